@@ -1,0 +1,3 @@
+"""Recordings of packet loss."""
+
+__all__: list[str] = []

@@ -1,0 +1,68 @@
+"""The `burstline` command: finds the subcommand, and turns a person's mistake into one line.
+
+A command is a module with `add_arguments(parser)` and `run(args) -> int`. Only the one that is
+asked for is imported, so that a node starts quickly.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from .. import UsageError, __version__
+from .parser import Parser
+
+COMMANDS = {
+    "demo": "run the whole tunnel on this machine, through two lossy links",
+    "plan": "choose settings from outage lengths, or from a recording of your link",
+    "keygen": "print a new key for --key-file",
+    "source": "take datagrams from applications and send them to a relay",
+    "relay": "repair hop 1 and protect hop 2",
+    "destination": "repair hop 2 and hand the datagrams to an application",
+    "proxy": "forward any UDP traffic, with loss, delay and damage",
+    "measure": "send test datagrams through any UDP tunnel and report loss and latency",
+    "trace": "describe the loss in a ping log, a capture or another recording",
+    "simulate": "run the nodes on a virtual clock against a loss model or a recording",
+    "code": "show the streaming code for bursts B1, B2 and delay T",
+    "coverage": "compare the constructions: which codes each reaches, and at what rate",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    name = words[0] if words else "--help"
+    # Nothing here multiplies matrices, and numpy's BLAS would start a thread for each core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        return _dispatch(name, words[1:])
+    except UsageError as error:
+        program = f"burstline {name}" if name in COMMANDS else "burstline"
+        print(f"{program}: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+def _dispatch(name: str, words: list[str]) -> int:
+    if name in ("-h", "--help"):
+        print("usage: burstline COMMAND [options]    (burstline COMMAND --help says more)\n")
+        for command, summary in COMMANDS.items():
+            print(f"  {command:<12} {summary}")
+        return 0
+    if name == "--version":
+        print(f"burstline {__version__}")
+        return 0
+    if name not in COMMANDS:
+        raise UsageError(f"there is no command {name!r}; choose one of {', '.join(COMMANDS)}")
+    module = importlib.import_module(f".{name}", __package__)
+    parser = Parser(
+        prog=f"burstline {name}",
+        description=module.__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    module.add_arguments(parser)
+    return int(module.run(parser.parse_with_environment(words, os.environ)))

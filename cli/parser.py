@@ -1,0 +1,89 @@
+"""argparse, with one-line errors and a BURSTLINE_* variable behind every option."""
+
+import argparse
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NoReturn, TypeVar
+
+from .. import UsageError
+
+Value = TypeVar("Value")
+
+_TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(
+            allow_abbrev=False,
+            epilog="Every option can come from the environment: --some-name is BURSTLINE_SOME_NAME.",
+            **settings,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message} (see {self.prog} --help)")
+
+    def parse_with_environment(
+        self, words: Sequence[str], environment: Mapping[str, str]
+    ) -> argparse.Namespace:
+        """Parse `words`, taking each option that they do not give from the environment."""
+        given = {word.partition("=")[0] for word in words}
+        inherited = []
+        for action in self._actions:
+            if not action.option_strings or action.dest == "help":
+                continue
+            option = action.option_strings[-1]
+            variable = "BURSTLINE_" + option.removeprefix("--").replace("-", "_").upper()
+            value = environment.get(variable, "")
+            if not value or given.intersection(action.option_strings):
+                continue
+            if action.nargs != 0:
+                inherited.append(f"{option}={value}")
+            elif value.lower() not in _TRUTH:
+                raise UsageError(f"{variable} is {value!r}; set it to 1 or 0")
+            elif _TRUTH[value.lower()]:
+                inherited.append(option)
+        return self.parse_args([*inherited, *words])
+
+
+def checked(parse: Callable[[str], Value]) -> Callable[[str], Value]:
+    """An argparse type that keeps the message of the UsageError that `parse` raises."""
+
+    def convert(text: str) -> Value:
+        try:
+            return parse(text)
+        except UsageError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+def number(low: float, high: float) -> Callable[[str], float]:
+    """An argparse type for a number from `low` to `high`."""
+
+    def convert(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not low <= value <= high:
+            raise argparse.ArgumentTypeError(
+                f"give a number from {low:g} to {high:g}, not {text!r}"
+            )
+        return value
+
+    return convert
+
+
+def integer(low: int, high: int) -> Callable[[str], int]:
+    """An argparse type for a whole number from `low` to `high`."""
+
+    def convert(text: str) -> int:
+        try:
+            if low <= int(text) <= high:
+                return int(text)
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"give a whole number from {low} to {high}, not {text!r}")
+
+    return convert

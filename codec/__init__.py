@@ -1,0 +1,3 @@
+"""Streaming codes for three-node relay networks."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The demo's live page."""
+
+__all__: list[str] = []
