@@ -1,9 +1,9 @@
-"""One-hop codes, the blocks from which every construction is put together."""
+"""One-hop codes, and how two of them join into a `Code`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from .code import Symbol
+from .code import Code, Symbol, Term
 
 Tap = tuple[int, int, int]
 """`(parity, lag, row)`: one term of one parity, which is a 1 in the paper's matrix P_lag."""
@@ -19,7 +19,7 @@ class Block:
     @classmethod
     def from_taps(cls, taps: Iterable[Tap], delays: Iterable[int]) -> "Block":
         """Gather the terms of each parity, by lag. A parity that has none is left out."""
-        terms: dict[int, list[tuple[int, int]]] = {}
+        terms: dict[int, list[Term]] = {}
         for parity, lag, row in sorted(taps):
             terms.setdefault(parity, []).append((lag, row))
         return cls(tuple(map(tuple, terms.values())), tuple(delays))
@@ -30,23 +30,18 @@ def diagonal(lag: int, first_row: int, width: int) -> list[Tap]:
     return [(parity, lag, first_row + parity) for parity in range(width)]
 
 
-def fold(burst: int, q: int) -> list[Tap]:
-    """Rules (I) and (ii): early copies of rows 0..q-1, in the parities from q to `burst` - 1.
-
-    A burst takes `burst` * q symbols of these rows. In the q slots after it, their own diagonal
-    gives back q * q of them, and these copies give back each of the others exactly once.
-    """
-    if not 0 < q < burst:
-        return []
-    return [(q + step % (burst - q), step + 1, step % q) for step in range(burst - 1)]
-
-
-def rd_block(burst: int, delay: int) -> Block:
-    """The paper's RD code, rules (I)-(IV): `delay` rows and `burst` parities, fastest row first."""
-    q = delay % burst
-    taps = fold(burst, q) + diagonal(burst, 0, q)
-    delays = [burst] * q
-    for lag in range(burst + q, delay + 1, burst):
-        taps += diagonal(lag, len(delays), burst)
-        delays += [lag] * burst
-    return Block.from_taps(taps, delays)
+def join(
+    b1: int,
+    b2: int,
+    T: int,
+    construction: str,
+    hop1: Block,
+    hop2: Block,
+    added: Mapping[int, Symbol] | None = None,
+) -> Code:
+    """The relay passes each row on once hop 1 is sure to have it, XORed with any terms `added`."""
+    added = added or {}
+    relay = tuple(((delay, row), *added.get(row, ())) for row, delay in enumerate(hop1.delays))
+    return Code(
+        b1, b2, T, construction, hop1.parities, relay, hop2.parities, hop1.delays, hop2.delays
+    )

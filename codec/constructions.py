@@ -4,12 +4,13 @@ from functools import lru_cache
 
 from .. import UsageError
 from .code import MAX_T, Code
+from .mixed import mixed_code
 from .paper import extended_code, extended_holds, profile_code, profile_holds
 
 CONSTRUCTIONS = ("extended", "profile", "mixed")
 """In order of preference. Packets carry an index into this, so only ever append to it."""
 
-_BUILDERS = {"extended": extended_code, "profile": profile_code}
+_BUILDERS = {"extended": extended_code, "profile": profile_code, "mixed": mixed_code}
 _PAPER_CONDITIONS = {"extended": extended_holds, "profile": profile_holds}
 
 

@@ -5,13 +5,13 @@ the longer burst runs the RD code. The constructions differ in what the other ho
 put its slowest rows first, against the RD code's fastest.
 """
 
-from .blocks import Block, diagonal, fold, rd_block
+from .blocks import Block, Tap, diagonal, join
 from .code import Code, Symbol
 
 
 def singhvi_holds(b1: int, b2: int, T: int) -> bool:
     """The earlier condition of Singhvi et al., which `extended` includes."""
-    return T >= b1 + b2 and (T - b1 - b2) % max(b1, b2) == 0
+    return b1 + b2 <= T and (T - b1 - b2) % max(b1, b2) == 0
 
 
 def extended_holds(b1: int, b2: int, T: int) -> bool:
@@ -36,19 +36,20 @@ def extended_code(b1: int, b2: int, T: int) -> Code:
     p, q = divmod(T - v, u)
     groups = [(p * v + q, u), (p * v, q), *((j * v, u) for j in range(p - 1, 0, -1))]
     taps, delays = _stack(groups)
-    folded = fold(v, q)
+    folded = _fold(v, q)
     taps += [(parity, (p - 1) * v + lag, u + row) for parity, lag, row in folded]
-    sr, rd = Block.from_taps(taps, delays), rd_block(u, T - v)
+    sr, rd = Block.from_taps(taps, delays), _rd_block(u, T - v)
 
     # The folded copies share parities with the rows from u + q, which are therefore repaired only
     # as XORs with them. The relay sends the same XORs: after hop 1 they are all that it has, and
     # ahead of hop 2 they cancel the copies in its own parities.
     hop1, hop2 = (sr, rd) if b1 <= b2 else (rd, sr)
-    relay = _plain_relay(hop1)
+    added: dict[int, Symbol] = {}
     for parity, lag, row in folded:
         carrier, copied = u + q + parity, u + row
-        relay[carrier] += ((lag + hop1.delays[carrier if hop1 is sr else copied], copied),)
-    return _join(b1, b2, T, "extended", hop1, relay, hop2)
+        held = hop1.delays[carrier if b1 <= b2 else copied]
+        added[carrier] = (*added.get(carrier, ()), (held + lag, copied))
+    return join(b1, b2, T, "extended", hop1, hop2, added)
 
 
 def profile_code(b1: int, b2: int, T: int) -> Code:
@@ -56,27 +57,38 @@ def profile_code(b1: int, b2: int, T: int) -> Code:
     u, v = max(b1, b2), min(b1, b2)
     p, q = divmod(T - v, u)
     groups = [((p + 1) * v, q), *((j * v, u) for j in range(p, 0, -1))]
-    sr, rd = Block.from_taps(*_stack(groups)), rd_block(u, T - v)
+    sr, rd = Block.from_taps(*_stack(groups)), _rd_block(u, T - v)
     hop1, hop2 = (sr, rd) if b1 <= b2 else (rd, sr)
-    return _join(b1, b2, T, "profile", hop1, _plain_relay(hop1), hop2)
+    return join(b1, b2, T, "profile", hop1, hop2)
 
 
-def _stack(groups: list[tuple[int, int]]) -> tuple[list[tuple[int, int, int]], list[int]]:
+def _stack(groups: list[tuple[int, int]]) -> tuple[list[Tap], list[int]]:
     """The taps and delays of consecutive groups of rows, a diagonal for each `(lag, rows)`."""
-    taps, delays = [], list[int]()
+    taps: list[Tap] = []
+    delays: list[int] = []
     for lag, rows in groups:
         taps += diagonal(lag, len(delays), rows)
         delays += [lag] * rows
     return taps, delays
 
 
-def _plain_relay(hop1: Block) -> list[Symbol]:
-    return [((delay, row),) for row, delay in enumerate(hop1.delays)]
+def _rd_block(burst: int, delay: int) -> Block:
+    """The paper's RD code, rules (I)-(IV): `delay` rows and `burst` parities, fastest row first."""
+    q = delay % burst
+    taps = _fold(burst, q) + diagonal(burst, 0, q)
+    delays = [burst] * q
+    for lag in range(burst + q, delay + 1, burst):
+        taps += diagonal(lag, len(delays), burst)
+        delays += [lag] * burst
+    return Block.from_taps(taps, delays)
 
 
-def _join(
-    b1: int, b2: int, T: int, name: str, hop1: Block, relay: list[Symbol], hop2: Block
-) -> Code:
-    return Code(
-        b1, b2, T, name, hop1.parities, tuple(relay), hop2.parities, hop1.delays, hop2.delays
-    )
+def _fold(burst: int, q: int) -> list[Tap]:
+    """Rules (I) and (ii): early copies of rows 0..q-1, in the parities from q to `burst` - 1.
+
+    A burst takes `burst` * q symbols of these rows. In the q slots after it, their own diagonal
+    gives back q * q of them, and these copies give back each of the others exactly once.
+    """
+    if not 0 < q < burst:
+        return []
+    return [(q + step % (burst - q), step + 1, step % q) for step in range(burst - 1)]
