@@ -1,3 +1,7 @@
-"""Recordings of packet loss."""
+"""Recordings of packet loss: read one in any known format, and describe it."""
 
-__all__: list[str] = []
+from .reader import read_trace
+from .statistics import run_lengths
+from .trace import Trace
+
+__all__ = ["Trace", "read_trace", "run_lengths"]

@@ -1,0 +1,125 @@
+"""From a path to a Trace. A file is recognised by how it begins, never by its name."""
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+from ... import UsageError
+from . import digits, g192, octets
+from .files import MIB, open_source
+from .text import is_text, normalise, quoted
+from .trace import MAX_PACKETS, Choices, Trace, check_length
+
+
+@dataclass(frozen=True)
+class _Format:
+    recognises: Callable[[bytes], bool]
+    read: Callable[[bytes, Choices], Trace]
+    max_bytes: int
+    choices: tuple[str, ...] = ()
+
+
+# In the order they are tried: those with the clearest marks first.
+_BINARY = (
+    _Format(g192.recognises, g192.read, 128 * MIB),
+    _Format(octets.recognises, octets.read, MAX_PACKETS, ("one_means",)),
+)
+_TEXT = (_Format(digits.recognises, digits.read, 256 * MIB, ("one_means",)),)
+_KNOWN = "a ping log, irtt JSON, a capture of RTP, G.192, or 0s and 1s as text, CSV or bytes"
+_CONTAINERS = {
+    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Office document; save it as CSV or plain text",
+    b"{\\rtf": "rich text; save it as plain text",
+    b"\xfd7zXZ": "packed with xz; unpack it",
+    b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it",
+    b"BZh": "packed with bzip2; unpack it",
+    b"\x1f\x8b": "gzipped twice; unpack it once",
+}
+
+
+def read_trace(
+    path: Path,
+    *,
+    interval_ms: float | None = None,
+    direction: str | None = None,
+    column: str | int | None = None,
+    stream: str | int | None = None,
+    one_means: str | None = None,
+) -> Trace:
+    """Read a recording, or raise a UsageError that names the cause.
+
+    `interval_ms` serves where the file has no interval of its own. `direction` (up, down or both)
+    is for irtt; `column` (a name, or a number from 1) for a table; `stream` for a file with
+    several RTP streams or pinged hosts; `one_means` (lost or received) for 0s and 1s.
+    """
+    if interval_ms is not None and not 0 < interval_ms < math.inf:
+        raise UsageError(f"--interval-ms must be above 0, not {interval_ms:g}")
+    if direction not in (None, "up", "down", "both"):
+        raise UsageError(f"--direction is up, down or both, not {direction!r}")
+    if one_means not in (None, "lost", "received"):
+        raise UsageError(f"--one-means is lost or received, not {one_means!r}")
+    choices = Choices(
+        direction=direction,
+        column=None if column is None else str(column),
+        stream=None if stream is None else str(stream),
+        one_means=one_means,
+    )
+    try:
+        return _with_interval(_read(path, choices), interval_ms)
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from None
+
+
+def _read(path: Path, choices: Choices) -> Trace:
+    with open_source(path) as source:
+        kind = _recognise(source.head)
+        data = source.read_all(kind.max_bytes)
+    if data is None:
+        raise UsageError(
+            f"it holds more than {kind.max_bytes:,} bytes, the limit for its format; "
+            "give a shorter part of it"
+        )
+    if kind in _TEXT:
+        data = normalise(data)
+        if b"\0" in data:
+            raise UsageError("it mixes text with UTF-16 or binary data; save it in one encoding")
+    trace = kind.read(data, choices)
+    check_length(len(trace.lost))
+    if not len(trace.lost):
+        raise UsageError("it records no packets; record for longer")
+    # One set of options serves several files, so one that does not fit is no mistake.
+    unused = tuple(
+        f"--{name.replace('_', '-')} does not apply to {trace.format}, and is ignored."
+        for name, value in asdict(choices).items()
+        if value is not None and name not in kind.choices
+    )
+    return replace(trace, notes=trace.notes + unused)
+
+
+def _recognise(head: bytes) -> _Format:
+    text = normalise(head)
+    if not text.strip():
+        raise UsageError(f"it is empty; give {_KNOWN}")
+    for magic, description in _CONTAINERS.items():
+        if head.startswith(magic):
+            raise UsageError(f"it is {description}")
+    for kind in _BINARY:
+        if kind.recognises(head):
+            return kind
+    if not is_text(text):
+        raise UsageError(f"it is binary data of no known kind, or mixes encodings; give {_KNOWN}")
+    for kind in _TEXT:
+        if kind.recognises(text):
+            return kind
+    first_line = text.strip().partition(b"\n")[0]
+    raise UsageError(f"text that starts {quoted(first_line)} is no known format; give {_KNOWN}")
+
+
+def _with_interval(trace: Trace, given_ms: float | None) -> Trace:
+    if trace.interval_ms is None:
+        return replace(trace, interval_ms=given_ms)
+    if given_ms is None or math.isclose(given_ms, trace.interval_ms, rel_tol=0.02):
+        return trace
+    note = f"The file's own interval, {trace.interval_ms:g} ms, is used in place of --interval-ms."
+    return replace(trace, notes=(*trace.notes, note))
