@@ -29,11 +29,7 @@ def recognises(head: bytes) -> bool:
 
 
 def read(data: bytes, choices: Choices) -> Trace:
-    if _is_byte_oriented(data[:4096]):
-        check_length(len(data))
-        flags = np.frombuffer(data, np.uint8).astype(np.uint16) | (_GOOD & 0xFF00)
-    else:
-        flags = _frame_flags(data, _BYTE_ORDERS[data[:2]])
+    flags = _frame_flags(data)
     unknown = (flags != _GOOD) & (flags != _ERASED)
     if unknown.any():
         frame = int(unknown.argmax())
@@ -48,7 +44,11 @@ def _is_byte_oriented(head: bytes) -> bool:
     return b"\x21" in head and not head[:4096].translate(None, b"\x20\x21")
 
 
-def _frame_flags(data: bytes, order: str) -> NDArray[np.uint16]:
+def _frame_flags(data: bytes) -> NDArray[np.uint16]:
+    if _is_byte_oriented(data):
+        check_length(len(data))
+        return np.frombuffer(data, np.uint8).astype(np.uint16) | np.uint16(_GOOD & 0xFF00)
+    order = _BYTE_ORDERS[data[:2]]
     if len(data) % 2:
         raise UsageError("it ends in the middle of a 16-bit G.192 word; copy the file again")
     words = np.frombuffer(data, f"{order}u2")

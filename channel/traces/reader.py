@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from ... import UsageError
-from . import digits, g192, octets
+from . import capture, digits, g192, irtt, octets, ping, rtp, table, windows_ping
 from .files import MIB, open_source
 from .text import is_text, normalise, quoted
 from .trace import MAX_PACKETS, Choices, Trace, check_length
@@ -22,10 +22,17 @@ class _Format:
 
 # In the order they are tried: those with the clearest marks first.
 _BINARY = (
+    _Format(capture.recognises, rtp.read, 256 * MIB, ("stream",)),
     _Format(g192.recognises, g192.read, 128 * MIB),
     _Format(octets.recognises, octets.read, MAX_PACKETS, ("one_means",)),
 )
-_TEXT = (_Format(digits.recognises, digits.read, 256 * MIB, ("one_means",)),)
+_TEXT = (
+    _Format(ping.recognises, ping.read, 1024 * MIB, ("stream",)),
+    _Format(irtt.recognises, irtt.read, 512 * MIB, ("direction",)),
+    _Format(windows_ping.recognises, windows_ping.read, 256 * MIB, ("stream",)),
+    _Format(digits.recognises, digits.read, 256 * MIB, ("one_means",)),
+    _Format(table.recognises, table.read, 256 * MIB, ("column", "one_means")),
+)
 _KNOWN = "a ping log, irtt JSON, a capture of RTP, G.192, or 0s and 1s as text, CSV or bytes"
 _CONTAINERS = {
     b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",

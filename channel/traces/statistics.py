@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .trace import Flags, Integers
 
@@ -15,6 +16,12 @@ def run_lengths(lost: Flags) -> tuple[Integers, Integers]:
     lengths = np.diff(changes, prepend=0, append=len(lost)).astype(np.int64, copy=False)
     first_burst = 0 if lost[0] else 1
     return lengths[first_burst::2], lengths[1 - first_burst :: 2]
+
+
+def shares_reaching(lengths: Integers) -> tuple[Integers, NDArray[np.float64]]:
+    """Each length that occurs, and the share of the runs that are at least so long."""
+    distinct, counts = np.unique(lengths, return_counts=True)
+    return distinct, counts[::-1].cumsum()[::-1] / len(lengths)
 
 
 @dataclass(frozen=True)
