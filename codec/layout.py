@@ -5,15 +5,15 @@ lag b + w, the next at 2b + w, and so on: a burst takes at most one of its terms
 parity idle for the first w slots after a burst. Every b such idle symbols, from whichever
 parities, repair one more *fast* row, with the least delay there can be: b.
 
-The RD code is b parities with one window q, and q fast rows. Here the counts are free, so a
-handful of rows can come close to a rate for which whole RD codes would need hundreds.
+The RD code is b parities with one window q, and q fast rows. Here the counts are free, so a rate
+often takes far fewer rows than it would with whole RD codes side by side.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count, islice
 
-from .blocks import Block, Tap
+from .hop import Hop, Tap
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,13 @@ class Layout:
         dealt = (lag + window for lag in count(self.burst, self.burst) for window in self.windows)
         return [self.burst] * self.fast + list(islice(dealt, self.k - self.fast))
 
-    def block(self) -> Block:
+    def build(self) -> Hop:
         delays = self.delays()
         dealt = [
             ((row - self.fast) % len(self.windows), delays[row], row)
             for row in range(self.fast, self.k)
         ]
-        return Block.from_taps([*dealt, *self._fast_taps()], delays)
+        return Hop.from_taps([*dealt, *self._fast_taps()], delays)
 
     def _fast_taps(self) -> Iterator[Tap]:
         """Tile the symbols that a burst takes from the fast rows over the parities' windows.
@@ -73,8 +73,6 @@ def fit_layout(burst: int, parities: int, deadlines: Sequence[int]) -> Layout | 
     rows, which allows wider windows, which feed more fast rows. So start from too many, and step
     down to what the windows can feed until the two agree.
     """
-    if parities < 1:
-        return None
     k = len(deadlines)
     fast = min(k, parities * (burst - 1) // burst)
     while True:

@@ -13,8 +13,8 @@ the packet format.
 from fractions import Fraction
 from math import ceil
 
-from .blocks import Block, join
 from .code import MAX_T, Code, rate_bound
+from .hop import Hop, join
 from .layout import Layout, fit_layout
 
 # All n symbols share one packet, and a slot's data is padded to a multiple of k. So the search
@@ -25,12 +25,9 @@ ENOUGH_OF_BOUND = Fraction(95, 100)
 
 def mixed_code(b1: int, b2: int, T: int) -> Code:
     u, v = max(b1, b2), min(b1, b2)
-    long_hop, short_hop = _best_pair(u, v, T)
-    deadlines = _time_left(long_hop, T)
-    while leaner := fit_layout(v, len(short_hop.windows) - 1, deadlines):
-        short_hop = leaner
-    long_block, short_block = long_hop.block(), _slowest_first(short_hop.block())
-    hops = (short_block, long_block) if b1 <= b2 else (long_block, short_block)
+    longer, shorter = _best_pair(u, v, T)
+    long_hop, short_hop = longer.build(), _slowest_first(shorter.build())
+    hops = (short_hop, long_hop) if b1 <= b2 else (long_hop, short_hop)
     return join(b1, b2, T, "mixed", *hops)
 
 
@@ -57,21 +54,17 @@ def _pair(u: int, v: int, T: int, k: int, parities: int) -> tuple[Layout, Layout
     if fast * u > parities * q:
         return None
     wide = -(-fast * u // q) if fast else 0
-    long_hop = Layout(u, k, fast, (0,) * (parities - wide) + (q,) * wide)
-    short_hop = fit_layout(v, parities, _time_left(long_hop, T))
-    return (long_hop, short_hop) if short_hop else None
+    longer = Layout(u, k, fast, (0,) * (parities - wide) + (q,) * wide)
+    shorter = fit_layout(v, parities, [T - delay for delay in reversed(longer.delays())])
+    return (longer, shorter) if shorter else None
 
 
-def _time_left(hop: Layout, T: int) -> list[int]:
-    return [T - delay for delay in reversed(hop.delays())]
-
-
-def _slowest_first(block: Block) -> Block:
+def _slowest_first(hop: Hop) -> Hop:
     """Reverse the rows, and the parities too, so that neighbouring rows still feed neighbours."""
-    last_row = len(block.delays) - 1
+    last_row = len(hop.delays) - 1
     taps = (
         (parity, lag, last_row - row)
-        for parity, terms in enumerate(reversed(block.parities))
+        for parity, terms in enumerate(reversed(hop.parities))
         for lag, row in terms
     )
-    return Block.from_taps(taps, reversed(block.delays))
+    return Hop.from_taps(taps, reversed(hop.delays))

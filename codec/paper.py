@@ -5,8 +5,8 @@ the longer burst runs the RD code. The constructions differ in what the other ho
 put its slowest rows first, against the RD code's fastest.
 """
 
-from .blocks import Block, Tap, diagonal, join
 from .code import Code, Symbol
+from .hop import Hop, Tap, diagonal, join
 
 
 def singhvi_holds(b1: int, b2: int, T: int) -> bool:
@@ -38,7 +38,7 @@ def extended_code(b1: int, b2: int, T: int) -> Code:
     taps, delays = _stack(groups)
     folded = _fold(v, q)
     taps += [(parity, (p - 1) * v + lag, u + row) for parity, lag, row in folded]
-    sr, rd = Block.from_taps(taps, delays), _rd_block(u, T - v)
+    sr, rd = Hop.from_taps(taps, delays), _rd_code(u, T - v)
 
     # The folded copies share parities with the rows from u + q, which are therefore repaired only
     # as XORs with them. The relay sends the same XORs: after hop 1 they are all that it has, and
@@ -57,7 +57,7 @@ def profile_code(b1: int, b2: int, T: int) -> Code:
     u, v = max(b1, b2), min(b1, b2)
     p, q = divmod(T - v, u)
     groups = [((p + 1) * v, q), *((j * v, u) for j in range(p, 0, -1))]
-    sr, rd = Block.from_taps(*_stack(groups)), _rd_block(u, T - v)
+    sr, rd = Hop.from_taps(*_stack(groups)), _rd_code(u, T - v)
     hop1, hop2 = (sr, rd) if b1 <= b2 else (rd, sr)
     return join(b1, b2, T, "profile", hop1, hop2)
 
@@ -72,7 +72,7 @@ def _stack(groups: list[tuple[int, int]]) -> tuple[list[Tap], list[int]]:
     return taps, delays
 
 
-def _rd_block(burst: int, delay: int) -> Block:
+def _rd_code(burst: int, delay: int) -> Hop:
     """The paper's RD code, rules (I)-(IV): `delay` rows and `burst` parities, fastest row first."""
     q = delay % burst
     taps = _fold(burst, q) + diagonal(burst, 0, q)
@@ -80,7 +80,7 @@ def _rd_block(burst: int, delay: int) -> Block:
     for lag in range(burst + q, delay + 1, burst):
         taps += diagonal(lag, len(delays), burst)
         delays += [lag] * burst
-    return Block.from_taps(taps, delays)
+    return Hop.from_taps(taps, delays)
 
 
 def _fold(burst: int, q: int) -> list[Tap]:

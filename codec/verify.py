@@ -42,22 +42,22 @@ def verify(code: Code) -> Violation | None:
         slot, row = miss
         return Violation(
             "hop1",
-            f"with slots 0 to {code.b1 - 1} lost, the relay cannot form r{row} in slot {slot}",
+            f"with slots 0 to {code.b1 - 1} lost, the relay cannot form row {row} in slot {slot}",
         )
 
     due = [first + second for first, second in zip(code.hop1_delays, code.hop2_delays, strict=True)]
     wanted = [_source_from_relayed(code, row, due[row]) for row in range(code.k)]
     for row, symbol in enumerate(wanted):
         if due[row] > code.T:
-            return Violation("hop2", f"s{row} takes {due[row]} slots, and T is {code.T}")
+            return Violation("hop2", f"row {row} takes {due[row]} slots, and T is {code.T}")
         if any(lag < 0 for lag, _ in symbol):
-            return Violation("hop2", f"s{row} is due before the relay has sent all that it needs")
+            return Violation("hop2", f"row {row} is due before the relay has sent its parts")
     if miss := _first_miss(code.b2, code.k, code.hop2, wanted):
         slot, row = miss
         return Violation(
             "hop2",
             f"with slots 0 to {code.b2 - 1} lost, "
-            f"the destination lacks s{row}[{slot - due[row]}] in slot {slot}",
+            f"the destination lacks row {row} of S[{slot - due[row]}] in slot {slot}",
         )
     return None
 

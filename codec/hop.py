@@ -10,14 +10,14 @@ Tap = tuple[int, int, int]
 
 
 @dataclass(frozen=True)
-class Block:
+class Hop:
     """A one-hop code: its parities, and the slots that each row takes to repair after a burst."""
 
     parities: tuple[Symbol, ...]
     delays: tuple[int, ...]
 
     @classmethod
-    def from_taps(cls, taps: Iterable[Tap], delays: Iterable[int]) -> "Block":
+    def from_taps(cls, taps: Iterable[Tap], delays: Iterable[int]) -> "Hop":
         """Gather the terms of each parity, by lag. A parity that has none is left out."""
         terms: dict[int, list[Term]] = {}
         for parity, lag, row in sorted(taps):
@@ -35,8 +35,8 @@ def join(
     b2: int,
     T: int,
     construction: str,
-    hop1: Block,
-    hop2: Block,
+    hop1: Hop,
+    hop2: Hop,
     added: Mapping[int, Symbol] | None = None,
 ) -> Code:
     """The relay passes each row on once hop 1 is sure to have it, XORed with any terms `added`."""
