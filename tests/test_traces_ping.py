@@ -125,6 +125,7 @@ def test_two_hosts_need_a_choice(read):
     ("log", "cause"),
     [
         (LINUX, "no replies and no summary"),
+        pytest.param("PING a (" + "a) " * 80_000, "no known format", id="endless header"),
         (LINUX + summary(9, 8), "without -q"),
         (replies(1) + replies(1).replace(HOST, "192.0.2.2"), "mixes replies"),
         (LINUX + replies(1, 4_000_000_000), "the limit is"),

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from ... import UsageError
+from .clock import stamp_of
 from .polarity import meaning_in_legend, meaning_of_name, to_lost
 from .text import line_at, line_number, quoted
 from .trace import Choices, Trace, check_length
@@ -17,10 +18,12 @@ _LETTER = re.compile(rb"[A-Za-z\x80-\xff]")
 _MAX_TITLE_LINES = 50
 _MAX_TABLE_COLUMNS = 16
 _SHORTEST_RUN = 8
+_ENDS_IN_RUN = re.compile(rb"[ \t][01]{%d,} *$" % _SHORTEST_RUN)
+_PREFIX = re.compile(rb"^.{1,200}[ \t](?=[01]++ *$)", re.MULTILINE)
 
 
 def recognises(head: bytes) -> bool:
-    lines = [line for line in _COMMENT.sub(b"", head).split(b"\n", 2000) if line.strip(_PADDING)]
+    lines = [line for line in _bare(head).split(b"\n", 2000) if line.strip(_PADDING)]
     data = [index for index, line in enumerate(lines) if _DATA_LINE.fullmatch(line)]
     if not data or data[0] > _MAX_TITLE_LINES or 2 * len(data) <= len(lines) - data[0]:
         return False
@@ -31,7 +34,7 @@ def recognises(head: bytes) -> bool:
 
 
 def read(text: bytes, choices: Choices) -> Trace:
-    bare = _COMMENT.sub(b"", text) if b"#" in text else text
+    bare = _bare(text)
     first = _DATA_LINE.search(bare)
     start = first.start() if first else 0
     title = text.split(b"\n", line_number(bare, start) - 1)[:-1]
@@ -45,6 +48,17 @@ def read(text: bytes, choices: Choices) -> Trace:
     _check_not_numbers(bare[start : start + 65536])
     lost, notes = to_lost(np.frombuffer(digits, np.uint8) == ord("1"), choices, _stated(title))
     return Trace(lost, None, "0/1 text", notes)
+
+
+def _bare(text: bytes) -> bytes:
+    """The same lines, without comments and without a log's prefix before each run."""
+    if b"#" in text:
+        text = _COMMENT.sub(b"", text)
+    # A single digit after a prefix is left alone: it may be one column of several.
+    sample = text[:8192].split(b"\n")
+    if any(stamp_of(line) and _ENDS_IN_RUN.search(line) for line in sample):
+        text = _PREFIX.sub(b"", text)
+    return text
 
 
 def _stated(title: list[bytes]) -> str | None:

@@ -15,7 +15,9 @@ from .trace import Flags, Integers
 
 Octets = NDArray[np.uint8]
 
-HEADER = re.compile(rb"PING(?: ([^\s(]+) ?\(.*\).* \d+.*|6\(\d+=.* --> (\S+))")
+HEADER = re.compile(
+    rb"PING(?: ([^\s(]{1,255}) ?\([^)\n]{1,320}\).{0,99} \d.*|6\(\d+=.{1,99} --> (\S+))"
+)
 
 _COUNTS = re.compile(rb"(?<!\d)(\d{1,15}) [^\d,]+(?:,|\xef\xbc\x8c)[^\d,]*(\d{1,15}) [^%]*% ")
 _DURATION = re.compile(rb"% \D*(\d{1,15}) ?\D+$")

@@ -65,7 +65,7 @@ def _draw_lengths(
     axes.loglog(distinct, at_least, "o", markersize=3.5, color=_RECORDED, label="recorded")
     axes.loglog(span, modelled, color=_MODELLED, label="Gilbert-Elliott fit")
     axes.set(xlabel=f"length of {kind} (packets)", ylabel=f"{kind} at least this long (%)")
-    axes.set_ylim(at_least[-1] / 3, 150)
+    axes.set_ylim(min(at_least[-1] / 3, 8), 150)
     axes.legend(frameon=False, loc="lower left")
     scales = [axes.xaxis, axes.yaxis]
     if interval_ms is not None:

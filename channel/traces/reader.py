@@ -34,6 +34,7 @@ _TEXT = (
     _Format(table.recognises, table.read, 256 * MIB, ("column", "one_means")),
 )
 _KNOWN = "a ping log, irtt JSON, a capture of RTP, G.192, or 0s and 1s as text, CSV or bytes"
+_MIXED = "it mixes text with zero bytes, UTF-16 or binary data; save it as text in one encoding"
 _CONTAINERS = {
     b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Office document; save it as CSV or plain text",
@@ -90,7 +91,7 @@ def _read(path: Path, choices: Choices) -> Trace:
     if kind in _TEXT:
         data = normalise(data)
         if b"\0" in data:
-            raise UsageError("it mixes text with UTF-16 or binary data; save it in one encoding")
+            raise UsageError(_MIXED)
     trace = kind.read(data, choices)
     check_length(len(trace.lost))
     if not len(trace.lost):
@@ -115,7 +116,9 @@ def _recognise(head: bytes) -> _Format:
         if kind.recognises(head):
             return kind
     if not is_text(text):
-        raise UsageError(f"it is binary data of no known kind, or mixes encodings; give {_KNOWN}")
+        if head[:32].isascii() and is_text(head[:32]):
+            raise UsageError(_MIXED)
+        raise UsageError(f"it is binary data of no known kind; give {_KNOWN}")
     for kind in _TEXT:
         if kind.recognises(text):
             return kind

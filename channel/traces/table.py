@@ -1,7 +1,10 @@
 """A table with a row a packet: CSV, or columns parted by semicolons, tabs or spaces."""
 
 import csv
+import math
 import re
+import unicodedata
+from contextlib import suppress
 from datetime import datetime
 from itertools import islice
 from operator import itemgetter
@@ -10,29 +13,41 @@ import numpy as np
 
 from ... import UsageError
 from .polarity import meaning_in_legend, meaning_of_name, to_lost
-from .table_layout import Layout, Rows, find_layout, flag_of
+from .table_layout import Layout, Row, Rows, find_layout, flag_of
 from .text import quoted
 from .trace import Choices, Flags, Trace, measured_interval
 
-_TIME_HEADING = re.compile(r"(?:t|time|timestamp|elapsed|sent|send.?time)[ _(\[]+(\w+)[)\]]?")
+_TIME_HEADING = re.compile(
+    r"(?:t|time|timestamp|elapsed|sent|send.?time)[ _(\[]+(\w+)[)\]]?(?: \(\1\))?"
+)
 _UNITS_MS = {"s": 1e3, "sec": 1e3, "seconds": 1e3, "ms": 1.0, "us": 1e-3, "ns": 1e-6}
 
 
 def recognises(head: bytes) -> bool:
-    return find_layout(head) is not None
+    return find_layout(head) is not None or _has_even_rows(head)
+
+
+def _has_even_rows(head: bytes) -> bool:
+    """A table with no flags is still a table, and is told what it lacks."""
+    lines = head.strip().split(b"\n")[:10]
+    widths = ({line.count(mark) for line in lines} for mark in b",;\t")
+    return len(lines) > 1 and any(len(counts) == 1 and 0 not in counts for counts in widths)
 
 
 def read(text: bytes, choices: Choices) -> Trace:
     layout = find_layout(text)
     if layout is None:
-        raise UsageError("none of its columns holds 0s and 1s throughout; give one that does")
+        raise UsageError("it is a table with no column of 0s and 1s; add one, with 1 for lost")
     column = _choose_column(layout, choices.column)
     heading = layout.headings[column] if column < len(layout.headings) else ""
     stated = meaning_in_legend(layout.title) or meaning_of_name(heading)
     lost, notes = to_lost(_read_column(text, layout, column), choices, stated)
     if choices.column is None and len(layout.sample[0]) > 1:
         notes = (f"The losses are taken from column {_label(layout, column)}.", *notes)
-    return Trace(lost, _interval_ms(layout), "CSV", notes)
+    interval_ms = _interval_ms(layout)
+    if interval_ms is None and any("time" in name.lower() for name in layout.headings):
+        notes += ("Its times give no interval: that takes steady numbers under, say, time_ms.",)
+    return Trace(lost, interval_ms, "CSV", notes)
 
 
 def _choose_column(layout: Layout, wanted: str | None) -> int:
@@ -81,22 +96,24 @@ def _read_column(text: bytes, layout: Layout, column: int) -> Flags:
 
 def _interval_ms(layout: Layout) -> float | None:
     """From a column that rises steadily, of ISO times or of numbers whose heading has a unit."""
-    rows = layout.sample
-    for column in range(len(rows[0])):
+    for column in range(len(layout.sample[0])):
         heading = layout.headings[column].lower() if column < len(layout.headings) else ""
-        unit = _UNITS_MS.get(match[1]) if (match := _TIME_HEADING.fullmatch(heading)) else None
-        try:
-            steps = np.diff([_milliseconds(row[column].strip(), unit) for row in rows])
-        except (ValueError, IndexError, OverflowError):
-            continue
-        if len(steps) and steps.min() >= 0 and steps.mean() < 1.5 * np.median(steps):
-            return measured_interval(float(steps.mean()))
+        unit = match[1] if (match := _TIME_HEADING.fullmatch(heading)) else ""
+        times = np.array([_milliseconds(row, column, unit) for row in layout.sample])
+        rows = np.flatnonzero(np.isfinite(times))  # a lost packet may have no time
+        if len(rows) > max(len(times) / 2, 1):
+            steps = np.diff(times[rows]) / np.diff(rows)
+            if steps.min() >= 0 and steps.mean() < 1.5 * np.median(steps):
+                return measured_interval(float(steps.mean()))
     return None
 
 
-def _milliseconds(cell: str, unit: float | None) -> float:
-    if unit is not None:
-        return float(cell.replace(",", ".")) * unit
-    if ":" not in cell:
-        raise ValueError("a number without a unit")
-    return datetime.fromisoformat(cell).timestamp() * 1e3
+def _milliseconds(row: Row, column: int, unit: str) -> float:
+    """NaN for a cell that holds no time."""
+    with suppress(ValueError, IndexError, OverflowError):
+        cell = unicodedata.normalize("NFKC", row[column]).strip()
+        if unit in _UNITS_MS:
+            return float(cell.replace(",", ".").removesuffix(unit)) * _UNITS_MS[unit]
+        if ":" in cell:
+            return datetime.fromisoformat(cell).timestamp() * 1e3
+    return math.nan

@@ -15,6 +15,7 @@ Row = list[str]
 _DELIMITERS = "\t;,| "
 _FLAG = re.compile(r"(?:(0|false|no)|1|true|yes)(?:(?<=\d)[.,]0+(?:e\+00)?)?")
 _NUMBER = re.compile(r"[-+]?\d[-\d.,: T]*")
+_UNITS = {"s", "ms", "us", "ns", "bytes", "%"}  # by which a row of units below the headings shows
 _ROWS_SAMPLED = 1000
 
 
@@ -80,6 +81,9 @@ def _layout_with(text: bytes, delimiter: str) -> Layout | None:
     if 2 * len(flagged) <= len(rows) - start or start > max(len(flagged), 10):
         return None
     above = rows[start - 1] if start else _commented_headings(text, delimiter)
+    if start > 1 and len(rows[start - 2]) == len(above) > 1 and _UNITS.intersection(above):
+        pairs = zip(rows[start - 2], above, strict=True)
+        above = [f"{name} ({unit})" if unit in _UNITS else name for name, unit in pairs]
     is_named = len(above) > columns[-1] and not _has_flag(above, columns)
     headings = [cell.strip() for cell in above] if is_named else []
     title = "\n".join(" ".join(row) for row in rows[:start])
