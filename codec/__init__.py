@@ -1,3 +1,21 @@
-"""Streaming codes for three-node relay networks."""
+"""Streaming codes for three-node relay networks, on real bytes, with no sockets or clocks.
 
-__all__: list[str] = []
+They follow Li and Ma, "Rate-Optimal Streaming Codes Under an Extended Delay Profile for
+Three-Node Relay Networks With Burst Erasures".
+"""
+
+from .code import Code
+from .constructions import make_code
+from .stream import DestinationDecoder, Packet, RelayCoder, SourceEncoder
+from .verify import Violation, verify
+
+__all__ = [
+    "Code",
+    "DestinationDecoder",
+    "Packet",
+    "RelayCoder",
+    "SourceEncoder",
+    "Violation",
+    "make_code",
+    "verify",
+]

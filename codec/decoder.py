@@ -1,0 +1,174 @@
+"""One hop's decoder: rebuilds lost symbols from parities, in every lane at once.
+
+It peels. A received parity and its terms XOR to zero, so wherever just one term is unknown, the
+rest give it, and that may leave a single unknown in another equation. Which lanes an equation
+can solve is a few operations on lane sets, so the cost does not depend on how many different
+loss patterns the lanes have seen.
+
+Invariants:
+- A byte of a stored block is either right, or zero and listed as missing.
+- After each public call, no stored equation has exactly one unknown term in any lane.
+- Only the last `window` slots are stored. Slots before 0 are empty.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from .block import ALL_LANES, Block, Matrix, lane_runs, union
+from .code import Symbol
+
+RepairListener = Callable[[int, int, int, int], None]
+"""Is told the slot and row of a rebuilt symbol, then the slot and index of the parity used."""
+
+Equation = tuple[int, int]
+
+
+class HopDecoder:
+    def __init__(self, k: int, parities: Sequence[Symbol], lane_width: int, window: int) -> None:
+        self.k = k
+        self.rows = k + len(parities)
+        self.parities = tuple(parities)
+        self.lane_width = lane_width
+        self.window = window
+        self.oldest, self.newest = 0, -1
+        self.on_repair: RepairListener | None = None
+        self._blocks: dict[int, Block] = {}
+        self._unreceived: dict[int, int] = {}
+        self._damaged: set[int] = set()  # slots whose message lacks something
+        self._empty = Block.zeros(self.rows)
+        self._unknown = Block.zeros(self.rows, missing=ALL_LANES)
+        self._uses: list[list[tuple[int, int]]] = [[] for _ in range(k)]
+        for index, parity in enumerate(parities):
+            for lag, row in parity:
+                self._uses[row].append((lag, index))
+
+    def block(self, slot: int) -> Block:
+        """What is known of a slot: its message rows, then its parity rows."""
+        return self._blocks.get(slot, self._unknown if slot >= 0 else self._empty)
+
+    def unreceived(self, slot: int) -> int:
+        """The lanes of a slot that never arrived, whether or not they were rebuilt."""
+        return self._unreceived.get(slot, ALL_LANES if slot >= 0 else 0)
+
+    def whole_lanes(self, slot: int) -> int:
+        """The lanes in which all of a slot's message is known."""
+        return ~union((self.block(slot).missing or ())[: self.k])
+
+    def is_empty(self, slot: int) -> bool:
+        """Whether a slot's message is known to be all zeros."""
+        return self.whole_lanes(slot) == ALL_LANES and not any(self.block(slot).widths[: self.k])
+
+    def reserve(self, slot: int, columns: int) -> Block:
+        """The block of a slot not before `oldest`, to write into and then `accept`."""
+        if slot > self.newest:
+            self._advance(slot)
+        block = self._blocks.get(slot)
+        if block is None:
+            block = self._blocks[slot] = Block.zeros(self.rows, columns, ALL_LANES)
+        else:
+            block.widen(columns)
+        return block
+
+    def accept(
+        self, slot: int, lanes: int, lacking: Sequence[int] | None = None, empty: int = 0
+    ) -> None:
+        """These lanes of a slot have been written, less those that the sender lacked in each row.
+
+        For each bit i of `empty`, the sender says that the message i + 1 slots earlier was empty.
+        """
+        self._unreceived[slot] = self.unreceived(slot) & ~lanes
+        missing = self._blocks[slot].missing
+        if missing is None:
+            return
+        if lacking is None:
+            missing = [unknown & ~lanes for unknown in missing]
+        else:
+            missing = [
+                was & (~lanes | lacked) for was, lacked in zip(missing, lacking, strict=True)
+            ]
+        self._set_missing(slot, missing)
+        if not self._damaged:
+            return
+        equations = [(slot, index) for index in range(len(self.parities))] + self._users(slot)
+        for earlier in [s for s in self._damaged if s < slot and empty >> slot - 1 - s & 1]:
+            parities = (self.reserve(earlier, 0).missing or [])[self.k :]
+            self._set_missing(earlier, [0] * self.k + parities)
+            equations += self._users(earlier)
+        if self._damaged:
+            self._peel(equations)
+
+    def _advance(self, newest: int) -> None:
+        previous, was_oldest = self.newest, self.oldest
+        self.oldest, self.newest = max(0, newest - self.window + 1), newest
+        for slot in range(was_oldest, min(self.oldest, previous + 1)):
+            self._blocks.pop(slot, None)
+            self._unreceived.pop(slot, None)
+            self._damaged.discard(slot)
+        self._damaged.update(range(max(previous + 1, self.oldest), newest + 1))
+
+    def _set_missing(self, slot: int, missing: list[int]) -> None:
+        self._blocks[slot].missing = missing if any(missing) else None
+        if not any(missing[: self.k]):
+            self._damaged.discard(slot)
+
+    def _users(self, slot: int, rows: Iterable[int] | None = None) -> list[Equation]:
+        """The equations so far that have these rows of a slot among their terms."""
+        if slot == self.newest:
+            return []
+        return [
+            (slot + lag, index)
+            for row in rows or range(self.k)
+            for lag, index in self._uses[row]
+            if slot + lag in self._unreceived
+        ]
+
+    def _peel(self, equations: list[Equation]) -> None:
+        damaged, blocks = self._damaged, self._blocks
+        while equations:
+            slot, index = equations.pop()
+            terms = self.parities[index]
+            unknown = [
+                (slot - lag, row, lanes)
+                for lag, row in terms
+                if (slot - lag in damaged or 0 <= slot - lag < self.oldest)
+                and (lanes := self._missing(slot - lag, row))
+            ]
+            if not unknown:
+                continue
+            once, twice = 0, self._missing(slot, self.k + index)
+            for _, _, lanes in unknown:
+                twice |= once & lanes
+                once |= lanes
+            if not once & ~twice:
+                continue
+            # The unknown terms are stored as zeros, so XORing in every term leaves just them.
+            residue = blocks[slot].data[self.k + index].copy()
+            for lag, row in terms:
+                if slot - lag in blocks:
+                    term = blocks[slot - lag].data[row, : len(residue)]
+                    overlap = residue[: len(term)]
+                    overlap ^= term
+            width = blocks[slot].widths[self.k + index]
+            for term_slot, row, lanes in unknown:
+                if lanes & ~twice and term_slot >= self.oldest:
+                    self._solve(term_slot, row, lanes & ~twice, residue, width)
+                    equations += [e for e in self._users(term_slot, (row,)) if e != (slot, index)]
+                    if self.on_repair is not None:
+                        self.on_repair(term_slot, row, slot, index)
+
+    def _missing(self, slot: int, row: int) -> int:
+        missing = self._blocks.get(slot, self._unknown).missing
+        return missing[row] if missing else 0
+
+    def _solve(self, slot: int, row: int, lanes: int, value: Matrix, width: int) -> None:
+        block = self.reserve(slot, 0)
+        for start, stop in lane_runs(lanes, len(value) // self.lane_width):
+            columns = slice(start * self.lane_width, stop * self.lane_width)
+            if np.count_nonzero(value[columns]):
+                block.widen(len(value))
+                block.data[row, columns] = value[columns]
+                block.widths[row] = max(block.widths[row], min(width, columns.stop))
+        missing = block.missing or []
+        missing[row] &= ~lanes
+        self._set_missing(slot, missing)
