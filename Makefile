@@ -14,7 +14,7 @@ lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	mkdir -p .venv/mypy && ln -sfn "$(CURDIR)" .venv/mypy/burstline
-	cd .venv/mypy && ../bin/mypy --config-file ../../pyproject.toml burstline/*.py \
+	cd .venv/mypy && ../bin/mypy --config-file "$(CURDIR)/pyproject.toml" burstline/*.py \
 		$(addprefix burstline/,codec channel nodes dashboard cli benchmarks)
 
 $(BIN)/pip:

@@ -1,0 +1,41 @@
+"""Reed-Solomon parities over a group of whole datagrams. Any m parities rebuild any m members.
+
+The factors are a Cauchy matrix, every square part of which is invertible, with its columns
+scaled so that parity 0 is the plain XOR.
+"""
+
+from .gf256 import combine, divide, multiply
+
+MAX_PARITIES = 8
+MAX_MEMBERS = 64
+
+_COLUMNS = range(MAX_PARITIES, MAX_PARITIES + MAX_MEMBERS)
+_FACTORS = [bytes(divide(y, x ^ y) for y in _COLUMNS) for x in range(MAX_PARITIES)]
+
+
+def parity(members: list[bytes], index: int) -> bytes:
+    return combine(members, _FACTORS[index])
+
+
+def rebuild(members: list[bytes | None], parities: dict[int, bytes]) -> list[bytes]:
+    """The members that are None, in order, each padded with zeros. Needs a parity for each."""
+    lost = [place for place, member in enumerate(members) if member is None]
+    indices = list(parities)[: len(lost)]
+    known = [member or b"" for member in members]
+    residues = [combine([parities[i], *known], b"\1" + _FACTORS[i]) for i in indices]
+    if indices == [0]:
+        return residues
+    inverse = _invert([[_FACTORS[index][place] for place in lost] for index in indices])
+    return [combine(residues, bytes(row)) for row in inverse]
+
+
+def _invert(matrix: list[list[int]]) -> list[list[int]]:
+    """Gauss-Jordan. No pivot is ever zero, as every leading square is itself a Cauchy matrix."""
+    size = len(matrix)
+    rows = [row + [int(i == j) for j in range(size)] for i, row in enumerate(matrix)]
+    for i in range(size):
+        pivot = rows[i] = [divide(value, rows[i][i]) for value in rows[i]]
+        for j, row in enumerate(rows):
+            if j != i:
+                rows[j] = [a ^ multiply(row[i], b) for a, b in zip(row, pivot, strict=True)]
+    return [row[size:] for row in rows]
