@@ -1,0 +1,52 @@
+"""Addresses as people write them: `host:port` or `[v6]:port`."""
+
+import ipaddress
+from typing import Any, NamedTuple
+
+from .. import UsageError
+
+SocketAddress = tuple[Any, ...]
+"""What the socket calls give and take: two items for IPv4, four for IPv6."""
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def parse_address(text: str) -> Address:
+    host, _, port = text.rpartition(":")
+    if host.startswith("[") and host.endswith("]"):
+        host = host[1:-1]
+    elif ":" in host:
+        host = ""
+    if not (_is_host(host) and port.isascii() and port.isdigit() and len(port) <= 5):
+        raise UsageError(f"write an address as host:port or [v6]:port, not {text!r}")
+    if not 1 <= int(port) <= 65535:
+        raise UsageError(f"give a port from 1 to 65535, not {port}")
+    return Address(host, int(port))
+
+
+def _is_host(host: str) -> bool:
+    try:
+        return bool(host.encode("idna")) and not set(host) & set("[]/ \0")
+    except UnicodeError:
+        return False
+
+
+def is_loopback(host: str) -> bool:
+    """Whether a numeric address stays on this machine."""
+    address = ipaddress.ip_address(host)
+    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
+
+
+def header_bytes(address: SocketAddress) -> int:
+    """What IP and UDP add to each packet for this address."""
+    return 48 if len(address) == 4 and not address[0].startswith("::ffff:") else 28
+
+
+def show(address: SocketAddress) -> str:
+    return str(Address(*address[:2]))

@@ -1,0 +1,62 @@
+"""A bounded table that gives each application a number, and forgets those that fall silent."""
+
+from collections.abc import Callable, Hashable
+from typing import Generic, TypeVar
+
+Name = TypeVar("Name", bound=Hashable)
+
+IDLE_SECONDS = 180.0
+CROWDED_IDLE_SECONDS = 10.0
+NUMBERS = 1 << 16
+
+
+class FlowTable(Generic[Name]):
+    """Numbers run upwards from `first` and are reused as late as can be, so that a straggling
+    reply finds no flow rather than the wrong one."""
+
+    def __init__(
+        self, limit: int, first: int = 0, on_forget: Callable[[int], None] | None = None
+    ) -> None:
+        self._limit, self._first, self._next = limit, first, first
+        self._on_forget = on_forget
+        self._numbers: dict[Name, int] = {}
+        self._names: dict[int, Name] = {}
+        self._last_used: dict[int, float] = {}
+        self._next_sweep = 0.0
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def number(self, name: Name, now: float) -> int | None:
+        """The flow's number, which is new if the name is. None if the table is full."""
+        number = self._numbers.get(name)
+        if number is None:
+            self.sweep(now)
+            if len(self._names) >= self._limit:
+                return None
+            while self._next in self._names:
+                self._step()
+            number = self._numbers[name] = self._next
+            self._names[number] = name
+            self._step()
+        self._last_used[number] = now
+        return number
+
+    def name(self, number: int, now: float) -> Name | None:
+        name = self._names.get(number)
+        if name is not None:
+            self._last_used[number] = now
+        return name
+
+    def sweep(self, now: float) -> None:
+        if now < self._next_sweep:
+            return
+        self._next_sweep = now + 1
+        idle = CROWDED_IDLE_SECONDS if len(self._names) >= self._limit else IDLE_SECONDS
+        for number in [n for n, used in self._last_used.items() if used < now - idle]:
+            del self._numbers[self._names.pop(number)], self._last_used[number]
+            if self._on_forget is not None:
+                self._on_forget(number)
+
+    def _step(self) -> None:
+        self._next = self._next + 1 if self._next + 1 < NUMBERS else self._first

@@ -1,0 +1,70 @@
+"""The shared key, and the ciphers derived from it for each link."""
+
+import base64
+import binascii
+import secrets
+import zlib
+from pathlib import Path
+from typing import Protocol
+
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+
+from .. import UsageError
+from .packet import VERSION
+
+KEY_SIZE = 32
+
+
+class Cipher(Protocol):
+    def encrypt(self, nonce: bytes, data: bytes, associated: None, /) -> bytes: ...
+
+    def decrypt(self, nonce: bytes, data: bytes, associated: None, /) -> bytes:
+        """Raises InvalidTag."""
+
+
+class Checksum:
+    """Stands in for the cipher when there is no key. It catches accidents, not attackers."""
+
+    def __init__(self, seed: bytes) -> None:
+        self._seed = zlib.crc32(seed)
+
+    def encrypt(self, nonce: bytes, data: bytes, associated: None, /) -> bytes:
+        return data + zlib.crc32(data, zlib.crc32(nonce, self._seed)).to_bytes(4)
+
+    def decrypt(self, nonce: bytes, data: bytes, associated: None, /) -> bytes:
+        body = data[:-4]
+        if zlib.crc32(body, zlib.crc32(nonce, self._seed)).to_bytes(4) != data[-4:]:
+            raise InvalidTag
+        return body
+
+
+def derive(key: bytes | None, salt: bytes, purpose: str) -> Cipher:
+    label = f"burstline {VERSION} {purpose}".encode()
+    if key is None:
+        return Checksum(salt + label)
+    return AESGCM(HKDF(SHA256(), KEY_SIZE, salt, label).derive(key))
+
+
+def new_key_text() -> str:
+    return base64.b64encode(secrets.token_bytes(KEY_SIZE)).decode()
+
+
+def read_key(path: Path) -> bytes:
+    """A key file is 32 bytes in base64, in UTF-8 or as PowerShell's `>` saves it."""
+    mend = "make one with: burstline keygen > FILE"
+    try:
+        with path.open("rb") as file:
+            saved = file.read(1024)
+    except OSError as error:
+        raise UsageError(f"cannot read the key file {path} ({error.strerror}); {mend}") from None
+    encoding = "utf-16" if saved[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    try:
+        key = base64.b64decode(saved.decode(encoding).strip(), validate=True)
+    except (ValueError, binascii.Error):
+        key = b""
+    if len(key) != KEY_SIZE:
+        raise UsageError(f"{path} does not hold a key (one line of 44 characters); {mend}")
+    return key

@@ -1,0 +1,62 @@
+"""What the runner and the simulator drive: logic that is handed packets and the time."""
+
+import math
+from collections import Counter, deque
+from typing import Any
+
+from .address import SocketAddress
+
+LISTEN = 0
+"""The port that is bound to `--listen`."""
+
+FORWARD = 1
+"""This port and those above it send to `--forward`, each from a socket of its own."""
+
+NOTICE_INTERVAL = 10.0
+
+Transmit = tuple[int, SocketAddress | None, list[bytes]]
+"""A port, an address (None on the ports that send to `--forward`), and the packets."""
+
+
+class Machine:
+    """Whoever drives it calls `receive` and `tick`, and then empties `outbox` and `notices`."""
+
+    def __init__(self) -> None:
+        self.outbox: list[Transmit] = []
+        self.released_ports: list[int] = []
+        self.notices: deque[str] = deque(maxlen=64)
+        self.drops: Counter[str] = Counter()
+        self.forward_header_bytes = 28
+        """What IP and UDP add to a packet for `--forward`. The driver knows, and sets it."""
+        self._quiet_until: dict[str, float] = {}
+
+    def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
+        raise NotImplementedError
+
+    def tick(self, now: float) -> None:
+        """Do what is due. Calling it early is harmless."""
+
+    def wake(self) -> float:
+        """When `tick` next has work."""
+        return math.inf
+
+    def stop(self, now: float) -> float:
+        """Begin to flush. Returns the time at which to call `close`."""
+        return now
+
+    def close(self, now: float) -> None:
+        """Give up what is still held, and settle the counts."""
+
+    def status(self, now: float) -> dict[str, Any]:
+        """Its counts, ready for JSON."""
+        raise NotImplementedError
+
+    def unanswered(self, now: float) -> bool:
+        """Whether `--forward` should have answered by now, and has not."""
+        return False
+
+    def notice(self, topic: str, text: str, now: float) -> None:
+        """Log a line, unless one on this topic was logged lately."""
+        if now >= self._quiet_until.get(topic, -math.inf):
+            self._quiet_until[topic] = now + NOTICE_INTERVAL
+            self.notices.append(text)

@@ -1,0 +1,106 @@
+"""The envelope of every packet, and the checks on what is inside. See docs/protocol.md.
+
+A packet is the msgpack array `[version, tag, sealed]`, always in the same 14 bytes of framing,
+so that the packet path reads it with one `struct` call.
+"""
+
+import struct
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import msgpack
+
+VERSION = 1
+
+HELLO, WELCOME, NUDGE, BEAT = 1, 2, 3, 4
+RECORD, AGED_RECORD, PARITY, REQUEST, RESENT_RECORD = 8, 9, 10, 11, 12
+RESCUE = 16
+SYMBOLS = 128
+"""Kinds from here up carry a slot's symbols, and show the slot's number modulo 128."""
+
+MIN_PACKET, DEFAULT_PACKET, MAX_PACKET = 576, 1400, 8900
+MAX_DATAGRAM = 65507
+
+OPENING = bytes((0x93, VERSION, 0xCF))
+NONCE = struct.Struct(">BIIBH")
+"""The header after its first two bytes: 0xCF, kind and link, counter, 0xC5, sealed length."""
+HEADER_SIZE = 2 + NONCE.size
+ROUTE_SIZE = 7  # the header as far as the link
+SEAL_SIZE = 16  # the most that sealing adds
+
+_LIMITS = {
+    "max_str_len": 0,
+    "max_bin_len": 64,
+    "max_array_len": 512,
+    "max_map_len": 0,
+    "max_ext_len": 0,
+}
+
+
+class Rejected(Exception):
+    """Bad input from the network. It is dropped, and counted under `reason`."""
+
+    def __init__(self, reason: str = "malformed") -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+
+def room(max_packet: int) -> int:
+    """The bytes that a packet has for its body."""
+    return max_packet - HEADER_SIZE - SEAL_SIZE
+
+
+def trains(packets: list[bytes]) -> Iterator[list[bytes]]:
+    """Cut packets into runs that share a kind and a link."""
+    route, start = packets[0][:ROUTE_SIZE], 0
+    for index in range(1, len(packets)):
+        if packets[index][:ROUTE_SIZE] != route:
+            yield packets[start:index]
+            route, start = packets[index][:ROUTE_SIZE], index
+    yield packets[start:]
+
+
+def route(packet: bytes) -> tuple[int, int]:
+    """The kind and the link that a packet claims."""
+    if not packet.startswith(OPENING):
+        ours = len(packet) >= HEADER_SIZE and packet[0] == 0x93 and packet[1] < 128
+        raise Rejected("version" if ours and packet[2:12:9] == b"\xcf\xc5" else "foreign")
+    if len(packet) < ROUTE_SIZE:
+        raise Rejected("truncated")
+    return packet[3], int.from_bytes(packet[4:ROUTE_SIZE])
+
+
+def fault(packet: bytes) -> str:
+    """Why a packet with a good route would not open."""
+    missing = int.from_bytes(packet[12:HEADER_SIZE]) - (len(packet) - HEADER_SIZE)
+    if missing > 0:
+        return "truncated"
+    return "malformed" if missing or packet[11] != 0xC5 else "unauthentic"
+
+
+def pack_head(fields: Sequence[object]) -> bytes:
+    head: bytes = msgpack.packb(fields)
+    return head
+
+
+def split_body(body: bytes, fields: int) -> tuple[list[Any], bytes]:
+    """A body's msgpack array and the raw bytes after it.
+
+    The array is cut or padded with None to `fields` items, so that later releases can add some.
+    """
+    try:
+        head, tail = msgpack.unpackb(body, **_LIMITS), b""
+    except msgpack.ExtraData as split:
+        head, tail = split.unpacked, split.extra
+    except (ValueError, msgpack.UnpackException):
+        raise Rejected from None
+    if type(head) is not list:
+        raise Rejected
+    return head[:fields] + [None] * (fields - len(head)), tail
+
+
+def whole(value: object, low: int, high: int) -> int:
+    """`value`, if it is an int from `low` to `high`."""
+    if type(value) is not int or not low <= value <= high:
+        raise Rejected
+    return value

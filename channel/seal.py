@@ -1,0 +1,86 @@
+"""One direction of a link: packets are numbered and sealed, then opened at most once."""
+
+import struct
+from collections import Counter
+
+from cryptography.exceptions import InvalidTag
+
+from .keys import Checksum, Cipher
+from .packet import HEADER_SIZE, NONCE, OPENING, SEAL_SIZE, fault
+
+WINDOW = 1 << 14
+"""How many packets may overtake one that is still to be accepted."""
+
+LAST_COUNTER = (1 << 32) - 1
+
+_BEFORE_NONCE = OPENING[:2]
+_counter_of = struct.Struct(">7xI").unpack_from
+
+
+class Sealer:
+    def __init__(self, cipher: Cipher, link: int) -> None:
+        self.counter = 0
+        self._encrypt = cipher.encrypt
+        self._link = link
+        self._growth = 4 if isinstance(cipher, Checksum) else SEAL_SIZE
+
+    def seal(self, kind: int, bodies: list[bytes], salt: bytes = b"") -> list[bytes]:
+        """The packets for these bodies, or none once the counter is spent: it must not wrap."""
+        first = self.counter
+        if first + len(bodies) > LAST_COUNTER:
+            return []
+        self.counter += len(bodies)
+        route, growth = kind << 24 | self._link, self._growth + len(salt)
+        pack, encrypt, join = NONCE.pack, self._encrypt, b"".join
+        packets = []
+        for counter, body in enumerate(bodies, first):
+            nonce = pack(0xCF, route, counter, 0xC5, len(body) + growth)
+            packets.append(join((_BEFORE_NONCE, nonce, salt, encrypt(nonce, body, None))))
+        return packets
+
+
+class Opener:
+    def __init__(self, cipher: Cipher, drops: Counter[str], first: int = 0) -> None:
+        self.expected = first
+        """One past the highest counter so far."""
+        self.erased = 0
+        """Counters below `expected` that have not come."""
+        self._decrypt = cipher.decrypt
+        self._drops = drops
+        self._gaps: set[int] = set()
+
+    def open(self, packets: list[bytes]) -> list[bytes]:
+        """The bodies of the packets that are authentic and new."""
+        bodies = []
+        decrypt = self._decrypt
+        for packet in packets:
+            try:
+                (counter,) = _counter_of(packet)
+                body = decrypt(packet[2:HEADER_SIZE], packet[HEADER_SIZE:], None)
+            except (InvalidTag, ValueError, struct.error):
+                self._drops[fault(packet)] += 1
+                continue
+            if counter == self.expected:
+                self.expected += 1
+                bodies.append(body)
+            elif self._admit_out_of_turn(counter):
+                bodies.append(body)
+        return bodies
+
+    def _admit_out_of_turn(self, counter: int) -> bool:
+        if counter > self.expected:
+            self.erased += counter - self.expected
+            self._gaps.update(range(max(self.expected, counter - WINDOW), counter))
+            self.expected = counter + 1
+            if len(self._gaps) > 2 * WINDOW:
+                self._gaps = {gap for gap in self._gaps if gap >= counter - WINDOW}
+            return True
+        if counter < self.expected - WINDOW:
+            self._drops["too_old"] += 1
+            return False
+        if counter not in self._gaps:
+            self._drops["repeated"] += 1
+            return False
+        self._gaps.remove(counter)
+        self.erased -= 1
+        return True
