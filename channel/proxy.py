@@ -1,0 +1,153 @@
+"""A bad link for any UDP traffic, in both directions, that does the same for the same seed."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from random import Random
+from typing import Any
+
+from .address import SocketAddress
+from .flows import FlowTable
+from .loss import Loss, PerPacket
+from .loss_spec import LossMaker
+from .machine import FORWARD, LISTEN, Machine
+
+MAX_CLIENTS = 1024
+MAX_HELD_BYTES = 64 << 20
+
+
+@dataclass(frozen=True)
+class Impairments:
+    """Times are in seconds, and chances are shares of 1."""
+
+    loss: LossMaker = lambda dice: PerPacket()
+    delay: float = 0.0
+    jitter: float = 0.0
+    """Each packet is delayed by up to this much more, but overtakes none."""
+    reorder: float = 0.0
+    reorder_delay: float = 0.005
+    duplicate: float = 0.0
+    corrupt: float = 0.0
+
+
+class Way:
+    """One direction of a link."""
+
+    def __init__(self, impairments: Impairments, seed: str) -> None:
+        self.impairments = impairments
+        self.counts: Counter[str] = Counter(received=0, erased=0)
+        self.on_verdict: Callable[[bytes, bool], None] | None = None
+        # Separate dice, so that adding jitter does not change which packets are lost.
+        self._seed, self._dice = seed, Random(f"{seed} damage")
+        self._loss: Loss = impairments.loss(Random(f"{seed} loss"))
+        self._last_out = self._cut_until = -math.inf
+
+    def set_loss(self, make: LossMaker) -> None:
+        self._loss = make(Random(f"{self._seed} loss"))
+
+    def cut(self, seconds: float, now: float) -> None:
+        """Add one outage, from now."""
+        self._cut_until = now + seconds
+
+    def is_down(self, now: float) -> bool:
+        return now < self._cut_until or self._loss.is_down(now)
+
+    def carry(self, packet: bytes, now: float) -> list[tuple[float, bytes]]:
+        """When each copy of the packet comes out, and as what."""
+        lost = self._loss.drops(packet, now) or now < self._cut_until
+        self.counts["received"] += 1
+        if self.on_verdict is not None:
+            self.on_verdict(packet, lost)
+        if lost:
+            self.counts["erased"] += 1
+            return []
+        impairments = self.impairments
+        out = now + impairments.delay
+        if impairments.jitter:
+            out += self._dice.random() * impairments.jitter
+        out = self._last_out = max(out, self._last_out)
+        if impairments.reorder and self._happens("reordered", impairments.reorder):
+            out += impairments.reorder_delay
+        if impairments.corrupt and packet and self._happens("corrupted", impairments.corrupt):
+            damaged = bytearray(packet)
+            damaged[self._dice.randrange(len(packet))] ^= 1 << self._dice.randrange(8)
+            packet = bytes(damaged)
+        if impairments.duplicate and self._happens("duplicated", impairments.duplicate):
+            return [(out, packet), (out, packet)]
+        return [(out, packet)]
+
+    def _happens(self, what: str, chance: float) -> bool:
+        happens = self._dice.random() < chance
+        self.counts[what] += happens
+        return happens
+
+
+class Shadow(Way):
+    """Carries a second stream over the same link: down whenever `way` is, and as slow."""
+
+    def __init__(self, way: Way) -> None:
+        super().__init__(Impairments(delay=way.impairments.delay), "shadow")
+        self._way = way
+
+    def carry(self, packet: bytes, now: float) -> list[tuple[float, bytes]]:
+        self._cut_until = math.inf if self._way.is_down(now) else -math.inf
+        return super().carry(packet, now)
+
+
+class Proxy(Machine):
+    """Each client gets a port of its own towards `--forward`, so that replies find it."""
+
+    def __init__(self, forward: Way, reverse: Way) -> None:
+        super().__init__()
+        self.forward, self.reverse = forward, reverse
+        self._clients: FlowTable[SocketAddress] = FlowTable(
+            MAX_CLIENTS, FORWARD, self.released_ports.append
+        )
+        self._held: list[tuple[float, int, int, SocketAddress | None, bytes]] = []
+        self._held_bytes = self._serial = 0
+
+    def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
+        if port == LISTEN:
+            way, client, out_port = self.forward, None, self._clients.number(sender, now)
+        else:
+            way, client = self.reverse, self._clients.name(port, now)
+            out_port = None if client is None else LISTEN
+        if out_port is None:
+            self.drops["client_limit" if port == LISTEN else "no_client"] += len(packets)
+            return
+        self.tick(now)
+        at_once = []
+        for packet in packets:
+            for time, copy in way.carry(packet, now):
+                if time <= now:
+                    at_once.append(copy)
+                elif self._held_bytes > MAX_HELD_BYTES:
+                    self.drops["overload"] += 1
+                else:
+                    self._serial += 1
+                    self._held_bytes += len(copy) + 200
+                    heappush(self._held, (time, self._serial, out_port, client, copy))
+        if at_once:
+            self.outbox.append((out_port, client, at_once))
+
+    def wake(self) -> float:
+        return self._held[0][0] if self._held else math.inf
+
+    def tick(self, now: float) -> None:
+        held, outbox = self._held, self.outbox
+        while held and held[0][0] <= now:
+            _, _, port, client, packet = heappop(held)
+            self._held_bytes -= len(packet) + 200
+            if outbox and outbox[-1][:2] == (port, client):
+                outbox[-1][2].append(packet)
+            else:
+                outbox.append((port, client, [packet]))
+
+    def close(self, now: float) -> None:
+        self.tick(math.inf)
+
+    def status(self, now: float) -> dict[str, Any]:
+        ways = {"forward": dict(self.forward.counts), "reverse": dict(self.reverse.counts)}
+        return {"role": "proxy", **ways, "drops": dict(self.drops)}
