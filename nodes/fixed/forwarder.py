@@ -1,0 +1,133 @@
+"""The relay's part: follows the source's slots, and in each sends R[t] with its parities.
+
+Within the promise, slot t goes out one jitter allowance after X[t] was due, whether it came or
+not. Past the promise, two things limit the damage:
+
+- Patience. If R[t] cannot be formed and X[t] may yet come, the slot waits up to b2 slots. That
+  makes nothing late on a clean hop 2, and rides out a source that stalls.
+- Rescue. What R lacks is marked as lacking, and that can strand a lane which is whole here, or
+  becomes so later. Such a lane is sent on as it is, uncoded.
+"""
+
+import math
+
+from ...channel.packet import RESCUE, pack_head
+from ...codec.block import Block, collect, lane_runs, union
+from ...codec.encoder import HopEncoder
+from ...codec.reader import Reader, unmap
+from ...codec.xormap import XorMap
+from ..stage import Arrival, Wire
+from .layout import Layout
+from .receiver import FixedReceiver
+from .symbols import SymbolWriter
+
+
+class FixedForwarder:
+    def __init__(self, layout: Layout, inward: Wire, outward: Wire) -> None:
+        code = layout.code
+        self._layout, self._outward = layout, outward
+        self._receiver = FixedReceiver(layout, 1, inward)
+        self._decoder = self._receiver.decoder
+        self._relay_map = Reader(self._decoder, code.relay)
+        self._unmap = XorMap(unmap(code.relay))
+        self._encoder = HopEncoder(code.k, code.hop2, code.T, skipped_are_empty=False)
+        self._writer = SymbolWriter(layout, 2, outward)
+        self._slot = 0  # the next to send
+        self._last_slot = -1  # the last that has to be sent
+        self._patient_until: float | None = None
+        self._lacked = -1  # the last slot whose R was not all sent
+        self._stranded: dict[int, int] = {}  # the lanes of each source slot
+
+    def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Arrival]:
+        arrivals: list[Arrival] = []
+        for slot, stretches in self._receiver.slots(kind, bodies):
+            # After a stall here, a backlog must not push unsent slots out of the decoder.
+            while self._slot <= min(self._last_slot, slot - self._layout.reorder_slots - 1):
+                self._send(self._relay_map.read(self._slot))
+            arrivals += self._receiver.take(slot, stretches, now)
+            self._extend()
+            self._rescue()
+        if self._patient_until is not None and not self._should_wait():
+            self._patient_until = None
+        return arrivals
+
+    def resend(self, requests: list[bytes], now: float) -> None:
+        self._outward.drops["malformed"] += len(requests)
+
+    def wake(self) -> float:
+        if self._slot > self._last_slot:
+            return math.inf
+        return self._due() if self._patient_until is None else self._patient_until
+
+    def tick(self, now: float) -> None:
+        while self.wake() <= now:
+            message = self._relay_map.read(self._slot)
+            if message.missing and self._patient_until is None and self._should_wait():
+                # Counted from now, because whatever held this node up may have held the source.
+                self._patient_until = now + self._layout.code.b2 * self._layout.slot
+                return
+            exhausted = self._patient_until
+            self._send(message)
+            if exhausted is not None and self._should_wait():
+                self._patient_until = max(exhausted + self._layout.slot, self._due())
+
+    def _due(self) -> float:
+        return self._receiver.clock.offset + self._slot * self._layout.slot + self._layout.jitter
+
+    def _should_wait(self) -> bool:
+        decoder, slot = self._decoder, self._slot
+        may_yet_come = decoder.newest <= slot and decoder.unreceived(slot) != 0
+        return may_yet_come and self._relay_map.missing(slot) != 0
+
+    def _extend(self) -> None:
+        """Go on until T slots after the last one that may hold a datagram."""
+        newest, T = self._decoder.newest, self._layout.code.T
+        busy = newest
+        while busy >= newest - T and self._decoder.is_empty(busy):
+            busy -= 1
+        if self._last_slot < self._slot < newest - self._layout.hop2_memory and busy + T >= newest:
+            # Waking from a rest: start far enough back to know the terms of the next parities.
+            self._slot = newest - self._layout.hop2_memory
+            self._lacked = self._slot - 1
+        self._last_slot = busy + T if busy + T >= newest else min(self._last_slot, newest)
+
+    def _send(self, message: Block) -> None:
+        slot = self._slot
+        self._writer.write(slot, self._encoder.encode(slot, message), message.empty)
+        if self._outward.journal is not None:
+            self._outward.journal({"event": "sent", "unit": slot, "lacking": bool(message.missing)})
+        self._slot, self._patient_until = slot + 1, None
+        if message.missing:
+            self._lacked = slot
+        completed = slot + min(self._unmap.lags)
+        if self._lacked >= completed >= 0:
+            self._stranded[completed] = union(
+                self._unmap.missing(self._encoder.message, completed) or ()
+            )
+            self._rescue()
+
+    def _rescue(self) -> None:
+        for slot, stranded in list(self._stranded.items()):
+            ready = stranded & self._decoder.whole_lanes(slot)
+            if ready and not self._decoder.is_empty(slot):
+                self._outward.send(RESCUE, self._rescue_bodies(slot, ready))
+            if ready == stranded or slot < self._decoder.oldest:
+                del self._stranded[slot]
+            else:
+                self._stranded[slot] = stranded & ~ready
+
+    def _rescue_bodies(self, slot: int, lanes: int) -> list[bytes]:
+        size, max_lanes = self._layout.lane_bytes, self._layout.max_lanes
+        bodies = []
+        for start, stop in lane_runs(lanes, max_lanes):
+            content = collect(self._receiver.messages.read(slot, start, stop).data).tobytes()
+            content = content.rstrip(b"\0")
+            # A run that goes on for ever ends with a packet which says that the rest is zeros.
+            count = max(1, -(-len(content) // size)) if stop == max_lanes else stop - start
+            bodies += [
+                pack_head([slot, start + index, stop == max_lanes and index == count - 1])
+                + content[index * size : (index + 1) * size]
+                for index in range(count)
+            ]
+        self._outward.counts.resent += len(bodies)
+        return bodies

@@ -1,0 +1,70 @@
+"""The source's part: gathers datagrams into slots, and encodes each slot as it ends."""
+
+import math
+
+from ...codec.block import Block
+from ...codec.encoder import HopEncoder
+from ..stage import Wire
+from .frames import Framer
+from .layout import OFFSET_BITS, Layout
+from .symbols import SymbolWriter
+
+
+class FixedSender:
+    """It sends in every slot until T slots after the last datagram, and then rests."""
+
+    def __init__(self, layout: Layout, wire: Wire) -> None:
+        code = layout.code
+        self._layout, self._wire = layout, wire
+        self._encoder = HopEncoder(code.k, code.hop1, code.T, skipped_are_empty=True)
+        self._writer = SymbolWriter(layout, 1, wire)
+        self._framer = Framer(layout.lane_bytes, layout.max_lanes)
+        self._slot = 0  # the slot that is being gathered
+        self._last_slot = -1  # the last that has to be sent
+        self._origin = -math.inf  # when slot 0 began
+
+    @property
+    def position(self) -> int:
+        return self._slot << OFFSET_BITS | self._framer.size
+
+    def send(self, flow: int, datagrams: list[bytes], now: float) -> int:
+        self.tick(now)
+        if self._slot > self._last_slot:
+            self._resume(now)
+        self._last_slot = self._slot + self._layout.code.T
+        tick = int(((now - self._origin) / self._layout.slot - self._slot) * 256)
+        return self._framer.add(flow, min(255, max(0, tick)), datagrams)
+
+    def resend(self, requests: list[bytes], now: float) -> None:
+        self._wire.drops["malformed"] += len(requests)
+
+    def wake(self) -> float:
+        if self._slot > self._last_slot:
+            return math.inf
+        return self._origin + (self._slot + 1) * self._layout.slot
+
+    def tick(self, now: float) -> None:
+        while self.wake() <= now:
+            self._end_slot()
+
+    def _resume(self, now: float) -> None:
+        length = self._layout.slot
+        if now - (self._origin + self._slot * length) > 2 * self._layout.silence:
+            # Centre the slot on this datagram. A stream of one a slot then stays that way, where
+            # one at the slots' edge would give twos and nones, and parity as wide as the twos.
+            if self._slot:
+                self._slot += self._layout.window  # clear of any slots that the relay ran on into
+            self._origin = now - (self._slot + 0.5) * length
+        self._slot = max(self._slot, int((now - self._origin) / length))
+
+    def _end_slot(self) -> None:
+        layout, framer = self._layout, self._framer
+        message = Block.from_bytes(framer.message(), layout.code.k, layout.lane_width)
+        self._writer.write(self._slot, self._encoder.encode(self._slot, message), not framer.size)
+        if self._wire.journal is not None:
+            self._wire.journal(
+                {"event": "sent", "unit": self._slot, "datagrams": len(framer.offsets)}
+            )
+        if framer.size:
+            self._framer = Framer(layout.lane_bytes, layout.max_lanes)
+        self._slot += 1
