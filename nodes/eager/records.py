@@ -1,0 +1,67 @@
+"""Eager mode's packet bodies.
+
+A record is a datagram, or a part of a long one, behind a header. It crosses both hops unchanged,
+and parities are taken over whole records, so a rebuilt one comes with its header.
+
+    record        number: 32 bits | birth: 32 | flow: 16 | size: 16 | part: 8 | parts: 8 | bytes
+    aged, resent  clock: 32 | record
+    parity        clock: 32 | first member: 32 | index: 8 | members: 8 | offsets: 16 each | bytes
+    request       [first number, count, first number, count, ...]
+
+Birth and clock are the source's microseconds, modulo 2^32: when the datagram came, and when the
+packet left. Their difference is the deadline that is used up, so no two clocks are compared.
+"""
+
+import struct
+from functools import cache
+
+from ...channel.packet import Rejected, room
+from ...codec.groups import MAX_MEMBERS, MAX_PARITIES
+from ..terms import EagerTerms
+
+RECORD_HEADER = struct.Struct(">IIHHBB")
+CLOCK_MASK = (1 << 32) - 1
+MAX_OFFSET = (1 << 15) - 1
+
+_PARITY_HEADER = struct.Struct(">IIBB")
+
+
+def max_members(terms: EagerTerms) -> int:
+    """Sixteen leaves room for 1316 bytes of MPEG-TS in one packet of 1400."""
+    return max(16, 8 * terms.scatter)
+
+
+def part_size(terms: EagerTerms, max_packet: int) -> int:
+    """The most of a datagram that fits in a record, if its parity is to fit in a packet."""
+    return room(max_packet) - _parity_header(max_members(terms)).size - RECORD_HEADER.size
+
+
+def stamp(seconds: float) -> int:
+    return int(seconds * 1e6) & CLOCK_MASK
+
+
+def elapsed(later: int, earlier: int) -> float:
+    """The seconds between two stamps that are less than 35 minutes apart."""
+    return (((later - earlier + (1 << 31)) & CLOCK_MASK) - (1 << 31)) * 1e-6
+
+
+@cache
+def _parity_header(members: int) -> struct.Struct:
+    return struct.Struct(f"{_PARITY_HEADER.format}{members - 1}h")
+
+
+def pack_parity(clock: int, members: list[int], index: int, content: bytes) -> bytes:
+    first = members[0]
+    offsets = [member - first for member in members[1:]]
+    return _parity_header(len(members)).pack(clock, first, index, len(members), *offsets) + content
+
+
+def unpack_parity(body: bytes) -> tuple[int, tuple[int, ...], int, int]:
+    """Its clock, its members' numbers, its index, and where its bytes begin."""
+    if len(body) < _PARITY_HEADER.size or not 1 <= body[9] <= MAX_MEMBERS:
+        raise Rejected
+    header = _parity_header(body[9])
+    if len(body) < header.size + RECORD_HEADER.size or body[8] >= MAX_PARITIES:
+        raise Rejected
+    clock, first, index, _, *offsets = header.unpack_from(body)
+    return clock, (first, *[first + offset for offset in offsets]), index, header.size

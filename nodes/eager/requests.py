@@ -1,0 +1,54 @@
+"""Asks the neighbour for missing records, while they could still come in time."""
+
+import math
+from collections.abc import Container
+from heapq import heappop, heappush
+
+from ...channel.packet import REQUEST, pack_head
+from ..stage import Wire
+from .outgoing import MAX_REQUESTED
+
+MAX_GAPS = 4096
+_RANGES_A_PACKET = 48
+
+
+class Requests:
+    def __init__(self, jitter: float, present: Container[int], wire: Wire) -> None:
+        self._jitter, self._present, self._wire = jitter, present, wire
+        self._gaps: list[tuple[float, int, int, float]] = []  # when to ask, start, stop, due
+
+    def miss(self, start: int, stop: int, due: float, now: float) -> None:
+        """The records from `start` to `stop` have not come. The last is due by `due`."""
+        spare = due - now - self._wire.round_trip
+        if spare >= 0 and len(self._gaps) < MAX_GAPS:
+            reordering = min(self._jitter, spare / 8)
+            heappush(self._gaps, (now + reordering, max(start, stop - MAX_REQUESTED), stop, due))
+
+    def wake(self) -> float:
+        return self._gaps[0][0] if self._gaps else math.inf
+
+    def tick(self, now: float) -> None:
+        round_trip, ranges = self._wire.round_trip, []
+        again = now + 1.25 * round_trip + max(self._jitter, 0.002)
+        while self._gaps and self._gaps[0][0] <= now:
+            _, start, stop, due = heappop(self._gaps)
+            missing = [number for number in range(start, stop) if number not in self._present]
+            if missing and now + round_trip <= due:
+                ranges += _as_ranges(missing)
+                self._wire.counts.requested += len(missing)
+                heappush(self._gaps, (again, missing[0], missing[-1] + 1, due))
+        step = 2 * _RANGES_A_PACKET
+        if ranges:
+            self._wire.send(
+                REQUEST, [pack_head(ranges[at : at + step]) for at in range(0, len(ranges), step)]
+            )
+
+
+def _as_ranges(numbers: list[int]) -> list[int]:
+    ranges: list[int] = []
+    for number in numbers:
+        if ranges and ranges[-2] + ranges[-1] == number:
+            ranges[-1] += 1
+        else:
+            ranges += (number, 1)
+    return ranges

@@ -1,0 +1,67 @@
+"""The source's part: each datagram leaves at once, as one record or several."""
+
+import math
+
+from ...channel.packet import RECORD
+from ..stage import Wire
+from ..terms import EagerTerms
+from .outgoing import Outgoing
+from .records import CLOCK_MASK, RECORD_HEADER, part_size, stamp
+
+_FIRST_READING = CLOCK_MASK / 1e6 - 2
+"""The clock starts just short of its wrap, so that every session exercises it."""
+
+
+class EagerSender:
+    def __init__(self, terms: EagerTerms, max_packet: int, wire: Wire) -> None:
+        self.position = 0
+        self._wire = wire
+        self._part_size = part_size(terms, max_packet)
+        self._outgoing = Outgoing(terms, 1, wire)
+        self._origin = math.nan
+
+    def send(self, flow: int, datagrams: list[bytes], now: float) -> int:
+        if self._outgoing.full:
+            self._outgoing.forget(now)
+            if self._outgoing.full:
+                return 0
+        if not self.position:
+            self._origin = now - _FIRST_READING
+        birth, number, pack = stamp(now - self._origin), self.position, RECORD_HEADER.pack
+        records, bodies = [], []
+        for datagram in datagrams:
+            if len(datagram) <= self._part_size:
+                record = pack(number, birth, flow, len(datagram), 0, 1) + datagram
+                records.append((number, now, record))
+                bodies.append(record)
+                number += 1
+                continue
+            parts = self._cut(datagram)
+            for index, part in enumerate(parts):
+                bodies.append(pack(number, birth, flow, len(part), index, len(parts)) + part)
+                records.append((number, now, bodies[-1]))
+                number += 1
+        self._wire.send(RECORD, bodies)
+        self._outgoing.sent(records, now)
+        if self._wire.journal is not None:
+            for sent in range(self.position, number):
+                self._wire.journal({"event": "sent", "unit": sent, "datagrams": 1})
+        self.position = number
+        return len(datagrams)
+
+    def _cut(self, datagram: bytes) -> list[bytes]:
+        """Equal parts, because a parity is as long as its longest member."""
+        count = -(-len(datagram) // self._part_size)
+        size = -(-len(datagram) // count)
+        return [datagram[at : at + size] for at in range(0, len(datagram), size)]
+
+    def resend(self, requests: list[bytes], now: float) -> None:
+        if self.position:
+            self._outgoing.resend(requests, now, now - self._origin)
+
+    def wake(self) -> float:
+        return self._outgoing.wake()
+
+    def tick(self, now: float) -> None:
+        if self.position:
+            self._outgoing.tick(now, now - self._origin)
