@@ -1,0 +1,59 @@
+"""Decides when a whole datagram is handed to its application."""
+
+import math
+from collections import Counter
+from heapq import heappop, heappush
+
+from .stage import Arrival
+
+DELIVERIES = ("early", "ordered", "paced")
+MAX_HELD_BYTES = 64 << 20
+_COST_OF_HOLDING = 200
+
+
+class Outlet:
+    """`early` holds nothing. `ordered` holds a datagram until those before it have come, or it
+    is `hold` old. `paced` holds every datagram until it is `hold` old."""
+
+    def __init__(self, delivery: str, hold: float, drops: Counter[str]) -> None:
+        self.not_before = -math.inf
+        """Until then an earlier session may still be delivering, and goes first."""
+        self._delivery, self._hold, self._drops = delivery, hold, drops
+        self._held: list[tuple[int, int, Arrival]] = []  # a heap, by position
+        self._held_bytes = self._serial = 0
+        self._complete_to = 0  # nothing before this position is awaited
+        self._last_given = -1
+
+    def put(self, arrivals: list[Arrival], now: float) -> list[Arrival]:
+        """The datagrams to hand on now."""
+        if self._delivery == "early":
+            return [arrival for arrival in arrivals if arrival[4] is not None]
+        for arrival in arrivals:
+            if arrival[4] is None and self._delivery == "paced":
+                continue
+            if arrival[4] is not None and arrival[0] < self._last_given:
+                self._drops["out_of_order"] += 1
+                continue
+            self._serial += 1
+            self._held_bytes += len(arrival[4] or b"") + _COST_OF_HOLDING
+            heappush(self._held, (arrival[0], self._serial, arrival))
+        return self.release(now)
+
+    def wake(self) -> float:
+        if not self._held:
+            return math.inf
+        position, _, arrival = self._held[0]
+        if self._delivery == "ordered" and position <= self._complete_to:
+            return self.not_before
+        return max(arrival[2] + self._hold, self.not_before)
+
+    def release(self, now: float) -> list[Arrival]:
+        given = []
+        while self._held and (self.wake() <= now or self._held_bytes > MAX_HELD_BYTES):
+            position, _, arrival = heappop(self._held)
+            self._held_bytes -= len(arrival[4] or b"") + _COST_OF_HOLDING
+            self._complete_to = max(self._complete_to, arrival[1])
+            if arrival[4] is not None:
+                self._last_given = position
+                given.append(arrival)
+        return given

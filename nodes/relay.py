@@ -1,0 +1,160 @@
+"""The relay: repairs each hop, and protects the next, in both directions."""
+
+import math
+
+from ..channel.address import SocketAddress
+from ..channel.handshake import Answerer, Caller, check_nudge
+from ..channel.machine import FORWARD, LISTEN
+from ..channel.packet import BEAT, NUDGE, REQUEST, WELCOME, Rejected
+from .answering import AnsweredSession, AnsweringNode
+from .ledger import Ledger
+from .link import Link
+from .messages import Hello, unpack_welcome
+from .modes import make_forwarder
+from .node import ANSWER_TIMEOUT, Settings
+from .terms import Terms
+
+
+class Direction:
+    """One direction of a session through the relay."""
+
+    def __init__(self, terms: Terms, max_packet: int, inward: Link, outward: Link) -> None:
+        self.forwarder = make_forwarder(terms, max_packet, inward, outward)
+        self.ledger = Ledger(terms.deadline_us / 1e6, inward.counts)
+        self._outward_counts = outward.counts
+
+    def receive(self, kind: int, bodies: list[bytes], now: float) -> None:
+        arrivals = self.forwarder.receive(kind, bodies, now)
+        datagrams = [arrival for arrival in arrivals if arrival[4] is not None]
+        if datagrams:
+            self._outward_counts.sent_datagrams += len(datagrams)
+            self._outward_counts.payload_bytes += self.ledger.record(datagrams, now)
+
+
+class RelaySession(AnsweredSession):
+    def __init__(
+        self, hello: Hello, answerer: Answerer, link: Link, caller: Caller, now: float
+    ) -> None:
+        super().__init__(hello, answerer, link, now)
+        self.caller = caller
+        self.downstream: Link | None = None
+        self.directions: dict[int, Direction] = {}  # by the hop that each comes in on
+        self.next_nudge = -math.inf
+
+    def carry(self, hop: int, kind: int, bodies: list[bytes], now: float) -> None:
+        if kind == REQUEST:
+            self.directions[3 - hop].forwarder.resend(bodies, now)
+        else:
+            self.directions[hop].receive(kind, bodies, now)
+
+    def ledger(self, hop: int) -> Ledger | None:
+        return self.directions[hop].ledger if self.directions else None
+
+    def wake(self) -> float:
+        if not self.directions:
+            return math.inf
+        return min(self.directions[1].forwarder.wake(), self.directions[2].forwarder.wake())
+
+    def tick(self, now: float) -> None:
+        for direction in self.directions.values():
+            if direction.forwarder.wake() <= now:
+                direction.forwarder.tick(now)
+
+    def close(self, now: float) -> None:
+        for direction in self.directions.values():
+            direction.ledger.settle()
+
+
+class Relay(AnsweringNode[RelaySession]):
+    """It keeps no timer for hellos or beats: it passes the source's on, and the answers back."""
+
+    role = "relay"
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings, hops=(1, 2))
+        self._asking_since = math.inf
+
+    def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
+        if port == LISTEN:
+            self.sort(packets, sender, now, self.from_caller, self.turn_away)
+        else:
+            self.sort(packets, sender, now, self._from_destination, self.explain)
+
+    def unanswered(self, now: float) -> bool:
+        return now - self._asking_since > ANSWER_TIMEOUT
+
+    def make_session(
+        self, hello: Hello, answerer: Answerer, link: Link, now: float
+    ) -> RelaySession:
+        request = hello._replace(hop=2).pack()
+        caller = Caller(self.settings.key, link.number, request, self.settings.entropy)
+        return RelaySession(hello, answerer, link, caller, now)
+
+    def on_hello(self, session: RelaySession, now: float) -> None:
+        if session.downstream is not None:
+            self.welcome(session)
+        else:
+            self.transmit(2, FORWARD, None, session.caller.hello())
+            self._ask(now)
+
+    def on_confirmed(self, session: RelaySession, now: float) -> None:
+        up, down, terms = session.upstream, session.downstream, session.terms
+        if down is None:
+            raise Rejected
+        session.directions = {
+            1: Direction(terms, session.max_packet, up, down),
+            2: Direction(terms.backwards(), session.max_packet, down, up),
+        }
+
+    def on_bodies(self, session: RelaySession, kind: int, bodies: list[bytes], now: float) -> None:
+        if kind != BEAT:
+            session.carry(1, kind, bodies, now)
+        elif session.downstream is not None:
+            session.downstream.send_beat(self.take_beat(session, bodies, now), now)
+            self._ask(now)
+            if session.downstream.worn:
+                self._pass_nudge(session, now)
+
+    def _ask(self, now: float) -> None:
+        self._asking_since = min(self._asking_since, now)
+        if self.unanswered(now):
+            self.notice(
+                "silent", "the destination does not answer; is it running at --forward?", now
+            )
+
+    def _from_destination(
+        self, kind: int, number: int, packets: list[bytes], sender: SocketAddress, now: float
+    ) -> None:
+        session = self.sessions.get(number)
+        if session is None:
+            raise Rejected("unknown_session")
+        if kind == NUDGE:
+            check_nudge(self.settings.key, packets[0])
+            self._pass_nudge(session, now)
+        elif kind == WELCOME:
+            self._take_welcome(session, packets[0], now)
+        elif session.downstream is None or not session.confirmed:
+            raise Rejected("unknown_session")
+        elif bodies := session.downstream.open(packets, sender, now):
+            self._asking_since = math.inf
+            if kind == BEAT:
+                tally = session.downstream.take_beat(bodies[-1], now)
+                self.take_tally(session, 2, tally, now)
+                session.upstream.send_beat(tally, now)
+            else:
+                session.carry(2, kind, bodies, now)
+                self.schedule(session)
+
+    def _take_welcome(self, session: RelaySession, packet: bytes, now: float) -> None:
+        if session.downstream is not None:
+            raise Rejected("repeated")
+        grant, sealer, opener = session.caller.finish(packet, self.drops)
+        session.max_packet = unpack_welcome(grant, session.max_packet)
+        session.downstream = Link(self, 2, session.number, (sealer, opener), None, now)
+        self._asking_since = math.inf
+        self.welcome(session)
+
+    def _pass_nudge(self, session: RelaySession, now: float) -> None:
+        if session.confirmed and now >= session.next_nudge:
+            session.next_nudge = now + 0.05
+            self.nudge(session.number, session.upstream.address)

@@ -1,0 +1,74 @@
+"""One end of a session. The source and the destination each send, and each receive."""
+
+from collections.abc import Callable
+from itertools import groupby
+from operator import itemgetter
+
+from ..channel.packet import REQUEST
+from .ledger import Ledger
+from .link import Link
+from .messages import Tally
+from .modes import make_receiver, make_sender
+from .outlet import Outlet
+from .stage import Arrival
+from .terms import GUARD_US, Terms
+
+Deliver = Callable[[int, list[bytes], float], None]
+"""Hands datagrams to the application of a flow."""
+
+
+class Terminal:
+    def __init__(
+        self, link: Link, outward: Terms, max_packet: int, delivery: str, deliver: Deliver
+    ) -> None:
+        self.link = link
+        self.deadline = outward.deadline_us / 1e6
+        self.ledger = Ledger(self.deadline, link.counts)
+        self.sent = 0
+        self._previous: tuple[int, int] | None = None
+        self._sender = make_sender(outward, max_packet, link)
+        self._receiver = make_receiver(outward.backwards(), max_packet, link)
+        self._outlet = Outlet(delivery, self.deadline - GUARD_US / 1e6, link.drops)
+        self._deliver = deliver
+
+    def succeed(self, earlier: "Terminal", now: float) -> None:
+        """Take over from an earlier session with the same other end, which sends no more."""
+        self._previous = (earlier.link.number, earlier.sent)
+        if now - earlier.link.heard < earlier.deadline + 0.25:
+            self._outlet.not_before = now + earlier.deadline
+
+    def send(self, flow: int, datagrams: list[bytes], now: float) -> None:
+        taken = self._sender.send(flow, datagrams, now)
+        if taken < len(datagrams):
+            self.link.drops["overload"] += len(datagrams) - taken
+            datagrams = datagrams[:taken]
+        self.sent += taken
+        self.link.counts.sent_datagrams += taken
+        self.link.counts.payload_bytes += sum(map(len, datagrams))
+
+    def tally(self, closing: bool = False) -> Tally:
+        return Tally(self._sender.position, self.sent, closing, self._previous)
+
+    def receive(self, kind: int, bodies: list[bytes], now: float) -> None:
+        if kind == REQUEST:
+            self._sender.resend(bodies, now)
+        else:
+            self._hand_on(self._outlet.put(self._receiver.receive(kind, bodies, now), now), now)
+
+    def wake(self) -> float:
+        return min(self._sender.wake(), self._receiver.wake(), self._outlet.wake())
+
+    def tick(self, now: float) -> None:
+        self._sender.tick(now)
+        self._receiver.tick(now)
+        self._hand_on(self._outlet.release(now), now)
+
+    def close(self, now: float) -> None:
+        self._hand_on(self._outlet.release(float("inf")), now)
+        self.ledger.settle()
+
+    def _hand_on(self, arrivals: list[Arrival], now: float) -> None:
+        if arrivals:
+            for flow, run in groupby(arrivals, itemgetter(3)):
+                self._deliver(flow, [arrival[4] or b"" for arrival in run], now)
+            self.ledger.record(arrivals, now)

@@ -1,0 +1,164 @@
+"""The real nodes on a virtual clock, joined by the proxy's own links. Nothing here is random
+but by its seed, and nothing waits."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from heapq import heappop, heappush
+from random import Random
+
+from ..channel.address import SocketAddress
+from ..channel.machine import LISTEN, Machine
+from ..channel.proxy import Impairments, Way
+from .destination import Destination
+from .node import Settings
+from .relay import Relay
+from .source import Source
+from .terms import Terms
+
+Application = Callable[[list[bytes], SocketAddress], None]
+"""Is given datagrams, and who sent them."""
+
+
+class Host:
+    """A machine and its sockets. A port's address is the host's name and the port's number."""
+
+    def __init__(self, name: str, machine: Machine, forward: SocketAddress) -> None:
+        self.name, self.machine, self.forward = name, machine, forward
+        self.clock_rate = 1.0
+        self.alarm = math.inf
+        self.paused_until = -math.inf
+
+
+class Network:
+    def __init__(self) -> None:
+        self.now = 0.0
+        self.hosts: dict[str, Host] = {}
+        self.applications: dict[SocketAddress, Application] = {}
+        self.ways: dict[tuple[str, str], Way] = {}
+        """By the names of the two hosts. Where there is none, packets pass at once."""
+        self._events: list[tuple[float, int, Callable[..., None], tuple[object, ...]]] = []
+        self._serial = 0
+
+    def start(self, name: str, machine: Machine, forward: SocketAddress) -> Host:
+        """Any machine that ran under this name is killed."""
+        host = self.hosts[name] = Host(name, machine, forward)
+        self.settle(host)
+        return host
+
+    def at(self, time: float, action: Callable[..., None], *arguments: object) -> None:
+        self._serial += 1
+        heappush(self._events, (time, self._serial, action, arguments))
+
+    def run_until(self, end: float) -> None:
+        events = self._events
+        while events and events[0][0] <= end:
+            time, _, action, arguments = heappop(events)
+            self.now = max(self.now, time)
+            action(*arguments)
+        self.now = max(self.now, end)
+
+    def send(self, packets: list[bytes], sender: SocketAddress, to: SocketAddress) -> None:
+        way = self.ways.get((sender[0], to[0]))
+        if way is None:
+            self.at(self.now, self._arrive, packets, sender, to)
+            return
+        together: dict[float, list[bytes]] = {}
+        for packet in packets:
+            for time, copy in way.carry(packet, self.now):
+                together.setdefault(time, []).append(copy)
+        for time, train in together.items():
+            self.at(time, self._arrive, train, sender, to)
+
+    def settle(self, host: Host) -> None:
+        """Send what the host's machine has put out, and set its alarm."""
+        machine = host.machine
+        outbox, machine.outbox = machine.outbox, []
+        for port, address, packets in outbox:
+            self.send(packets, (host.name, port), address or host.forward)
+        machine.released_ports.clear()
+        wake = max(machine.wake() / host.clock_rate, self.now)
+        if wake < host.alarm:
+            host.alarm = wake
+            self.at(wake, self._ring, host, wake)
+
+    def _arrive(self, packets: list[bytes], sender: SocketAddress, to: SocketAddress) -> None:
+        host = self.hosts.get(to[0])
+        if host is None:
+            if to in self.applications:
+                self.applications[to](packets, sender)
+        elif self.now < host.paused_until:
+            self.at(host.paused_until, self._arrive, packets, sender, to)
+        else:
+            host.machine.receive(to[1], list(packets), sender, self.now * host.clock_rate)
+            self.settle(host)
+
+    def _ring(self, host: Host, alarm: float) -> None:
+        if host.alarm != alarm or self.hosts.get(host.name) is not host:
+            return
+        if self.now < host.paused_until:
+            # As in the runner, what is waiting is read before the timers run.
+            self.at(host.paused_until + 1e-9, self._ring, host, alarm)
+            return
+        host.alarm = math.inf
+        host.machine.tick(self.now * host.clock_rate + 1e-9)
+        self.settle(host)
+
+
+class VirtualTunnel(Network):
+    """A source, a relay and a destination. Applications send to `ENTRY`, and listen at `EXIT`."""
+
+    ENTRY = ("source", LISTEN)
+    EXIT = ("server", 0)
+
+    def __init__(
+        self,
+        terms: Terms,
+        hop1: Impairments | None = None,
+        hop2: Impairments | None = None,
+        settings: Settings | None = None,
+        seed: int = 0,
+    ) -> None:
+        """Replies meet each hop's delay and jitter, but no loss, until `ways` says otherwise."""
+        super().__init__()
+        self.terms = terms
+        self.settings = replace(settings or Settings(), entropy=Random(seed).randbytes)
+        for near, far, given in (("source", "relay", hop1), ("relay", "destination", hop2)):
+            hop = given or Impairments()
+            self.ways[near, far] = Way(hop, f"{seed} {near}")
+            self.ways[far, near] = Way(
+                Impairments(delay=hop.delay, jitter=hop.jitter), f"{seed} {far} back"
+            )
+        self.start_destination()
+        self.start_relay()
+        self.start_source()
+
+    def start_source(self) -> None:
+        self.source = Source(self.settings, self.terms)
+        self.start("source", self.source, ("relay", LISTEN))
+
+    def start_relay(self) -> None:
+        self.relay = Relay(self.settings)
+        self.start("relay", self.relay, ("destination", LISTEN))
+
+    def start_destination(self) -> None:
+        self.destination = Destination(self.settings)
+        self.start("destination", self.destination, self.EXIT)
+
+    def connect(self, patience: float = 60.0) -> None:
+        """Run until the session is open, and every node has timed its hops."""
+        end = self.now + patience
+        while self.now < end and self.destination.hops[2].received < 2:
+            self.run_until(self.now + 0.01)
+
+    def finish(self) -> None:
+        """Stop the nodes in turn, as a signal would."""
+        self.run_until(self.now)
+        for name in ("source", "relay", "destination"):
+            host = self.hosts[name]
+            end = host.machine.stop(self.now * host.clock_rate) / host.clock_rate
+            self.settle(host)
+            self.run_until(end)
+            host.machine.close(self.now * host.clock_rate)
+            self.settle(host)
+        self.run_until(self.now)

@@ -1,0 +1,131 @@
+"""Eager mode's groups and resending, on the virtual clock."""
+
+import itertools
+import random
+
+import pytest
+from burstline.codec import gf256, groups
+from burstline.nodes.eager.outgoing import RESEND_SHARE
+from rig import Rig, eager, link
+
+
+class Scattered:
+    """Loses as many packets as it may: `count` within any `window`."""
+
+    def __init__(self, count, window, dice):
+        self.count, self.window, self.dice, self.lost = count, window, dice, []
+
+    def drops(self, packet, now):
+        self.lost = [at for at in self.lost if at >= now - self.window]
+        drop = len(self.lost) < self.count and self.dice.random() < 0.4
+        self.lost += [now] * drop
+        return drop
+
+
+def test_a_clean_link_adds_no_delay():
+    rig = Rig(eager())
+    rig.ragged(5)
+    assert not rig.missing()
+    assert max(rig.delays()) == 0
+
+
+def test_a_lone_datagram_survives_an_outage_on_each_hop():
+    for hop2_begins in range(0, 130, 3):
+        rig = Rig(eager(30, 40, 130, resend=False))
+        rig.ways["source", "relay"].cut(0.030, rig.now)
+        rig.offer(100)
+        rig.wait(hop2_begins / 1000)
+        rig.ways["relay", "destination"].cut(0.040, rig.now)
+        rig.wait(1)
+        assert not rig.missing()
+        assert 0.030 <= max(rig.delays()) <= 0.130
+
+
+def test_overhead_under_the_closest_outages():
+    hops = [link(f"ms:{length},130-230", delay_ms=40) for length in (29, 39)]
+    rig = Rig(eager(29, 39, 120), *hops)
+    rig.stream(15)
+    rig.finish()
+    assert not rig.missing()
+    assert max(rig.delays()) <= 0.200
+    assert 0.5 < sum(rig.overheads()) / 2 <= 0.70
+
+
+@pytest.mark.parametrize("scatter", [2, 3, 8])
+@pytest.mark.parametrize("seed", range(3))
+def test_scatter_survives_any_few_packets_a_deadline(scatter, seed):
+    rig = Rig(eager(10, 15, 100, scatter=scatter, resend=False), seed=seed)
+    for hop in [("source", "relay"), ("relay", "destination")]:
+        rig.ways[hop].set_loss(lambda dice: Scattered(scatter, 0.1, dice))
+    rig.ragged(5)
+    rig.finish()
+    assert rig.relay.hops[1].repaired and rig.destination.hops[2].repaired
+    assert not rig.missing()
+    assert max(rig.delays()) <= 0.100
+
+
+def resending(delay_ms, loss="ms:70,400", **more):
+    rig = Rig(eager(10, 10, 120, **more), link(loss, delay_ms), link("none", delay_ms))
+    rig.stream(6)
+    rig.ways["source", "relay"].set_loss(link().loss)
+    rig.stream(0.1)  # a gap shows only once something follows it
+    rig.finish()
+    return rig
+
+
+def test_resending_repairs_past_the_promise_on_a_short_path():
+    assert not resending(5).missing()
+    without = resending(5, resend=False)
+    assert without.missing()
+    assert without.relay.hops[1].requested == without.source.hops[1].resent == 0
+
+
+def test_nothing_is_asked_for_that_cannot_come_in_time():
+    rig = resending(70)
+    assert rig.missing()
+    assert rig.relay.hops[1].requested == rig.destination.hops[2].requested == 0
+
+
+def test_what_is_resent_comes_in_time():
+    events = []
+    rig = Rig(eager(10, 10, 120), link("ms:70,400", 40), journal=events.append)
+    rig.stream(6)
+    datagrams = list(rig.sent)
+    resent = [datagrams[event["unit"]] for event in events if event["event"] == "resent"]
+    assert resent
+    assert max(rig.delivered[datagram] - rig.sent[datagram] for datagram in resent) <= 0.040 + 0.120
+
+
+def test_resending_is_capped():
+    rig = resending(2, "random:60")
+    assert rig.source.drops["resend_cap"]
+    assert 0 < rig.source.hops[1].resent <= RESEND_SHARE * len(rig.sent)
+
+
+def test_losses_past_the_promise_are_counted_exactly():
+    rig = Rig(eager(), link("gemodel:3,8", 60), link("gemodel:3,8", 60))
+    rig.ragged(10)
+    rig.finish()
+    assert rig.destination.hops[2].lost == len(rig.missing()) > rig.relay.hops[1].lost > 0
+
+
+def test_any_parities_rebuild_as_many_members():
+    dice = random.Random(1)
+    members = [dice.randbytes(dice.randrange(1, 90)) for _ in range(groups.MAX_MEMBERS)]
+    parities = [groups.parity(members, index) for index in range(groups.MAX_PARITIES)]
+    for count in range(1, groups.MAX_PARITIES + 1):
+        for chosen in itertools.combinations(range(groups.MAX_PARITIES), count):
+            lost = sorted(dice.sample(range(len(members)), count))
+            known = [None if place in lost else member for place, member in enumerate(members)]
+            rebuilt = groups.rebuild(known, {index: parities[index] for index in chosen[::-1]})
+            assert rebuilt == [members[place].ljust(len(parities[0]), b"\0") for place in lost]
+
+
+def test_the_compiled_kernel_and_its_twin_give_the_same_bytes():
+    compiled = pytest.importorskip("burstline.codec._gf256", reason="it was not compiled")
+    dice = random.Random(2)
+    for factor in range(256):
+        vectors = [dice.randbytes(dice.randrange(200)) for _ in range(dice.randrange(5))]
+        factors = bytes([factor, 1, *dice.randbytes(3)])
+        assert compiled.combine(vectors, factors) == gf256.combine_with_numpy(vectors, factors)
+    assert compiled.combine([b"\x80"], b"\2") == b"\x1d"

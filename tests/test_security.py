@@ -1,0 +1,163 @@
+"""Forged, altered and replayed packets, and nodes that are set up differently."""
+
+import random
+
+import pytest
+from burstline.channel import keys, packet, seal
+from burstline.channel.machine import LISTEN
+from burstline.nodes import answering
+from burstline.nodes.node import Settings
+from burstline.nodes.source import Source
+from rig import BOTH_MODES, CLIENT, KEY, Rig
+
+pytestmark = pytest.mark.parametrize(**BOTH_MODES)
+
+STRANGER = ("stranger", 7)
+
+
+def recorded(terms, **more):
+    """A rig that has carried a second's stream, and every packet that crossed each way."""
+    rig = Rig(terms, connect=False, **more)
+    tapes = {way: [] for way in rig.ways}
+    for way, tape in tapes.items():
+        rig.ways[way].on_verdict = lambda packet, lost, tape=tape: tape.append(packet)
+    rig.applications[rig.EXIT] = lambda datagrams, sender: (
+        rig.take(datagrams, sender),
+        rig.send([b"reply"], rig.EXIT, sender),
+    )
+    rig.stream(1)
+    rig.wait(1)
+    return rig, tapes
+
+
+def play(rig, packets, to):
+    """Send each packet as a stranger, and check that none draws a larger answer."""
+    answers = []
+    rig.applications[STRANGER] = lambda datagrams, sender: answers.extend(datagrams)
+    for sent in list(packets):
+        rig.send([sent], STRANGER, to)
+        rig.wait(0.001)
+        assert sum(map(len, answers)) <= len(sent)
+        answers.clear()
+
+
+def test_nothing_of_the_payload_shows_on_the_wire(terms):
+    for key, shows in ((KEY, False), (None, True)):
+        rig, tapes = recorded(terms, key=key)
+        rig.applications[rig.EXIT] = lambda datagrams, sender: None
+        rig.send([b"A" * 1000], CLIENT, rig.ENTRY)
+        rig.wait(1)
+        for hop in [("source", "relay"), ("relay", "destination")]:
+            assert any(b"A" * 50 in sent for sent in tapes[hop]) == shows
+
+
+@pytest.mark.parametrize("restarted", [False, True], ids=["running", "restarted"])
+@pytest.mark.parametrize(("near", "far"), [("source", "relay"), ("relay", "destination")])
+def test_a_replayed_session_delivers_nothing(terms, near, far, restarted):
+    rig, tapes = recorded(terms)
+    del rig.hosts[near]
+    if restarted:
+        getattr(rig, f"start_{far}")()
+    node = rig.hosts[far].machine
+    received = [counts.received for counts in node.hops.values()]
+    play(rig, tapes[near, far], (far, LISTEN))
+    assert [counts.received for counts in node.hops.values()] == received
+    assert node.drops["unauthentic" if restarted else "repeated"] > 100
+    assert not any(s.confirmed and s.upstream.address == STRANGER for s in node.sessions.values())
+
+
+def test_replies_replayed_to_a_source_deliver_nothing(terms):
+    rig, tapes = recorded(terms)
+    rig.applications[CLIENT] = lambda datagrams, sender: pytest.fail("a replayed reply")
+    play(rig, tapes["relay", "source"], ("source", 1))
+    assert rig.source.drops["repeated"] > 100
+    rig.start_source()
+    play(rig, tapes["relay", "source"], ("source", 1))
+    assert rig.source.drops["unknown_session"] > 100
+
+
+@pytest.mark.parametrize("key", [KEY, None], ids=["keyed", "keyless"])
+def test_bad_packets_are_counted_by_reason_and_move_nothing(terms, key):
+    rig, tapes = recorded(terms, key=key)
+    genuine, dice = tapes["source", "relay"][20], random.Random(0)
+    ahead = genuine[:7] + b"\x7f" + genuine[8:]
+    cases = {
+        "foreign": [b"", b"GET / HTTP/1.1", *(dice.randbytes(size) for size in range(1, 99))],
+        "version": [b"\x93\x02" + genuine[2:]],
+        "truncated": [genuine[:size] for size in range(3, len(genuine), 7)],
+        "malformed": [genuine + b"\0"],
+        "unauthentic": [ahead, genuine[:-1] + bytes([genuine[-1] ^ 1])],
+        "unknown_session": [genuine[:4] + b"abc" + genuine[7:]],
+        "repeated": [genuine],
+    }
+    for reason, packets in cases.items():
+        rig.relay.drops.clear()
+        play(rig, packets, ("relay", LISTEN))
+        assert +rig.relay.drops == {reason: len(packets)}
+    assert [s.upstream.address[0] for s in rig.relay.sessions.values()] == ["source"]
+    rig.stream(0.5)
+    rig.wait(1)
+    assert not rig.missing()
+
+
+def test_no_nonce_is_used_twice_under_one_key(terms, monkeypatch):
+    used, real = [], keys.AESGCM
+
+    class Watched:
+        def __init__(self, key):
+            self.key, self.decrypt = key, real(key).decrypt
+
+        def encrypt(self, nonce, data, associated):
+            used.append((self.key, nonce[5:9]))
+            return real(self.key).encrypt(nonce, data, associated)
+
+    monkeypatch.setattr(keys, "AESGCM", Watched)
+    rig, tapes = recorded(terms)
+    hello = tapes["source", "relay"][0]
+    for restart in (rig.start_relay, rig.start_destination, rig.start_source):
+        restart()
+        play(rig, [hello, hello], ("relay", LISTEN))
+        rig.stream(1)
+    assert len(set(used)) == len(used) > 1000
+
+
+def test_a_spent_counter_seals_nothing(terms):
+    sealer = seal.Sealer(keys.derive(KEY, b"salt", "caller"), 1)
+    sealer.counter = seal.LAST_COUNTER - 1
+    assert sealer.seal(packet.BEAT, [b""])
+    assert not sealer.seal(packet.BEAT, [b""])
+
+
+@pytest.mark.parametrize("other", [bytes(32), None], ids=["another", "none"])
+def test_a_wrong_key_is_logged_at_both_ends_but_not_often(terms, other):
+    rig = Rig(terms, connect=False)
+    rig.relay.settings = Settings(other)
+    rig.wait(15)
+    for node in (rig.source, rig.relay):
+        assert sum("the same --key-file" in line for line in node.notices) == 2
+
+
+def test_another_format_version_is_logged(terms):
+    rig, tapes = recorded(terms)
+    play(rig, [b"\x93\x09" + tapes["source", "relay"][0][2:]] * 50, ("relay", LISTEN))
+    assert sum("speaks packet format 9" in line for line in rig.relay.notices) == 1
+
+
+def test_a_source_pointed_at_a_destination_is_explained(terms):
+    rig = Rig(terms)
+    rig.start("astray", Source(rig.settings, terms), ("destination", LISTEN))
+    rig.wait(1)
+    assert any("point the source at the relay" in line for line in rig.destination.notices)
+
+
+def test_recorded_hellos_cannot_fill_the_table(terms):
+    rig = Rig(terms)
+    for _ in range(2 * answering.MAX_HALF_OPEN):
+        caller = Source(rig.settings, terms)
+        caller.tick(0)
+        play(rig, caller.outbox[0][2], ("relay", LISTEN))
+    assert len(rig.relay.sessions) == answering.MAX_HALF_OPEN + 1
+    rig.stream(1)
+    rig.wait(answering.HALF_OPEN_SECONDS + 1)
+    assert len(rig.relay.sessions) == len(rig.destination.sessions) == 1
+    assert not rig.missing()
