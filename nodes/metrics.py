@@ -1,0 +1,93 @@
+"""A node's status, as Prometheus metrics."""
+
+from collections.abc import Callable, Iterator
+from itertools import accumulate
+from typing import Any
+
+from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.process_collector import ProcessCollector
+from prometheus_client.registry import Collector
+
+from .counts import DELAY_EDGES
+
+_HOP_COUNTERS = {
+    "received": ("received_packets", "Packets that came over the hop"),
+    "erased": ("erased_packets", "Packets that were sent over the hop and did not come"),
+    "delivered": ("delivered_datagrams", "Datagrams from the hop that were passed on"),
+    "repaired": ("repaired_datagrams", "Datagrams that were rebuilt or resent on the hop"),
+    "late": ("late_datagrams", "Datagrams that were passed on after their deadline"),
+    "lost": ("lost_datagrams", "Datagrams that the far end sent and that never came"),
+    "requested": ("requested_records", "Records that this node asked its neighbour for"),
+    "sent_datagrams": ("sent_datagrams", "Datagrams that this node sent over the hop"),
+    "sent_packets": ("sent_packets", "Packets that this node sent over the hop"),
+    "resent": ("resent_packets", "Packets that this node resent or rescued"),
+    "payload_bytes": ("payload_bytes", "Application bytes that this node sent over the hop"),
+    "wire_bytes": ("wire_bytes", "Bytes that this node sent over the hop, IP and UDP included"),
+}
+
+
+class Metrics(Collector):
+    def __init__(self, status: Callable[[], dict[str, Any]]) -> None:
+        self._status = status
+        self._highest: dict[tuple[str, str], int] = {}
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+
+    def render(self) -> bytes:
+        return generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        status = self._status()
+        drops = CounterMetricFamily("burstline_drops", "Dropped, by reason", labels=["reason"])
+        for reason, count in status["drops"].items():
+            drops.add_metric([reason], count)
+        yield drops
+        if "hops" in status:
+            yield GaugeMetricFamily("burstline_sessions", "Open sessions", status["sessions"])
+            yield GaugeMetricFamily(
+                "burstline_connected", "1 unless the next node is silent", status["connected"]
+            )
+            yield from self._hop_metrics(status["hops"])
+        else:
+            packets = CounterMetricFamily(
+                "burstline_proxy_packets", "Packets, by fate", labels=["direction", "fate"]
+            )
+            for direction in ("forward", "reverse"):
+                for fate, count in status[direction].items():
+                    packets.add_metric([direction, fate], count)
+            yield packets
+
+    def _hop_metrics(self, hops: dict[str, dict[str, Any]]) -> Iterator[Metric]:
+        for key, (name, meaning) in _HOP_COUNTERS.items():
+            counter = CounterMetricFamily(f"burstline_{name}", meaning, labels=["hop"])
+            for hop, counts in hops.items():
+                # A straggler lowers `erased` or `lost`, which Prometheus takes for a restart.
+                highest = self._highest[key, hop] = max(
+                    self._highest.get((key, hop), 0), counts[key]
+                )
+                counter.add_metric([hop], highest)
+            yield counter
+        overhead = GaugeMetricFamily(
+            "burstline_overhead_ratio", "Wire over payload bytes, less 1", labels=["hop"]
+        )
+        delays = HistogramMetricFamily(
+            "burstline_delay_seconds", "Delay that the nodes have added so far", labels=["hop"]
+        )
+        for hop, counts in hops.items():
+            if counts["overhead"] is not None:
+                overhead.add_metric([hop], counts["overhead"])
+            edges = [*map(str, DELAY_EDGES), "+Inf"]
+            delays.add_metric(
+                [hop],
+                list(zip(edges, accumulate(counts["delays"]), strict=True)),
+                counts["delay_seconds"],
+            )
+        yield overhead
+        yield delays

@@ -1,0 +1,152 @@
+"""Gives a machine its sockets and its clock. All three nodes and the proxy run on this."""
+
+import asyncio
+import logging
+import math
+import socket
+from time import monotonic
+from typing import Any
+
+from ..channel import sockets
+from ..channel.address import SocketAddress, header_bytes
+from ..channel.alarm import make_alarm
+from ..channel.machine import FORWARD, LISTEN, Machine
+from ..channel.resolver import Resolver
+
+log = logging.getLogger("burstline")
+
+MOST_BATCHES = 8
+"""How much of one socket's backlog is read before the others and the timers get their turn."""
+
+
+class Runner:
+    """With `trust_forward_only`, the forwarding sockets drop what other hosts send them."""
+
+    def __init__(
+        self, machine: Machine, listener: socket.socket, forward: Resolver, trust_forward_only: bool
+    ) -> None:
+        self.machine, self._forward = machine, forward
+        self._trust_forward_only = trust_forward_only
+        self._loop = asyncio.get_running_loop()
+        self._sender = sockets.TrainSender()
+        self._sockets: dict[int, socket.socket] = {}
+        self._target: SocketAddress | None = None  # where the forwarding sockets send
+        self._local: SocketAddress = ()  # what they are bound to
+        self._alarm, self._alarm_at = make_alarm(self._ring), math.inf
+        self._resolving = asyncio.create_task(
+            forward.follow(lambda: machine.unanswered(monotonic()))
+        )
+        self._watch(LISTEN, listener)
+        self.settle()
+
+    def status(self) -> dict[str, Any]:
+        status = self.machine.status(monotonic())
+        if overflow := sum(map(sockets.kernel_drops, self._sockets.values())):
+            status["drops"]["kernel_buffer"] = status["drops"].get("kernel_buffer", 0) + overflow
+        return status
+
+    def stop(self) -> float:
+        """Begin to flush. Returns how many seconds that needs."""
+        self._drain(LISTEN)
+        now = monotonic()
+        end = self.machine.stop(now)
+        self.settle()
+        return end - now
+
+    def close(self) -> None:
+        self.machine.close(monotonic())
+        self._flush()
+        self._resolving.cancel()
+        self._alarm.close()
+        for port in list(self._sockets):
+            self._release(port)
+
+    def settle(self) -> None:
+        """Send what the machine has put out, do what is due, and set the alarm."""
+        machine = self.machine
+        self._flush()
+        wake = machine.wake()
+        if wake <= (now := monotonic()):
+            machine.tick(now)
+            self._flush()
+            wake = machine.wake()
+        if wake != self._alarm_at:
+            self._alarm_at = wake
+            self._alarm.set(wake)
+        while machine.released_ports:
+            self._release(machine.released_ports.pop())
+        while machine.notices:
+            log.info(machine.notices.popleft())
+
+    def _ring(self) -> None:
+        # No packet is called late while it is waiting to be read.
+        self._drain(LISTEN)
+        if FORWARD in self._sockets:
+            self._drain(FORWARD)
+        self._alarm_at = math.nan
+        self.settle()
+
+    def _readable(self, port: int) -> None:
+        self._drain(port)
+        self.settle()
+
+    def _drain(self, port: int) -> None:
+        machine, sock = self.machine, self._sockets[port]
+        guarded = port != LISTEN and self._trust_forward_only
+        for _ in range(MOST_BATCHES):
+            trains, more = sockets.receive(sock)
+            for sender, packets in trains:
+                if guarded and self._target is not None and sender[0] != self._target[0]:
+                    machine.drops["stranger"] += len(packets)
+                else:
+                    machine.receive(port, packets, sender, monotonic())
+            self._flush()
+            if not more or port not in self._sockets:
+                return
+
+    def _flush(self) -> None:
+        machine = self.machine
+        if not machine.outbox:
+            return
+        outbox, machine.outbox = machine.outbox, []
+        for port, address, packets in outbox:
+            if address is None:
+                if self._forward.address is not self._target:
+                    self._retarget()
+                address = self._target
+            if address is None:
+                machine.drops["unresolved"] += len(packets)
+                continue
+            sock = self._sockets.get(port) or self._open(port)
+            if failed := self._sender.send(sock, packets, address) if sock else len(packets):
+                machine.drops["send_failed"] += failed
+
+    def _retarget(self) -> None:
+        target = self._target = self._forward.address
+        assert target is not None
+        self.machine.forward_header_bytes = header_bytes(target)
+        local = sockets.facing(target)
+        if local != self._local:
+            self._local = local
+            for port in self._sockets.keys() - {LISTEN}:
+                self._release(port)
+
+    def _open(self, port: int) -> socket.socket | None:
+        try:
+            sock = sockets.open_socket(self._local)
+        except OSError as error:
+            self.machine.notice("socket", f"cannot open a socket: {error.strerror}", monotonic())
+            return None
+        self._watch(port, sock)
+        return sock
+
+    def _watch(self, port: int, sock: socket.socket) -> None:
+        self._sockets[port] = sock
+        self._loop.add_reader(sock.fileno(), self._readable, port)
+
+    def _release(self, port: int) -> None:
+        if (sock := self._sockets.pop(port, None)) is not None:
+            self._loop.remove_reader(sock.fileno())
+            if overflow := sockets.kernel_drops(sock):
+                self.machine.drops["kernel_buffer"] += overflow
+            sock.close()
