@@ -1,0 +1,143 @@
+"""The options that set a code, in the paper's terms or an operator's."""
+
+import argparse
+
+from .. import UsageError
+from ..channel.packet import MAX_DATAGRAM
+from ..codec.constructions import CONSTRUCTIONS, make_code
+from ..nodes import terms as limits
+from ..nodes.planner import Traffic, plan_fixed
+from ..nodes.terms import DEFAULT_JITTER_US, EagerTerms, FixedTerms, Terms
+from .parser import Parser, integer, number
+
+milliseconds = number(0, limits.MAX_DEADLINE_US / 1000)
+
+ASK_FOR_A_CODE = "give --outage-ms D1,D2 --deadline-ms D, or --code B1,B2,T --slot-ms S"
+
+
+def add_terms_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the code", ASK_FOR_A_CODE).add_argument
+    add(
+        "--outage-ms",
+        type=_outages,
+        metavar="D1,D2",
+        help="the longest outage to survive on each hop",
+    )
+    add(
+        "--deadline-ms",
+        type=milliseconds,
+        metavar="D",
+        help="the most delay that the nodes may add",
+    )
+    add(
+        "--code",
+        type=_triple,
+        metavar="B1,B2,T",
+        help="the bursts on each hop and the delay, in slots",
+    )
+    slots = number(limits.MIN_SLOT_US / 1000, limits.MAX_SLOT_US / 1000)
+    add("--slot-ms", type=slots, metavar="S", help="the length of a slot (default: 10)")
+    add("--construction", choices=CONSTRUCTIONS, help="with --code (default: the best)")
+    add(
+        "--mode",
+        choices=["fixed", "eager"],
+        help="fixed is the paper's scheme, and the default; eager holds nothing back",
+    )
+    jitter = number(0, limits.MAX_JITTER_US / 1000)
+    add(
+        "--jitter-ms",
+        type=jitter,
+        metavar="J",
+        help="the jitter to allow for on each hop (default: 5 fixed, 2 eager)",
+    )
+    add(
+        "--scatter",
+        type=integer(1, limits.MAX_SCATTER),
+        metavar="A",
+        help="eager: also survive any A lost packets a deadline",
+    )
+    add("--no-resend", action="store_true", help="eager: never ask a neighbour to send again")
+
+
+def add_traffic_options(
+    parser: argparse.ArgumentParser, usual: Traffic, purpose: str, smallest: int = 1
+) -> None:
+    add = parser.add_argument_group("the traffic", purpose).add_argument
+    add(
+        "--rate",
+        type=number(0.1, 1e6),
+        default=usual.rate,
+        help="datagrams a second (default: %(default)s)",
+    )
+    add(
+        "--size",
+        type=integer(smallest, MAX_DATAGRAM),
+        default=usual.size,
+        help="bytes in each (default: %(default)s)",
+    )
+
+
+def microseconds(milliseconds: float) -> int:
+    return round(milliseconds * 1000)
+
+
+def jitter_us(args: argparse.Namespace, mode: str) -> int:
+    return DEFAULT_JITTER_US[mode] if args.jitter_ms is None else microseconds(args.jitter_ms)
+
+
+def terms_from(args: argparse.Namespace, usual_code: tuple[int, int, int] | None = None) -> Terms:
+    mode, in_milliseconds = (
+        args.mode or "fixed",
+        args.outage_ms is not None or args.deadline_ms is not None,
+    )
+    if mode == "fixed" and (args.scatter or args.no_resend):
+        raise UsageError("--scatter and --no-resend belong to eager mode; add --mode eager")
+    if in_milliseconds and (args.code or args.slot_ms or args.construction):
+        raise UsageError(f"{ASK_FOR_A_CODE}, but not both")
+    if in_milliseconds:
+        if args.outage_ms is None or args.deadline_ms is None:
+            raise UsageError("give both --outage-ms D1,D2 and --deadline-ms D")
+        return terms_for(args, mode, args.outage_ms, microseconds(args.deadline_ms))
+    triple = args.code or usual_code
+    if triple is None:
+        raise UsageError(f"{ASK_FOR_A_CODE}; burstline plan helps to choose")
+    slot_us = microseconds(args.slot_ms or 10)
+    fixed = FixedTerms.of(make_code(*triple, args.construction), slot_us, jitter_us(args, "fixed"))
+    if mode == "fixed":
+        return fixed
+    return terms_for(args, mode, (fixed.b1 * slot_us, fixed.b2 * slot_us), fixed.deadline_us)
+
+
+def terms_for(
+    args: argparse.Namespace, mode: str, outages_us: tuple[int, int], deadline_us: int
+) -> Terms:
+    """The terms that keep this promise, with the rest of the settings taken from `args`."""
+    jitter = jitter_us(args, mode)
+    if mode == "fixed":
+        return plan_fixed(outages_us, deadline_us, jitter, Traffic(args.rate, args.size))
+    return EagerTerms(*outages_us, deadline_us, jitter, args.scatter or 1, not args.no_resend)
+
+
+def terms_from_flags(flags: str) -> Terms:
+    """The inverse of `terms.flags()`."""
+    parser = Parser(prog="burstline source", add_help=False)
+    add_terms_options(parser)
+    add_traffic_options(parser, Traffic(), "")
+    return terms_from(parser.parse_args(flags.split()))
+
+
+def _outages(text: str) -> tuple[int, int]:
+    if text.count(",") != 1:
+        raise argparse.ArgumentTypeError(f"give one length for each hop, like 45,20, not {text!r}")
+    first, second = (microseconds(milliseconds(part)) for part in text.split(","))
+    return first, second
+
+
+def _triple(text: str) -> tuple[int, int, int]:
+    try:
+        b1, b2, T = map(int, text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"give three whole numbers, like 3,4,12, not {text!r}"
+        ) from None
+    return b1, b2, T
