@@ -10,7 +10,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from .. import UsageError, __version__
+from .. import UsageError, __version__, _speedups
 from .parser import Parser
 
 COMMANDS = {
@@ -54,7 +54,7 @@ def _dispatch(name: str, words: list[str]) -> int:
             print(f"  {command:<12} {summary}")
         return 0
     if name == "--version":
-        print(f"burstline {__version__}")
+        print(f"burstline {__version__} ({_speedups.describe()})")
         return 0
     if name not in COMMANDS:
         raise UsageError(f"there is no command {name!r}; choose one of {', '.join(COMMANDS)}")

@@ -16,7 +16,7 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(
             allow_abbrev=False,
-            epilog="Every option can come from the environment: --some-name is BURSTLINE_SOME_NAME.",
+            epilog="Any option can come from the environment: --a-name is BURSTLINE_A_NAME.",
             **settings,
         )
 

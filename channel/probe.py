@@ -1,0 +1,96 @@
+"""Numbered, time-stamped, checkable datagrams, and the score of those that come back."""
+
+import struct
+import zlib
+from collections import Counter
+from collections.abc import Callable
+from itertools import accumulate
+from typing import Any
+
+_HEADER = struct.Struct(">IId")  # run, number, time sent
+_CHECK = 4
+PROBE_OVERHEAD = _HEADER.size + _CHECK
+
+MEMORY_SECONDS = 60.0
+"""How long a datagram may be on its way. After that it stays lost."""
+
+ArrivalListener = Callable[[int, float, float, bytes], None]
+"""Is told a datagram's number, when it was sent, its latency, and its content."""
+
+
+class Latencies:
+    """Kept to four digits, so that a run of any length fits in a bounded table."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[float] = Counter()
+
+    def add(self, seconds: float) -> None:
+        self._counts[float(f"{round(seconds * 1000, 3):.4g}")] += 1
+
+    def over(self, milliseconds: float) -> int:
+        return sum(count for value, count in self._counts.items() if value > milliseconds)
+
+    def summary(self) -> dict[str, float | None]:
+        """In milliseconds, by nearest rank."""
+        values = sorted(self._counts)
+        ranks = list(accumulate(self._counts[value] for value in values))
+        return {
+            name: next(
+                (v for v, rank in zip(values, ranks, strict=True) if rank >= share * ranks[-1]),
+                None,
+            )
+            for name, share in (("p50", 0.5), ("p99", 0.99), ("max", 1.0))
+        }
+
+
+class Probe:
+    def __init__(self, run: int, on_arrival: ArrivalListener | None = None) -> None:
+        """`run` tells this run's datagrams from the stragglers of another."""
+        self.on_arrival = on_arrival
+        self.sent = self.delivered = self.corrupt = self.duplicates = self.reordered = 0
+        self.latencies = Latencies()
+        self._run, self._highest, self._oldest = run, -1, 0
+        self._recent: dict[int, tuple[float, bytes | None]] = {}  # no check once it has come
+
+    def make(self, content: bytes, now: float) -> bytes:
+        while self._recent and self._recent[self._oldest][0] < now - MEMORY_SECONDS:
+            del self._recent[self._oldest]
+            self._oldest += 1
+        body = _HEADER.pack(self._run, self.sent, now) + content
+        check = zlib.crc32(body).to_bytes(_CHECK)
+        self._recent[self.sent] = (now, check)
+        self.sent += 1
+        return body + check
+
+    def take(self, datagram: bytes, now: float) -> None:
+        body, check = datagram[:-_CHECK], datagram[-_CHECK:]
+        if len(body) < _HEADER.size or zlib.crc32(body).to_bytes(_CHECK) != check:
+            self.corrupt += 1
+            return
+        run, number, sent_at = _HEADER.unpack_from(body)
+        if run != self._run or number < self._oldest:
+            return
+        _, expected = self._recent.get(number, (0, b""))
+        if expected is None:
+            self.duplicates += 1
+        elif expected != check:
+            self.corrupt += 1
+        else:
+            self._recent[number] = (sent_at, None)
+            self.delivered += 1
+            self.reordered += number < self._highest
+            self._highest = max(self._highest, number)
+            self.latencies.add(now - sent_at)
+            if self.on_arrival is not None:
+                self.on_arrival(number, sent_at, now - sent_at, body[_HEADER.size :])
+
+    def report(self) -> dict[str, Any]:
+        return {
+            "sent": self.sent,
+            "delivered": self.delivered,
+            "lost": self.sent - self.delivered,
+            "corrupt": self.corrupt,
+            "duplicates": self.duplicates,
+            "reordered": self.reordered,
+            "latency_ms": self.latencies.summary(),
+        }

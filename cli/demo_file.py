@@ -1,0 +1,44 @@
+"""The demo's `--input FILE --output FILE`."""
+
+import filecmp
+from collections.abc import Iterator
+from pathlib import Path
+
+from .. import UsageError
+from .output import check_output
+
+
+class FileTransfer:
+    """Each datagram holds the next piece of the input, and is written at that piece's place."""
+
+    def __init__(self, source: Path, target: Path, piece: int, force: bool) -> None:
+        if not source.is_file():
+            raise UsageError(f"{source} is not a file; give --input one")
+        if target.exists() and target.samefile(source):
+            raise UsageError("--input and --output are the same file; give --output another name")
+        if piece < 1:
+            raise UsageError("--size leaves no room for the file's bytes; raise it")
+        check_output(target, force)
+        try:
+            self._input = source.open("rb")
+        except OSError as error:
+            raise UsageError(
+                f"cannot read {source} ({error.strerror}); give --input another file"
+            ) from None
+        self._source, self._target, self._piece = source, target, piece
+        self.count = -(-source.stat().st_size // piece)
+
+    def begin(self) -> Iterator[bytes]:
+        """The pieces. The output is not touched until this is called."""
+        self._output = self._target.open("wb")
+        return iter(lambda: self._input.read(self._piece), b"")
+
+    def write(self, number: int, sent_at: float, latency: float, content: bytes) -> None:
+        self._output.seek(number * self._piece)
+        self._output.write(content)
+
+    def finish(self) -> bool:
+        """Whether the output on disk is the input, byte for byte."""
+        self._input.close()
+        self._output.close()
+        return filecmp.cmp(self._source, self._target, shallow=False)

@@ -1,0 +1,24 @@
+"""Repair hop 2, hand the datagrams to an application, and carry its replies back."""
+
+import argparse
+
+from ..channel.resolver import Resolver
+from ..channel.sockets import listen_at
+from ..nodes.destination import Destination
+from . import node_options as node
+from .service import Service, serve, start_log
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    node.add_node_options(parser, "where the relay sends", "the application")
+    node.add_deliver_option(parser, "datagrams")
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = node.node_settings(args, [args.listen])
+    listener, forward = listen_at(args.listen), Resolver(args.forward)
+    service = Service(Destination(settings), listener, forward, trust_forward_only=True)
+    start_log("destination", args)
+    status = serve([service], args.metrics, node.node_controls(settings), [node.BUDGET_COMES_LATER])
+    node.print_counts(status, args.json)
+    return 0

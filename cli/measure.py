@@ -1,0 +1,169 @@
+"""Send numbered, time-stamped, checkable datagrams through any UDP tunnel, and report on them.
+
+Both ends are this process, so the latency needs no synchronised clocks. It exits with 1 if a
+datagram comes out altered, or if none comes out at all.
+"""
+
+import argparse
+import asyncio
+import csv
+import json
+import math
+import sys
+import urllib.request
+from array import array
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .. import UsageError
+from ..channel.address import Address
+from ..channel.alarm import run_loop
+from ..channel.probe import PROBE_OVERHEAD, Probe
+from ..nodes.planner import Traffic
+from .output import add_force_option, add_json_option, check_output, new_figure, print_json
+from .parser import number
+from .progress import progress_bar
+from .report import hop_report, print_report
+from .service import address, on_signals
+from .terms_options import add_traffic_options, milliseconds
+from .traffic import filler, open_stream, pace
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_DATAGRAMS = 50_000_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--send", type=address, required=True, metavar="A", help="the tunnel's entrance")
+    add("--listen", type=address, required=True, metavar="A", help="where the tunnel delivers")
+    add(
+        "--seconds",
+        type=number(0.01, 86_400),
+        default=10,
+        metavar="N",
+        help="how long to send (default: 10)",
+    )
+    add(
+        "--deadline-ms",
+        type=milliseconds,
+        metavar="D",
+        help="count the datagrams with more latency than this",
+    )
+    add(
+        "--nodes",
+        type=_addresses,
+        default=[],
+        metavar="A,A,A",
+        help="Burstline nodes' --metrics, to report each hop too",
+    )
+    add("--csv", type=Path, metavar="FILE", help="write each datagram's fate")
+    add("--plot", type=Path, metavar="PNG", help="plot latency and loss over time")
+    add_force_option(parser)
+    add_json_option(parser)
+    add_traffic_options(parser, Traffic(100, 1000), "what to send", smallest=PROBE_OVERHEAD)
+
+
+def run(args: argparse.Namespace) -> int:
+    count = max(1, round(args.rate * args.seconds))
+    if count > MOST_DATAGRAMS:
+        raise UsageError(f"that is over {MOST_DATAGRAMS:,} datagrams; lower --rate or --seconds")
+    if args.csv is not None and args.csv == args.plot:
+        raise UsageError("--csv and --plot name the same file; change one")
+    check_output(args.csv, args.force)
+    check_output(args.plot, args.force)
+    figure = new_figure(9, 4) if args.plot else None
+    earlier = [_status(node) for node in args.nodes]
+    latencies = array("d", [math.nan]) * (count if args.csv or args.plot else 0)
+    probe = run_loop(_measure(args, count, latencies))
+    del latencies[probe.sent :]
+
+    report = probe.report()
+    if args.deadline_ms is not None:
+        report |= {"deadline_ms": args.deadline_ms, "late": probe.latencies.over(args.deadline_ms)}
+    try:
+        if args.nodes:
+            report["hops"] = hop_report([_status(node) for node in args.nodes], earlier)
+    except UsageError as error:
+        print(f"burstline measure: {error}", file=sys.stderr)
+    if args.csv:
+        _write_csv(args.csv, latencies, args.rate)
+    if figure is not None:
+        _plot(figure, latencies, args)
+    (print_json if args.json else print_report)(report)
+    if not probe.delivered:
+        print(f"nothing came out at {args.listen}; is the tunnel running?", file=sys.stderr)
+    return 1 if probe.corrupt or not probe.delivered else 0
+
+
+async def _measure(args: argparse.Namespace, count: int, latencies: "array[float]") -> Probe:
+    def note(number: int, sent_at: float, latency: float, content: bytes) -> None:
+        latencies[number] = latency * 1000
+
+    stop = asyncio.Event()
+    on_signals(stop.set)
+    async with open_stream(args.send, args.listen) as stream:
+        stream.probe.on_arrival = note if latencies else None
+        async with progress_bar("measuring", count, lambda: stream.probe.sent):
+            await pace([stream], islice(filler(args.size), count), args.rate, stop)
+            await stream.drain(2 + (args.deadline_ms or 0) / 1000)
+    return stream.probe
+
+
+def _addresses(text: str) -> list[Address]:
+    return [address(part) for part in text.split(",")]
+
+
+def _status(node: Address) -> dict[str, Any]:
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        with direct.open(f"http://{node}/status", timeout=3) as response:
+            status = json.loads(response.read(1 << 20))
+        if isinstance(status, dict) and "role" in status:
+            return status
+    except (OSError, ValueError):
+        pass
+    raise UsageError(f"no Burstline node answers at {node}; give --nodes their --metrics addresses")
+
+
+def _write_csv(path: Path, latencies: "array[float]", rate: float) -> None:
+    with path.open("w", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(["number", "seconds", "lost", "latency_ms"])
+        for index, latency in enumerate(latencies):
+            lost = math.isnan(latency)
+            writer.writerow(
+                [index, f"{index / rate:.6f}", int(lost), "" if lost else f"{latency:.3f}"]
+            )
+
+
+def _plot(figure: "Figure", latencies: "array[float]", args: argparse.Namespace) -> None:
+    import numpy as np
+
+    values = np.asarray(latencies)
+    seconds, lost = np.arange(len(values)) / args.rate, np.isnan(values)
+    axes = figure.subplots()
+    axes.plot(seconds, values, ".", markersize=3, label=f"delivered ({np.sum(~lost)})")
+    axes.plot(
+        seconds[lost],
+        np.zeros(lost.sum()),
+        "x",
+        color="C3",
+        clip_on=False,
+        label=f"lost ({lost.sum()})",
+    )
+    if args.deadline_ms is not None:
+        axes.axhline(
+            args.deadline_ms,
+            color="black",
+            linestyle="--",
+            label=f"deadline ({args.deadline_ms:g} ms)",
+        )
+    title = f"{args.rate:g} datagrams/s of {args.size} bytes"
+    axes.set(
+        xlabel="seconds", ylabel="latency (ms)", title=title, ylim=(0, axes.get_ylim()[1] * 1.05)
+    )
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.savefig(args.plot, format="png")

@@ -1,0 +1,107 @@
+"""What the source, relay and destination commands share."""
+
+import argparse
+from collections import deque
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from time import monotonic
+from typing import TYPE_CHECKING, Any
+
+from .. import UsageError
+from ..channel.address import Address, is_loopback
+from ..channel.keys import read_key
+from ..channel.packet import DEFAULT_PACKET, MAX_PACKET, MIN_PACKET
+from ..channel.sockets import look_up
+from ..nodes.node import Settings
+from ..nodes.outlet import DELIVERIES
+from .output import print_json
+from .parser import integer
+from .service import add_service_options, check_service_options
+
+if TYPE_CHECKING:
+    from ..nodes.web import Control
+
+BUDGET_COMES_LATER = "each source's code and delay budget come with its session"
+
+
+class EventLog:
+    """The latest events, until the live page fetches them."""
+
+    def __init__(self) -> None:
+        self._events: deque[dict[str, Any]] = deque(maxlen=4096)
+
+    def __call__(self, event: dict[str, Any]) -> None:
+        event["at"] = monotonic()
+        self._events.append(event)
+
+    def take(self, order: dict[str, Any]) -> dict[str, Any]:
+        events = list(self._events)
+        self._events.clear()
+        return {"now": monotonic(), "events": events}
+
+
+def add_node_options(parser: argparse.ArgumentParser, listen: str, forward: str) -> None:
+    add_service_options(parser, listen, forward)
+    add = parser.add_argument
+    add("--key-file", type=Path, metavar="F", help="encrypt with this key, from burstline keygen")
+    add("--insecure", action="store_true", help="run off loopback without a key")
+    sizes = integer(MIN_PACKET, MAX_PACKET)
+    add(
+        "--max-packet",
+        type=sizes,
+        default=DEFAULT_PACKET,
+        metavar="N",
+        help="the largest UDP payload on a hop (default: %(default)s)",
+    )
+
+
+def add_deliver_option(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument(
+        "--deliver",
+        choices=DELIVERIES,
+        default="early",
+        help=f"hand {what} on once whole (early, the default), in order, or at a constant delay",
+    )
+
+
+def node_settings(args: argparse.Namespace, tunnel_addresses: Sequence[Address]) -> Settings:
+    check_service_options(args)
+    if args.key_file is not None and args.insecure:
+        raise UsageError("give --key-file or --insecure, not both")
+    for address in tunnel_addresses if must_stay_on_loopback(args) else ():
+        found = look_up(address)
+        if not found or not all(is_loopback(each[0]) for each in found):
+            raise UsageError(
+                f"{address} is not on loopback, and there is no key; give --key-file "
+                "(from burstline keygen), or --insecure to let anyone read and send"
+            )
+    return Settings(
+        key=None if args.key_file is None else read_key(args.key_file),
+        max_packet=args.max_packet,
+        delivery=getattr(args, "deliver", "early"),
+        journal=EventLog() if args.control else None,
+    )
+
+
+def must_stay_on_loopback(args: argparse.Namespace) -> bool:
+    return args.key_file is None and not args.insecure
+
+
+def node_controls(settings: Settings) -> dict[str, "Control"]:
+    return {"events": settings.journal.take} if isinstance(settings.journal, EventLog) else {}
+
+
+def print_counts(status: Mapping[str, Any], as_json: bool) -> None:
+    if as_json:
+        print_json(status)
+        return
+    for hop, counts in status["hops"].items():
+        line = (
+            "received {received} packets, erased {erased}; delivered {delivered} datagrams, "
+            "repaired {repaired}, late {late}, lost {lost}; sent {sent_datagrams}"
+        ).format_map(counts)
+        if counts["overhead"] is not None:
+            line += f" at an overhead of {counts['overhead']:.2f}"
+        print(f"{status['role']}: hop {hop}: {line}")
+    drops = ", ".join(f"{reason} {count}" for reason, count in sorted(status["drops"].items()))
+    print(f"{status['role']}: dropped: {drops or 'nothing'}")

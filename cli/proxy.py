@@ -1,0 +1,114 @@
+"""Forward any UDP traffic, in both directions, over a link that is as bad as you say.
+
+Delay and jitter apply both ways. Loss and damage apply on the way to --forward, and each has a
+--reverse- twin for the way back.
+"""
+
+import argparse
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from .. import UsageError
+from ..channel.loss_spec import FORMS, parse_loss
+from ..channel.proxy import Impairments, Proxy, Shadow, Way
+from ..channel.resolver import Resolver
+from ..channel.sockets import listen_at
+from .output import print_json
+from .parser import integer, number
+from .service import Service, add_service_options, address, check_service_options, serve, start_log
+from .trace_options import add_trace_options, load_trace
+
+if TYPE_CHECKING:
+    from ..nodes.web import Control
+
+_DAMAGE = {"reorder": "held back", "duplicate": "sent twice", "corrupt": "given a flipped bit"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.description = f"{__doc__}\nA loss SPEC is one of:\n{FORMS}"
+    add_service_options(parser, "where clients send", "where their packets go")
+    add, milliseconds = parser.add_argument, number(0, 60_000)
+    add("--delay-ms", type=milliseconds, default=0, metavar="D", help="delay each way")
+    add(
+        "--jitter-ms",
+        type=milliseconds,
+        default=0,
+        metavar="J",
+        help="up to this much more, keeping the order",
+    )
+    add(
+        "--seed",
+        type=integer(0, 1 << 63),
+        default=0,
+        metavar="N",
+        help="the same seed gives the same loss",
+    )
+    for prefix, way in (("--", "on the way there"), ("--reverse-", "on the way back")):
+        add(f"{prefix}loss", default="none", metavar="SPEC", help=f"loss {way} (default: none)")
+        for name, fate in _DAMAGE.items():
+            add(
+                prefix + name,
+                type=number(0, 100),
+                default=0,
+                metavar="P",
+                help=f"percent {fate} {way}",
+            )
+    add(
+        "--reorder-ms",
+        type=milliseconds,
+        default=5,
+        metavar="D",
+        help="how long a packet is held back (default: 5)",
+    )
+    add(
+        "--shadow-listen",
+        type=address,
+        metavar="A",
+        help="carry a second stream over the same loss, from here",
+    )
+    add("--shadow-forward", type=address, metavar="A", help="to here")
+    add_trace_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    check_service_options(args)
+    if (args.shadow_listen is None) != (args.shadow_forward is None):
+        raise UsageError("give both --shadow-listen and --shadow-forward")
+    proxy = Proxy(_way(args, ""), _way(args, "reverse_"))
+    services = [Service(proxy, listen_at(args.listen), Resolver(args.forward))]
+    if args.shadow_listen is not None:
+        shadow = Proxy(Shadow(proxy.forward), Shadow(proxy.reverse))
+        services.append(
+            Service(shadow, listen_at(args.shadow_listen), Resolver(args.shadow_forward))
+        )
+    controls: dict[str, Control] = {"loss": partial(_change_loss, proxy)} if args.control else {}
+    start_log("proxy", args)
+    status = serve(services, args.metrics, controls)
+    if args.json:
+        print_json(status)
+        return 0
+    for name in ("forward", "reverse", "drops"):
+        counts = ", ".join(f"{fate} {count}" for fate, count in status[name].items())
+        print(f"proxy: {name}: {counts or 'none'}")
+    return 0
+
+
+def _way(args: argparse.Namespace, prefix: str) -> Way:
+    impairments = Impairments(
+        loss=parse_loss(getattr(args, f"{prefix}loss"), partial(load_trace, args=args)),
+        delay=args.delay_ms / 1000,
+        jitter=args.jitter_ms / 1000,
+        reorder_delay=args.reorder_ms / 1000,
+        **{name: getattr(args, prefix + name) / 100 for name in _DAMAGE},
+    )
+    return Way(impairments, f"{args.seed} {prefix}")
+
+
+def _change_loss(proxy: Proxy, order: dict[str, Any]) -> dict[str, Any]:
+    """Without a spec, both directions' models start over."""
+    if "spec" in order:
+        proxy.forward.set_loss(parse_loss(str(order["spec"])))
+    else:
+        for way in (proxy.forward, proxy.reverse):
+            way.set_loss(way.impairments.loss)
+    return {}

@@ -1,0 +1,53 @@
+"""Repair hop 1 and protect hop 2, for any number of sources, in both directions."""
+
+import argparse
+from typing import Any
+
+from .. import UsageError
+from ..channel.resolver import Resolver
+from ..channel.sockets import listen_at
+from ..nodes.relay import Relay
+from . import node_options as node
+from .output import print_json
+from .parser import integer
+from .service import Service, serve, start_log
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    node.add_node_options(parser, "where sources send", "the destination")
+    parser.add_argument(
+        "--workers",
+        type=integer(1, 64),
+        default=1,
+        metavar="N",
+        help="processes that share the port; worker i serves --metrics on its port plus i",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = node.node_settings(args, [args.listen, args.forward])
+    if args.metrics and args.metrics.port + args.workers > 65536:
+        raise UsageError("each worker takes the next port after --metrics; give a lower one")
+    if args.workers > 1:
+        listen_at(args.listen).close()  # else a relay that is there already would be joined
+    listeners = [listen_at(args.listen, share_port=args.workers > 1) for _ in range(args.workers)]
+
+    def work(index: int) -> dict[str, Any]:
+        start_log("relay" if args.workers == 1 else f"relay {index}", args)
+        forward = Resolver(args.forward, node.must_stay_on_loopback(args))
+        metrics = args.metrics and args.metrics._replace(port=args.metrics.port + index)
+        service = Service(Relay(settings), listeners[index], forward)
+        return serve([service], metrics, node.node_controls(settings), [node.BUDGET_COMES_LATER])
+
+    if args.workers == 1:
+        node.print_counts(work(0), args.json)
+        return 0
+    from .workers import supervise
+
+    statuses = supervise(work, args.workers)
+    if args.json:
+        print_json({"role": "relay", "workers": list(statuses.values())})
+    else:
+        for index, status in statuses.items():
+            node.print_counts({**status, "role": f"relay {index}"}, as_json=False)
+    return 0

@@ -1,0 +1,82 @@
+"""The closing table of `demo` and `measure`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..nodes.terms import FixedTerms, Terms
+from .output import print_table
+
+Status = Mapping[str, Any]
+
+_HOP_COUNTS = ("received", "erased", "repaired", "late", "lost")
+_RECEIVES = {"relay": "1", "destination": "2"}
+_SENDS = {"source": "1", "relay": "2"}
+
+
+def hop_report(
+    statuses: Sequence[Status], earlier: Sequence[Status] = ()
+) -> dict[str, dict[str, Any]]:
+    """The way from source to destination, from whichever nodes' statuses are given."""
+    before = {status["role"]: status.get("hops") for status in earlier}
+    hops: dict[str, dict[str, Any]] = {}
+
+    def gained(status: Status, hop: str, key: str) -> int:
+        start = before.get(status["role"])
+        return int(status["hops"][hop][key] - (start[hop][key] if start else 0))
+
+    for status in statuses:
+        if hop := _RECEIVES.get(status["role"]):
+            hops.setdefault(hop, {}).update({key: gained(status, hop, key) for key in _HOP_COUNTS})
+        if (hop := _SENDS.get(status["role"])) and (
+            payload := gained(status, hop, "payload_bytes")
+        ):
+            hops.setdefault(hop, {})["overhead"] = round(
+                gained(status, hop, "wire_bytes") / payload - 1, 4
+            )
+    return dict(sorted(hops.items()))
+
+
+def terms_report(terms: Terms) -> dict[str, Any]:
+    report = {"mode": terms.mode, "flags": terms.flags(), "deadline_ms": terms.deadline_us / 1000}
+    if isinstance(terms, FixedTerms):
+        report |= {"rate": str(terms.code.rate), "bound": str(terms.code.bound)}
+    return report
+
+
+def share(part: int, total: int) -> str:
+    return f"{part} ({part / total:.2%})" if total else str(part)
+
+
+def print_report(report: Status) -> None:
+    sent, hops = report["sent"], report.get("hops", {})
+    rows = [("datagrams sent", str(sent)), ("delivered", str(report["delivered"]))]
+    for hop, counts in hops.items():
+        if "erased" in counts:
+            erased = share(counts["erased"], counts["erased"] + counts["received"])
+            rows.append(
+                (f"hop {hop}", f"{erased} packets erased, {counts['repaired']} datagrams repaired")
+            )
+    rows.append(("lost", share(report["lost"], sent)))
+    if "unprotected_lost" in report:
+        rows.append(
+            ("lost unprotected", share(report["unprotected_lost"], sent) + ", on the same links")
+        )
+    rows.append(("corrupt, duplicates", f"{report['corrupt']}, {report['duplicates']}"))
+    if "rate" in report:
+        rows.append(("code rate", f"{report['rate']}, against a bound of {report['bound']}"))
+    overheads = [f"{c['overhead']:.2f} on hop {hop}" for hop, c in hops.items() if "overhead" in c]
+    if overheads:
+        rows.append(("real overhead", ", ".join(overheads) + ", all headers included"))
+    if report["delivered"]:
+        latency = "p50 {p50:g} ms, p99 {p99:g} ms, max {max:g} ms".format_map(report["latency_ms"])
+        rows.append(("latency", latency))
+    if "late" in report:
+        path = f" on top of the path's {report['path_ms']:g} ms" if report.get("path_ms") else ""
+        rows.append(
+            ("deadline", f"{report['deadline_ms']:g} ms{path}; {report['late']} came later")
+        )
+    if "identical" in report:
+        rows.append(
+            ("output file", "identical" if report["identical"] else "DIFFERS from the input")
+        )
+    print_table(rows)

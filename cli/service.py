@@ -1,0 +1,115 @@
+"""Runs machines until a signal comes, then lets them flush. The nodes and the proxy share it."""
+
+import argparse
+import asyncio
+import contextlib
+import gc
+import logging
+import resource
+import signal
+import socket
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from .. import UsageError
+from ..channel.address import Address, parse_address
+from ..channel.alarm import run_loop
+from ..channel.machine import Machine
+from ..channel.resolver import Resolver
+from ..nodes.runner import Runner
+from .output import add_json_option
+from .parser import checked
+
+if TYPE_CHECKING:
+    from ..nodes.web import Control
+
+log = logging.getLogger("burstline")
+
+address = checked(parse_address)
+
+READY = "listening on"
+"""Opens the line that says that a process is up."""
+
+
+class Service(NamedTuple):
+    machine: Machine
+    listener: socket.socket
+    forward: Resolver
+    trust_forward_only: bool = False
+
+
+def add_service_options(parser: argparse.ArgumentParser, listen: str, forward: str) -> None:
+    add = parser.add_argument
+    add("--listen", type=address, required=True, metavar="A", help=listen)
+    add("--forward", type=address, required=True, metavar="A", help=forward)
+    add(
+        "--metrics",
+        type=address,
+        metavar="A",
+        help="serve /metrics, /status, /health and /ready here",
+    )
+    add("--control", action="store_true", help="also take the live page's orders at --metrics")
+    add_json_option(parser)
+
+
+def check_service_options(args: argparse.Namespace) -> None:
+    if args.control and args.metrics is None:
+        raise UsageError("--control is served at --metrics; give that too")
+    if args.listen == args.forward:
+        raise UsageError("--listen and --forward are the same, so packets would circle; change one")
+
+
+def start_log(name: str, args: argparse.Namespace) -> None:
+    """With --json, standard output is kept for the counts."""
+    stream = sys.stderr if args.json else sys.stdout
+    logging.basicConfig(stream=stream, format=f"{name}: %(message)s", force=True)
+    log.setLevel(logging.INFO)
+    logging.getLogger("aiohttp").setLevel(logging.CRITICAL)  # a stranger's bad HTTP is not news
+
+
+def on_signals(action: Callable[[], None]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, action)
+
+
+def serve(
+    services: Sequence[Service],
+    metrics: Address | None,
+    controls: Mapping[str, "Control"],
+    remarks: Sequence[str] = (),
+) -> dict[str, Any]:
+    """Returns the last status of the first service, which is also the one that `metrics` shows."""
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with contextlib.suppress(ValueError, OSError):  # each flow has a socket
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(8192, most_files % (1 << 63)), most_files))
+    return run_loop(_serve(services, metrics, controls, remarks))
+
+
+async def _serve(
+    services: Sequence[Service],
+    metrics: Address | None,
+    controls: Mapping[str, "Control"],
+    remarks: Sequence[str],
+) -> dict[str, Any]:
+    signalled = asyncio.Event()
+    on_signals(signalled.set)
+    if metrics is not None:
+        from ..nodes import web
+    # What is loaded by now lives for ever. A collector that walked it would stall the slots.
+    gc.freeze()
+    gc.set_threshold(20_000)
+    async with contextlib.AsyncExitStack() as stack:
+        runners = [Runner(*service) for service in services]
+        for runner in runners:
+            stack.callback(runner.close)
+        if metrics is not None:
+            stack.push_async_callback((await web.serve(runners[0], metrics, controls)).cleanup)
+        listening = Address(*services[0].listener.getsockname()[:2])
+        for line in [*remarks, f"{READY} {listening}, forwarding to {services[0].forward.name}"]:
+            log.info(line)
+        await signalled.wait()
+        signalled.clear()
+        with contextlib.suppress(TimeoutError):  # a second signal cuts the flush short
+            await asyncio.wait_for(signalled.wait(), max(runner.stop() for runner in runners))
+    return runners[0].status()

@@ -1,0 +1,49 @@
+"""Take datagrams from any application, and send them, protected, to a relay.
+
+Only the source is told the code. The relay and the destination learn it from the source.
+"""
+
+import argparse
+from functools import partial
+from time import monotonic
+from typing import Any
+
+from ..channel.resolver import Resolver
+from ..channel.sockets import listen_at
+from ..nodes.planner import Traffic
+from ..nodes.source import Source
+from ..nodes.terms import describe_budget
+from . import node_options as node
+from .service import Service, serve, start_log
+from .terms_options import add_terms_options, add_traffic_options, terms_from, terms_from_flags
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    node.add_node_options(parser, "where applications send", "the relay")
+    node.add_deliver_option(parser, "replies")
+    add_terms_options(parser)
+    add_traffic_options(
+        parser, Traffic(), "what --outage-ms chooses the slot for; any traffic is carried"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    terms = terms_from(args)
+    settings = node.node_settings(args, [args.forward])
+    source = Source(settings, terms)
+    controls = node.node_controls(settings)
+    if args.control:
+        controls["terms"] = partial(_change_terms, source)
+    forward = Resolver(args.forward, node.must_stay_on_loopback(args))
+    service = Service(source, listen_at(args.listen), forward)
+    start_log("source", args)
+    remarks = [terms.describe(), describe_budget(terms)]
+    node.print_counts(serve([service], args.metrics, controls, remarks), args.json)
+    return 0
+
+
+def _change_terms(source: Source, order: dict[str, Any]) -> dict[str, Any]:
+    terms = terms_from_flags(str(order["flags"]))
+    source.change_terms(terms, monotonic())
+    source.notices.append(f"changing to {terms.describe()}; {describe_budget(terms)}")
+    return {"flags": terms.flags()}

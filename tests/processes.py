@@ -1,0 +1,154 @@
+"""Real processes and sockets for tests. They wait on what happens, and never on the clock."""
+
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+
+import pytest
+
+from burstline.channel.sockets import enlarge_buffers
+from burstline.cli.service import READY
+from burstline.cli.testbed import free_addresses
+
+BURSTLINE = [sys.executable, "-P", "-m", "burstline"]
+PATIENCE = 60
+
+STALL_PROOF = ["--jitter-ms", "1000"]
+"""With loss counted in slots, this keeps the promise on a machine that stalls for a second."""
+
+
+def needs(*programs, root=False):
+    """Skip the test, with the reason, unless these are to be had. In CI they must be."""
+    lacking = [f"{program} is not installed" for program in programs if not shutil.which(program)]
+    lacking += ["it needs root"] * (root and os.geteuid() != 0)
+    return pytest.mark.skipif(bool(lacking) and not os.environ.get("CI"), reason="; ".join(lacking))
+
+
+def burstline(*arguments, **more):
+    command = [*BURSTLINE, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=200, **more)
+
+
+def eventually(condition, what="it"):
+    end = time.monotonic() + PATIENCE
+    while not (result := condition()):
+        assert time.monotonic() < end, f"{what} did not happen"
+        time.sleep(0.02)
+    return result
+
+
+def fetch(address, path, order=None, headers=()):
+    body = None if order is None else json.dumps(order).encode()
+    request = urllib.request.Request(f"http://{address}{path}", body, dict(headers))
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with direct.open(request, timeout=PATIENCE) as response:
+        return response.read().decode()
+
+
+def udp_socket(address=("127.0.0.1", 0)):
+    sock = socket.socket(
+        socket.AF_INET6 if ":" in address[0] else socket.AF_INET, socket.SOCK_DGRAM
+    )
+    enlarge_buffers(sock)
+    sock.bind(address)
+    sock.settimeout(PATIENCE)
+    return sock
+
+
+class Process:
+    def __init__(self, command, files, **more):
+        self.command, self._out, self._err = (
+            command,
+            files.with_suffix(".out"),
+            files.with_suffix(".err"),
+        )
+        with self._out.open("w") as out, self._err.open("w") as err:
+            self.popen = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=out, stderr=err, **more
+            )
+
+    @property
+    def stdout(self):
+        return self._out.read_text()
+
+    @property
+    def log(self):
+        return self._err.read_text() + self.stdout
+
+    def wait_for(self, text):
+        eventually(
+            lambda: text in self.log or self.popen.poll() is not None, f"{text!r} in the log"
+        )
+        assert text in self.log, self.log
+        return self
+
+    def stop(self, number=signal.SIGTERM):
+        """Returns its counts, if it was given --json."""
+        self.popen.send_signal(number)
+        assert self.popen.wait(PATIENCE) == 0, self.log
+        assert "Traceback" not in self.log, self.log
+        return json.loads(self.stdout) if "--json" in self.command else None
+
+    def kill(self):
+        self.popen.kill()
+        self.popen.wait()
+
+
+class Processes:
+    def __init__(self, folder):
+        self._folder, self._started = folder, []
+
+    def run(self, *command, **more):
+        files = self._folder / f"process-{len(self._started)}"
+        self._started.append(Process(list(map(str, command)), files, **more))
+        return self._started[-1]
+
+    def burstline(self, *arguments, **more):
+        return self.run(*BURSTLINE, *arguments, **more)
+
+    def tunnel(self, code, hop1=None, hop2=None, **options):
+        return Tunnel(self, code, hop1, hop2, options)
+
+    def kill_all(self):
+        for process in self._started:
+            process.kill()
+
+
+class Tunnel:
+    """Three nodes from `entry` to `exit`, with a proxy on each hop that is given arguments."""
+
+    def __init__(self, processes, code, hop1, hop2, options):
+        own = {"source": code, "hop1": hop1, "relay": [], "hop2": hop2, "destination": []}
+        names = [name for name, arguments in own.items() if arguments is not None]
+        path = free_addresses(len(names) + 1)
+        self.entry, self.exit, self.listens = (
+            path[0],
+            path[-1],
+            dict(zip(names, path, strict=False)),
+        )
+        self.parts = {}
+        for name, listen, forward in zip(names, path, path[1:], strict=False):
+            command = ["proxy"] if name.startswith("hop") else [name, *options.get("nodes", [])]
+            arguments = [
+                "--listen",
+                listen,
+                "--forward",
+                forward,
+                *own[name],
+                *options.get(name, []),
+            ]
+            self.parts[name] = processes.burstline(*command, *arguments, "--json")
+        for part in self.parts.values():
+            part.wait_for(READY)
+        self.parts["source"].wait_for("connected")
+
+    def stop(self):
+        """Each part's counts, by name. The proxies go last, so that the nodes can flush."""
+        names = sorted(self.parts, key=lambda name: name.startswith("hop"))
+        return {name: self.parts[name].stop() for name in names}
