@@ -1,0 +1,159 @@
+"""The commands of docs/recipes.md, read from the page and run across two lossy hops."""
+
+import json
+import random
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from burstline.cli.service import READY
+from namespaces import Network, needs_namespaces
+from processes import PATIENCE, STALL_PROOF, eventually, needs
+
+pytestmark = needs_namespaces
+
+PAGE = Path(__file__).parents[1] / "docs" / "recipes.md"
+TUNNEL_PORT, SHADOW_PORT = 7000, 7001
+
+PATIENT_EAGER = ("--deadline-ms 150", "--deadline-ms 4000")
+"""With loss counted in packets, this leaves time to repair it on a machine that stalls."""
+
+
+def blocks(heading):
+    """Each block of commands under a heading, as a list of (host, command)."""
+    (section,) = (s for s in PAGE.read_text().split("\n## ") if s.startswith(heading))
+    found = []
+    for block in re.findall(r"```sh\n(.*?)```", section, re.DOTALL):
+        found.append([])
+        for line in filter(None, re.sub(r"\\\n\s*", "", block).splitlines()):
+            if line.startswith("# on "):
+                host = line.removeprefix("# on ")
+            else:
+                found[-1].append((host, line))
+    return found
+
+
+def changed(steps, old, new):
+    assert any(old in command for _, command in steps), f"the page no longer says {old}"
+    return [(host, command.replace(old, new)) for host, command in steps]
+
+
+class World:
+    """The page's three hosts. Each name on the page leads to a proxy in front of that host."""
+
+    def __init__(self, network):
+        self.network, self.proxies = network, []
+        self.field, self.hop1, self.relay, self.hop2, self.studio = map(
+            network.add, ("field", "hop1", "relay", "hop2", "studio")
+        )
+        self.field.know({"relay.example.net": self.hop1.address})
+        self.relay.know({"studio.example.net": self.hop2.address})
+        self.field.run("burstline", "keygen", "--output", "burstline.key")
+        for host in (self.relay, self.studio):
+            shutil.copy(self.field.folder / "burstline.key", host.folder)
+
+    def lose(self, there, back=("none", "none")):
+        """Start the proxies, and the relay between them."""
+        path = [(self.hop1, self.relay, self.hop2), (self.hop2, self.studio, self.studio)]
+        for (hop, node, shadow), loss, reverse in zip(path, there, back, strict=True):
+            command = f"""
+                burstline proxy --json --loss {loss} --reverse-loss {reverse}
+                --listen 0.0.0.0:{TUNNEL_PORT} --forward {node.address}:{TUNNEL_PORT}
+                --shadow-listen 0.0.0.0:{SHADOW_PORT}
+                --shadow-forward {shadow.address}:{SHADOW_PORT}
+            """
+            self.proxies.append(hop.start(*command.split()))
+        self.follow(*blocks("# Recipes"))
+        for proxy in self.proxies:
+            proxy.wait_for(READY)
+
+    def follow(self, steps):
+        """Run each command in turn, as a person would."""
+        for name, command in steps:
+            host = self.network.hosts[name]
+            if not command.endswith("&"):
+                host.run("sh", "-ec", command)
+                continue
+            process = host.start("sh", "-c", f"exec {command.removesuffix('&')}")
+            if command.startswith("burstline"):
+                process.wait_for("connected" if command.startswith("burstline source") else READY)
+            else:
+                host.wait_until_listening(process)
+
+    def check_links(self, *directions):
+        """Both hops really lost packets, and none had to be fragmented."""
+        for proxy in self.proxies:
+            counts = proxy.stop()
+            assert all(counts[direction]["erased"] for direction in directions), counts
+        assert self.network.fragments() == 0
+
+
+@pytest.fixture
+def world(tmp_path, processes):
+    with Network(tmp_path, processes) as network:
+        yield World(network)
+
+
+@needs("ffmpeg")
+@pytest.mark.parametrize("code", ["3,4,12", "4,3,12"])
+def test_video_arrives_byte_for_byte_over_loss_that_damages_it_unprotected(world, code):
+    (steps,) = blocks("Video")
+    *setup, sender = changed(steps, "--code 3,4,12", " ".join(["--code", code, *STALL_PROOF]))
+    entry = "udp://127.0.0.1:5000"
+    picture = "-f lavfi -i testsrc2=size=320x240:duration=2 -c:v mpeg4 -b:v 1M video.mp4"
+    world.field.run("ffmpeg", *picture.split())
+    world.follow(changed(changed([sender], f"{entry}?pkt_size=1316", "sent.ts"), " -re ", " "))
+    sent = (world.field.folder / "sent.ts").read_bytes()
+    assert len(sent) > 200_000
+
+    world.lose([f"worst1:{code}", f"worst2:{code}"])
+    world.follow(setup)
+    recorder = changed([step for step in setup if entry in step[1]], "received.ts", "bare.ts")
+    world.follow(changed(recorder, entry, f"udp://0.0.0.0:{SHADOW_PORT}"))
+    ((_, bare_sender),) = changed([sender], entry, f"udp://{world.hop1.address}:{SHADOW_PORT}")
+    bare = world.field.start("sh", "-c", f"exec {bare_sender}")
+    world.follow([sender])
+    assert bare.popen.wait(PATIENCE) == 0, bare.log
+
+    received = world.studio.folder / "received.ts"
+    eventually(lambda: received.exists() and received.stat().st_size >= len(sent), "the video")
+    assert received.read_bytes() == sent
+    assert 0 < (world.studio.folder / "bare.ts").stat().st_size < len(sent)
+    world.check_links("forward")
+
+
+@needs("irtt")
+def test_irtt_loses_no_round_trip(world, tmp_path):
+    # The bursts end before the stream does: a last datagram has no successor to show its loss.
+    recording = tmp_path / "bursts.txt"
+    recording.write_text("\n".join(("0" * 20 + "111") * 4 + "0" * 2000))
+    bursts = [f"trace-packets:{recording}"] * 2
+    world.lose(bursts, back=bursts)
+    (steps,) = blocks("Round trips")
+    world.follow(changed(changed(steps, *PATIENT_EAGER), "--wait=1s", "--wait=4s"))
+    stats = json.loads((world.field.folder / "irtt.json").read_text())["stats"]
+    assert stats["packets_received"] == stats["packets_sent"] > 20
+    assert stats["duplicates"] == 0
+    world.check_links("forward", "reverse")
+
+
+@needs("wireguard-go", "wg", "ping", "curl")
+def test_wireguard_carries_ping_and_tcp_at_its_default_mtu(world):
+    keys, steps = blocks("Any IP traffic")
+    world.follow(keys)
+    shutil.copy(world.field.folder / "field.pub", world.studio.folder)
+    shutil.copy(world.studio.folder / "studio.pub", world.field.folder)
+    content = random.Random(0).randbytes(500_000)
+    (world.studio.folder / "public").mkdir()
+    (world.studio.folder / "public" / "file.bin").write_bytes(content)
+
+    bursts = ["packets:3,30-50"] * 2
+    world.lose(bursts, back=bursts)
+    world.follow(changed(steps, *PATIENT_EAGER))
+    assert "mtu 1420" in world.field.run("ip", "link", "show", "wg0")
+    # ping gives its last reply only two round trips, so ask the kernel.
+    assert world.field.counters("Icmp")["OutEchos"] == 10
+    eventually(lambda: world.field.counters("Icmp")["InEchoReps"] == 10, "a reply to every ping")
+    assert (world.field.folder / "file.bin").read_bytes() == content
+    world.check_links("forward", "reverse")
