@@ -151,6 +151,10 @@ class Source(Node[SourceSession]):
     def status(self, now: float) -> dict[str, Any]:
         status = super().status(now)
         status["connected"] = status["connected"] and self.current is not None
+        in_force = self.terms if self.current is None else self.current.terms
+        status["session"] = None if self.current is None else self.current.number
+        status["flags"] = in_force.flags()
+        status["next_flags"] = None if in_force == self.terms else self.terms.flags()
         return status
 
     def _call_again(self, now: float) -> None:

@@ -14,6 +14,9 @@ from ..codec.constructions import CONSTRUCTIONS, make_code
 GUARD_US = 1000
 """Set aside from every deadline for the nodes' own work, and for a timer that fires late."""
 
+EASING_US = 200
+"""The most by which a relay brings its slots forward within the length of one burst."""
+
 MIN_SLOT_US, MAX_SLOT_US = 500, 1_000_000
 MAX_JITTER_US = 1_000_000
 MAX_JITTER_SLOTS = 200
@@ -74,6 +77,8 @@ class FixedTerms:
 
     def flags(self) -> str:
         flags = f"--code {self.b1},{self.b2},{self.T} --slot-ms {ms(self.slot_us)}"
+        if self.construction != make_code(self.b1, self.b2, self.T).construction:
+            flags += f" --construction {self.construction}"
         return flags + _jitter_flag(self)
 
     def backwards(self) -> "FixedTerms":
