@@ -35,9 +35,11 @@ class EventLog:
         self._events.append(event)
 
     def take(self, order: dict[str, Any]) -> dict[str, Any]:
-        events = list(self._events)
+        """The newest 1000 at most: encoding more would hold up the node's packets."""
+        events = list(self._events)[-1000:]
+        complete = len(events) == len(self._events)
         self._events.clear()
-        return {"now": monotonic(), "events": events}
+        return {"now": monotonic(), "events": events, "complete": complete}
 
 
 def add_node_options(parser: argparse.ArgumentParser, listen: str, forward: str) -> None:
