@@ -10,6 +10,7 @@ from typing import Any
 
 from .address import SocketAddress
 from .flows import FlowTable
+from .injection import Injection, SlotInjection
 from .loss import Loss, PerPacket
 from .loss_spec import LossMaker
 from .machine import FORWARD, LISTEN, Machine
@@ -39,6 +40,7 @@ class Way:
         self.impairments = impairments
         self.counts: Counter[str] = Counter(received=0, erased=0)
         self.on_verdict: Callable[[bytes, bool], None] | None = None
+        self.injection: Injection | SlotInjection | None = None
         # Separate dice, so that adding jitter does not change which packets are lost.
         self._seed, self._dice = seed, Random(f"{seed} damage")
         self._loss: Loss = impairments.loss(Random(f"{seed} loss"))
@@ -52,11 +54,14 @@ class Way:
         self._cut_until = now + seconds
 
     def is_down(self, now: float) -> bool:
-        return now < self._cut_until or self._loss.is_down(now)
+        return now < self._cut_until or self._judge(now).is_down(now)
 
     def carry(self, packet: bytes, now: float) -> list[tuple[float, bytes]]:
         """When each copy of the packet comes out, and as what."""
-        lost = self._loss.drops(packet, now) or now < self._cut_until
+        lost = self._loss.drops(packet, now)  # asked even when overruled, so that it keeps count
+        if (judge := self._judge(now)) is not self._loss:
+            lost = judge.drops(packet, now)
+        lost = lost or now < self._cut_until
         self.counts["received"] += 1
         if self.on_verdict is not None:
             self.on_verdict(packet, lost)
@@ -77,6 +82,10 @@ class Way:
         if impairments.duplicate and self._happens("duplicated", impairments.duplicate):
             return [(out, packet), (out, packet)]
         return [(out, packet)]
+
+    def _judge(self, now: float) -> Loss:
+        injection = self.injection
+        return injection if injection is not None and injection.holds(now) else self._loss
 
     def _happens(self, what: str, chance: float) -> bool:
         happens = self._dice.random() < chance
@@ -102,6 +111,7 @@ class Proxy(Machine):
     def __init__(self, forward: Way, reverse: Way) -> None:
         super().__init__()
         self.forward, self.reverse = forward, reverse
+        self.settings: dict[str, Any] = {}  # as a person gave them, for its status
         self._clients: FlowTable[SocketAddress] = FlowTable(
             MAX_CLIENTS, FORWARD, self.released_ports.append
         )
@@ -150,4 +160,4 @@ class Proxy(Machine):
 
     def status(self, now: float) -> dict[str, Any]:
         ways = {"forward": dict(self.forward.counts), "reverse": dict(self.reverse.counts)}
-        return {"role": "proxy", **ways, "drops": dict(self.drops)}
+        return {"role": "proxy", **self.settings, **ways, "drops": dict(self.drops)}

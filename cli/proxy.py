@@ -6,13 +6,16 @@ Delay and jitter apply both ways. Loss and damage apply on the way to --forward,
 
 import argparse
 from functools import partial
+from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from .. import UsageError
+from ..channel.injection import Injection, SlotInjection
 from ..channel.loss_spec import FORMS, parse_loss
 from ..channel.proxy import Impairments, Proxy, Shadow, Way
 from ..channel.resolver import Resolver
 from ..channel.sockets import listen_at
+from ..dashboard.orders import number_in, whole_number_in
 from .output import print_json
 from .parser import integer, number
 from .service import Service, add_service_options, address, check_service_options, serve, start_log
@@ -75,13 +78,17 @@ def run(args: argparse.Namespace) -> int:
     if (args.shadow_listen is None) != (args.shadow_forward is None):
         raise UsageError("give both --shadow-listen and --shadow-forward")
     proxy = Proxy(_way(args, ""), _way(args, "reverse_"))
+    proxy.settings = {"loss": args.loss, "delay_ms": args.delay_ms}
     services = [Service(proxy, listen_at(args.listen), Resolver(args.forward))]
     if args.shadow_listen is not None:
         shadow = Proxy(Shadow(proxy.forward), Shadow(proxy.reverse))
         services.append(
             Service(shadow, listen_at(args.shadow_listen), Resolver(args.shadow_forward))
         )
-    controls: dict[str, Control] = {"loss": partial(_change_loss, proxy)} if args.control else {}
+    controls: dict[str, Control] = {}
+    if args.control:
+        controls["loss"] = partial(_change_loss, proxy, args.loss)
+        controls["burst"] = partial(_inject_burst, proxy.forward)
     start_log("proxy", args)
     status = serve(services, args.metrics, controls)
     if args.json:
@@ -104,11 +111,28 @@ def _way(args: argparse.Namespace, prefix: str) -> Way:
     return Way(impairments, f"{args.seed} {prefix}")
 
 
-def _change_loss(proxy: Proxy, order: dict[str, Any]) -> dict[str, Any]:
+def _change_loss(proxy: Proxy, first_spec: str, order: dict[str, Any]) -> dict[str, Any]:
     """Without a spec, both directions' models start over."""
     if "spec" in order:
         proxy.forward.set_loss(parse_loss(str(order["spec"])))
     else:
         for way in (proxy.forward, proxy.reverse):
             way.set_loss(way.impairments.loss)
+    proxy.settings["loss"] = order.get("spec", first_spec)
     return {}
+
+
+def _inject_burst(way: Way, order: dict[str, Any]) -> dict[str, Any]:
+    """Takes `slots` or `ms`, and `quiet_ms`. An empty order only asks how the last one stands."""
+    now = monotonic()
+    if order:
+        if way.injection is not None and way.injection.holds(now):
+            raise UsageError("a burst is under way on this hop; wait for it to end")
+        quiet = number_in(order, "quiet_ms", 0, 60_000) / 1000
+        if "slots" in order:
+            way.injection = SlotInjection(whole_number_in(order, "slots", 1, 1000), quiet, now)
+        else:
+            way.injection = Injection(number_in(order, "ms", 1, 60_000) / 1000, quiet, now)
+    if way.injection is None:
+        return {"now": now, "under_way": False, "began": None}
+    return {"now": now, "under_way": way.injection.holds(now), "began": way.injection.began}
