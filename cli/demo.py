@@ -2,34 +2,43 @@
 
 The same datagrams also cross the same proxies unprotected, for comparison. It exits with 1 if a
 byte differs. On a terminal it runs until Ctrl-C; elsewhere, for ten seconds.
+Meanwhile it serves a live page on loopback.
 """
 
 import argparse
 import asyncio
+import contextlib
 import sys
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 from .. import UsageError
+from ..channel.address import Address, is_loopback
 from ..channel.alarm import run_loop
 from ..channel.loss_spec import parse_loss
-from ..channel.probe import PROBE_OVERHEAD
+from ..channel.probe import PROBE_OVERHEAD, filler
+from ..channel.sockets import look_up
+from ..dashboard.monitor import Monitor
 from ..nodes.planner import Traffic
 from ..nodes.terms import Terms, describe_budget
+from . import live
 from .demo_file import FileTransfer
 from .link_options import add_link_options, loss_specs
 from .node_options import add_deliver_option
-from .output import add_force_option, add_json_option, print_json
+from .output import add_force_option, add_json_option
 from .parser import number
-from .progress import progress_bar
-from .report import hop_report, print_report, terms_report
-from .service import on_signals
+from .service import address, on_signals
 from .terms_options import add_terms_options, add_traffic_options, terms_from
-from .testbed import PartFailed, Testbed
+from .testbed import PartFailed, Testbed, free_addresses
 from .trace_options import add_trace_options, load_trace
-from .traffic import filler, open_stream, pace
+from .traffic import open_stream
+
+USUAL_PAGE = Address("127.0.0.1", 3412)
+
+_CONNECT_SECONDS = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +46,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--input", type=Path, metavar="FILE", help="stream this file instead of test payloads")
     add("--output", type=Path, metavar="FILE", help="write it here as it arrives")
     add("--seconds", type=number(0.1, 86_400), metavar="N", help="how long to stream test payloads")
+    add(
+        "--page",
+        type=address,
+        metavar="A",
+        help=f"serve the live page here, on loopback (default: {USUAL_PAGE}, or any free port)",
+    )
+    add("--no-page", action="store_true", help="serve no page")
     add_deliver_option(parser, "datagrams")
     add_force_option(parser)
     add_json_option(parser)
@@ -52,6 +68,7 @@ def run(args: argparse.Namespace) -> int:
         parse_loss(spec, partial(load_trace, args=args))
     if (args.input is None) != (args.output is None):
         raise UsageError("give both --input FILE and --output FILE")
+    _check_page(args)
     transfer = args.input and FileTransfer(
         args.input, args.output, args.size - PROBE_OVERHEAD, args.force
     )
@@ -61,10 +78,19 @@ def run(args: argparse.Namespace) -> int:
     except PartFailed as failure:
         print(f"burstline demo: {failure}", file=sys.stderr)
         return 1
-    (print_json if args.json else print_report)(report)
-    return (
-        1 if report["corrupt"] or report["duplicates"] or not report.get("identical", True) else 0
-    )
+    return live.conclude(report, args.json)
+
+
+def _check_page(args: argparse.Namespace) -> None:
+    if args.page is None:
+        return
+    if args.no_page:
+        raise UsageError("give --page or --no-page, not both")
+    found = look_up(args.page)
+    if not found or not all(is_loopback(each[0]) for each in found):
+        raise UsageError(
+            f"the page has controls, so it stays on loopback; give --page {USUAL_PAGE}"
+        )
 
 
 def _options(args: argparse.Namespace, terms: Terms) -> dict[str, list[str]]:
@@ -80,16 +106,25 @@ def _options(args: argparse.Namespace, terms: Terms) -> dict[str, list[str]]:
     return options
 
 
-async def _connected(testbed: Testbed, stop: asyncio.Event) -> None:
-    import aiohttp
+async def _connected(monitor: Monitor, stop: asyncio.Event) -> None:
+    give_up = monotonic() + _CONNECT_SECONDS
+    while True:
+        await asyncio.gather(*map(monitor.refresh, monitor.parts.values()))
+        if monitor.ready or (stop.is_set() and monitor.terms is not None):
+            return
+        if monotonic() > give_up:
+            raise PartFailed("no packet crosses these links; give them less loss")
+        await asyncio.sleep(0.05)
 
-    async with aiohttp.ClientSession() as client:
-        for _ in range(400):
-            async with client.get(f"http://{testbed.metrics['source']}/ready") as response:
-                if response.ok or stop.is_set():
-                    return
-            await asyncio.sleep(0.05)
-    raise PartFailed("no packet crosses these links; give them less loss")
+
+def _page(
+    args: argparse.Namespace, terms: Terms, monitor: Monitor
+) -> contextlib.AbstractAsyncContextManager[None]:
+    if args.no_page:
+        return contextlib.nullcontext()
+    choices = [args.page] if args.page else [USUAL_PAGE, *free_addresses(1)]
+    unasked = argparse.Namespace(**vars(args) | {"loss1": None, "loss2": None})
+    return live.serving_page(monitor, choices, also_worst=loss_specs(unasked, terms))
 
 
 async def _demonstrate(
@@ -97,25 +132,23 @@ async def _demonstrate(
 ) -> dict[str, Any]:
     stop, testbed = asyncio.Event(), Testbed()
     on_signals(stop.set)
-    seconds = args.seconds or (86_400 if sys.stdout.isatty() and not args.json else 10)
-    count = transfer.count if transfer else max(1, round(seconds * args.rate))
+    seconds = args.seconds or (None if sys.stdout.isatty() and not args.json else 10)
+    count = transfer.count if transfer else seconds and max(1, round(seconds * args.rate))
     async with (
         testbed.running(_options(args, terms)),
+        live.monitoring(testbed.metrics) as monitor,
+        _page(args, terms, monitor),
         open_stream(testbed.entry, testbed.exit) as protected,
         open_stream(testbed.shadow_entry, testbed.shadow_exit) as unprotected,
     ):
-        await _connected(testbed, stop)
-        contents = islice(filler(args.size), count) if transfer is None else transfer.begin()
-        protected.probe.on_arrival = transfer.write if transfer else None
-        async with progress_bar("streaming", max(1, count), lambda: protected.probe.sent):
-            await pace([protected, unprotected], contents, args.rate, stop)
-            await protected.drain(terms.deadline_us / 1e6 + args.delay_ms / 500 + 1)
+        await _connected(monitor, stop)
+        if transfer is not None:
+            contents, protected.probe.on_arrival = transfer.begin(), transfer.write
+        elif args.no_page:
+            contents = islice(filler(args.size), count)
+        else:
+            contents = islice(live.picture_or_filler(monitor, Traffic(args.rate, args.size)), count)
+        await live.stream(monitor, (protected, unprotected), contents, args.rate, count, stop)
         statuses = await testbed.stop()
-    report = protected.probe.report() | terms_report(terms)
-    report |= {
-        "path_ms": 2 * args.delay_ms,
-        "late": protected.probe.latencies.over(terms.deadline_us / 1000 + 2 * args.delay_ms),
-        "unprotected_lost": unprotected.probe.report()["lost"],
-        "hops": hop_report(list(statuses.values())),
-    }
+    report = live.closing_report(monitor, list(statuses.values()))
     return report if transfer is None else report | {"identical": transfer.finish()}

@@ -15,6 +15,7 @@ from .parser import Parser
 
 COMMANDS = {
     "demo": "run the whole tunnel on this machine, through two lossy links",
+    "watch": "stream through a tunnel that is already running, and serve its live page",
     "plan": "choose settings from outage lengths, or from a recording of your link",
     "keygen": "print a new key for --key-file",
     "source": "take datagrams from applications and send them to a relay",

@@ -1,0 +1,79 @@
+"""A session's terms: as the page shows them, and as it asks for them."""
+
+from dataclasses import asdict, replace
+from functools import lru_cache
+from typing import Any
+
+from .. import UsageError
+from ..codec.code import MAX_T
+from ..codec.constructions import make_code
+from ..nodes.planner import Traffic, plan_fixed
+from ..nodes.terms import (
+    DEFAULT_JITTER_US,
+    MAX_DEADLINE_US,
+    MAX_SLOT_US,
+    MIN_SLOT_US,
+    EagerTerms,
+    FixedTerms,
+    Terms,
+)
+from .orders import Order, number_in, whole_number_in
+
+
+@lru_cache(maxsize=4)
+def describe_terms(terms: Terms) -> dict[str, Any]:
+    """`promised` is each hop's longest burst, and `longest` the most that may be injected."""
+    common = {
+        "mode": terms.mode,
+        "flags": terms.flags(),
+        "deadline_ms": terms.deadline_us / 1000,
+        "longest": longest_burst(terms),
+    }
+    if isinstance(terms, EagerTerms):
+        return common | {"promised": [terms.outage1_us / 1000, terms.outage2_us / 1000]}
+    code = terms.code
+    return common | {
+        "promised": [terms.b1, terms.b2],
+        "slot_ms": terms.slot_us / 1000,
+        "code": asdict(code),
+        "rate": code.rate.as_integer_ratio(),
+        "bound": code.bound.as_integer_ratio(),
+    }
+
+
+def longest_burst(terms: Terms) -> int:
+    """In slots or milliseconds: long enough that nothing can repair all of it."""
+    return 2 * terms.T if isinstance(terms, FixedTerms) else 2 * terms.deadline_us // 1000
+
+
+def ordered_terms(order: Order, in_force: Terms, last_of_mode: dict[str, Terms]) -> Terms:
+    """A mode alone goes back to that mode's last terms, or else keeps the promise in force."""
+    mode = order.get("mode")
+    if mode not in ("fixed", "eager"):
+        raise UsageError("give mode as fixed or eager")
+    last = last_of_mode.get(mode)
+    if len(order) == 1:
+        return last or _in_other_mode(in_force)
+    if mode == "fixed":
+        b1, b2, T = (whole_number_in(order, name, 1, MAX_T) for name in ("b1", "b2", "T"))
+        code = make_code(b1, b2, T)
+        slot_us = _microseconds(order, "slot_ms", MIN_SLOT_US, MAX_SLOT_US)
+        return FixedTerms.of(code, slot_us, last.jitter_us if last else DEFAULT_JITTER_US[mode])
+    outage1, outage2, deadline = (
+        _microseconds(order, name, 0, MAX_DEADLINE_US)
+        for name in ("outage1_ms", "outage2_ms", "deadline_ms")
+    )
+    if isinstance(last, EagerTerms):
+        return replace(last, outage1_us=outage1, outage2_us=outage2, deadline_us=deadline)
+    return EagerTerms(outage1, outage2, deadline)
+
+
+def _in_other_mode(terms: Terms) -> Terms:
+    if isinstance(terms, FixedTerms):
+        return EagerTerms(terms.b1 * terms.slot_us, terms.b2 * terms.slot_us, terms.deadline_us)
+    outages = (terms.outage1_us, terms.outage2_us)
+    return plan_fixed(outages, terms.deadline_us, DEFAULT_JITTER_US["fixed"], Traffic())
+
+
+def _microseconds(order: Order, name: str, low_us: int, high_us: int) -> int:
+    return round(1000 * number_in(order, name, low_us / 1000, high_us / 1000))

@@ -1,0 +1,151 @@
+"""Carries out the page's orders, one at a time, without breaking the promise by accident.
+
+A hop whose loss is the worst that the terms promise follows the terms. It rests from just before
+they change until a deadline after, because neither session can survive the other's worst.
+"""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import Awaitable, Callable, Sequence
+from time import monotonic
+from typing import Any
+
+from .. import UsageError
+from ..nodes.terms import FixedTerms, Terms
+from .monitor import TICK, Monitor
+from .orders import Order, number_in, text_in, whole_number_in
+from .promise import longest_burst, ordered_terms
+from .remote import PartDown, RemotePart
+
+HOPS = (1, 2)
+WORST = "worst"
+"""The page's own name for the loss that follows the terms."""
+
+Answer = dict[str, Any]
+
+
+class Busy(Exception):
+    """The order is sound, but its time has not come."""
+
+
+class Steering:
+    def __init__(
+        self,
+        monitor: Monitor,
+        worst_loss: Callable[[Terms], list[str]],
+        also_worst: Sequence[str] = (),
+    ) -> None:
+        """`also_worst` spells each hop's worst loss as the tunnel was started with it."""
+        self.orders: dict[str, Callable[[Order, Terms], Awaitable[Answer]]] = {
+            "burst": self._inject_burst,
+            "loss": self._change_loss,
+            "terms": self._change_terms,
+        }
+        self._monitor, self._worst_loss = monitor, worst_loss
+        self._worst = [{spec} for spec in also_worst] or [set() for _ in HOPS]
+        self._terms: Terms | None = None  # those that `_worst` is for
+        self._resting: set[int] = set()
+        self._calm_at = -math.inf  # when the last change will have left the path
+        self._turn = asyncio.Lock()
+        self._obeying = False
+        monitor.following = lambda: [self._follows(hop) for hop in HOPS]
+
+    async def obey(self, name: str, order: Order) -> Answer:
+        if self._obeying:
+            raise Busy("another order is being carried out; try again in a moment")
+        self._obeying = True
+        try:
+            async with self._turn:
+                await self._follow_terms()
+                if self._terms is None:
+                    raise PartDown("source is down")
+                return await self.orders[name](order, self._terms)
+        finally:
+            self._obeying = False
+
+    async def run(self) -> None:
+        while True:
+            await asyncio.sleep(TICK)
+            with contextlib.suppress(PartDown, UsageError):
+                async with self._turn:
+                    await self._follow_terms()
+
+    async def _inject_burst(self, order: Order, terms: Terms) -> Answer:
+        """Answers when the burst is over, with when it began."""
+        proxy = self._proxy(whole_number_in(order, "hop", 1, 2))
+        length: dict[str, float]
+        if isinstance(terms, FixedTerms):
+            length = {"slots": whole_number_in(order, "slots", 1, longest_burst(terms))}
+        else:
+            length = {"ms": number_in(order, "ms", 1, longest_burst(terms))}
+        if self._monitor.next_terms is not None:
+            raise Busy("the path has yet to agree to the new terms; try again in a moment")
+        await asyncio.sleep(max(0, self._calm_at - monotonic()))
+        burst = await proxy.order("burst", {**length, "quiet_ms": terms.deadline_us / 1000})
+        while burst["under_way"]:
+            await asyncio.sleep(TICK / 2)
+            burst = await proxy.order("burst", {})
+        if burst["began"] is None:
+            raise Busy("no slot is crossing that hop, so there was nothing to erase")
+        return {"began": proxy.local_time(burst["began"])}
+
+    async def _change_loss(self, order: Order, terms: Terms) -> Answer:
+        hop, spec = whole_number_in(order, "hop", 1, 2), text_in(order, "spec", 100)
+        if spec == WORST:
+            await self._rest(hop)
+            self._wait_out(terms)
+        else:
+            await self._set_loss(hop, spec)  # the proxy checks it, and opens no file
+            self._resting.discard(hop)
+        return {}
+
+    async def _change_terms(self, order: Order, terms: Terms) -> Answer:
+        wanted = ordered_terms(order, terms, self._monitor.last_of_mode)
+        if wanted != (self._monitor.next_terms or terms):
+            await self._rest_followers()
+            self._wait_out(terms)
+            source = self._monitor.parts["source"]
+            await source.order("terms", {"flags": wanted.flags()})
+            await self._monitor.refresh(source)
+        return {"flags": wanted.flags()}
+
+    async def _follow_terms(self) -> None:
+        terms = self._monitor.terms
+        if terms is None:
+            return
+        worst = self._worst_loss(terms)
+        if self._terms is None:
+            self._worst = [{*known, spec} for known, spec in zip(self._worst, worst, strict=True)]
+        elif terms != self._terms:
+            await self._rest_followers()  # in case the page was not what changed them
+            self._wait_out(self._terms, terms)
+            self._worst = [{spec} for spec in worst]
+        self._terms = terms
+        if self._monitor.next_terms is None and monotonic() > self._calm_at:
+            for hop in sorted(self._resting):
+                await self._set_loss(hop, worst[hop - 1])
+                self._resting.discard(hop)
+
+    def _follows(self, hop: int) -> bool:
+        return hop in self._resting or self._proxy(hop).status.get("loss") in self._worst[hop - 1]
+
+    async def _rest_followers(self) -> None:
+        for hop in HOPS:
+            if self._follows(hop) and hop not in self._resting:
+                await self._rest(hop)
+
+    async def _rest(self, hop: int) -> None:
+        await self._set_loss(hop, "none")
+        self._resting.add(hop)
+
+    def _wait_out(self, *every_terms: Terms) -> None:
+        deadline = max(terms.deadline_us for terms in every_terms) / 1e6
+        self._calm_at = max(self._calm_at, monotonic() + deadline + self._monitor.path_ms / 1000)
+
+    async def _set_loss(self, hop: int, spec: str) -> None:
+        await self._proxy(hop).order("loss", {"spec": spec})
+        await self._monitor.refresh(self._proxy(hop))
+
+    def _proxy(self, hop: int) -> RemotePart:
+        return self._monitor.parts[f"hop{hop}"]
