@@ -41,6 +41,7 @@ class Runner:
 
     def status(self) -> dict[str, Any]:
         status = self.machine.status(monotonic())
+        status["resolved"] = self._forward.address is not None
         if overflow := sum(map(sockets.kernel_drops, self._sockets.values())):
             status["drops"]["kernel_buffer"] = status["drops"].get("kernel_buffer", 0) + overflow
         return status
