@@ -3,27 +3,36 @@
 import math
 
 SPAN = 0.5
+MOST_DRIFT = 0.001
 
 
 class Follower:
     """The offset is the least of the recent samples, because a packet is only ever delayed.
 
-    So it takes a shorter path at once, and a longer path or a slower clock within two `SPAN`s.
-    After `silence` seconds without a sample it starts afresh.
+    It falls at once. It rises by more than `jitter` within two `SPAN`s, as the path has grown;
+    by less, only as fast as a clock can drift, so that the next node sees a steady beat. After
+    `silence` seconds without a sample it starts afresh.
     """
 
-    def __init__(self, silence: float) -> None:
+    def __init__(self, jitter: float, silence: float) -> None:
         self.offset = 0.0
         """Add it to a remote time for the local time at which a packet sent then would arrive."""
-        self._silence = silence
-        self._least = self._least_before = math.inf
-        self._span_ends = self._heard = -math.inf
+        self._jitter, self._silence = jitter, silence
+        self._least = math.inf  # in this span
+        self._span_began = self._heard = -math.inf
 
     def observe(self, remote: float, now: float) -> None:
-        if now >= self._span_ends or now - self._heard > self._silence:
-            self._least_before = math.inf if now - self._heard > self._silence else self._least
-            self._least, self._span_ends = math.inf, now + SPAN
+        sample = now - remote
+        if now - self._heard > self._silence:
+            self.offset, self._least, self._span_began = sample, sample, now
+        elif now - self._span_began >= SPAN:
+            rise = self._least - self.offset
+            if rise <= self._jitter:
+                rise = min(rise, MOST_DRIFT * (now - self._span_began))
+            self.offset += rise
+            self._least, self._span_began = sample, now
         self._heard = now
-        if now - remote < self._least:
-            self._least = now - remote
-            self.offset = min(self._least, self._least_before)
+        if sample < self._least:
+            self._least = sample
+        if sample < self.offset:
+            self.offset = sample

@@ -23,6 +23,7 @@ class Outlet:
         self._held_bytes = self._serial = 0
         self._complete_to = 0  # nothing before this position is awaited
         self._last_given = -1
+        self._last_birth = -math.inf
 
     def put(self, arrivals: list[Arrival], now: float) -> list[Arrival]:
         """The datagrams to hand on now."""
@@ -54,6 +55,8 @@ class Outlet:
             self._held_bytes -= len(arrival[4] or b"") + _COST_OF_HOLDING
             self._complete_to = max(self._complete_to, arrival[1])
             if arrival[4] is not None:
-                self._last_given = position
+                if arrival[2] < self._last_birth:  # the path was found to be shorter in between
+                    arrival = (position, arrival[1], self._last_birth, arrival[3], arrival[4])
+                self._last_given, self._last_birth = position, arrival[2]
                 given.append(arrival)
         return given

@@ -1,7 +1,7 @@
 """From outages and a deadline in milliseconds, to the slot and code that send the fewest bytes.
 
-An outage of D ms covers at most ceil((D + jitter) / slot) slots, whatever its phase. The deadline
-holds T + 1 slots, so a clean stretch as long as the deadline holds the T slots that a code needs.
+An outage of D ms covers at most ceil((D + jitter + easing) / slot) slots, whatever its phase.
+The deadline holds T + 1 slots, so a clean stretch that long holds the T slots that a code needs.
 """
 
 import math
@@ -13,6 +13,7 @@ from ..channel.packet import DEFAULT_PACKET, HEADER_SIZE, SEAL_SIZE
 from ..codec.code import MAX_T, rate_bound
 from ..codec.constructions import make_code
 from .terms import (
+    EASING_US,
     GUARD_US,
     MAX_DEADLINE_US,
     MAX_JITTER_SLOTS,
@@ -69,7 +70,7 @@ def plan_fixed(
 
 def smallest_deadline_us(outages_us: tuple[int, int], jitter_us: int) -> int:
     """Rounded up to a tenth of a millisecond."""
-    span1, span2 = (outage + jitter_us for outage in outages_us)
+    span1, span2 = (outage + jitter_us + EASING_US for outage in outages_us)
     shortest = _shortest_slot(jitter_us)
     coding = min(
         (b1 + b2 + 1) * max(shortest, -(-span1 // b1), -(-span2 // b2))
@@ -93,7 +94,7 @@ def _candidates(
         even = int(longest // period_us * period_us)
         for slot in sorted({longest, even}):
             if slot >= _shortest_slot(jitter_us):
-                b1, b2 = (max(1, -(-(outage + jitter_us) // slot)) for outage in outages_us)
+                b1, b2 = (-(-(outage + jitter_us + EASING_US) // slot) for outage in outages_us)
                 if b1 + b2 <= T:
                     yield b1, b2, T, slot
 

@@ -122,7 +122,7 @@ def test_paced_delivery_keeps_the_spacing(terms):
 @pytest.mark.parametrize("delivery", ["early", "ordered", "paced"])
 def test_changing_the_terms_loses_nothing(terms, delivery):
     rig = Rig(terms, *outages(delay_ms=10), delivery=delivery)
-    for new in [eager(30, 40, 200), fixed(4, 4, 12), eager(25, 35, 90), fixed(6, 8, 24, 5), terms]:
+    for new in [eager(30, 40, 150), fixed(4, 4, 12), eager(25, 35, 90), fixed(6, 8, 24, 5), terms]:
         rig.stream(1, rate=200)
         rig.source.change_terms(new, rig.now)
         rig.settle(rig.hosts["source"])

@@ -29,7 +29,7 @@ class Incoming:
     def __init__(self, terms: EagerTerms, hop: int, wire: Wire) -> None:
         self._wire, self._resend = wire, terms.resend
         self._deadline, self._spacing = terms.deadline_us / 1e6, terms.spacing_us(hop) / 1e6
-        self.clock = Follower(silence=max(1.0, 2 * self._deadline))
+        self.clock = Follower(terms.jitter_us / 1e6, silence=max(1.0, 2 * self._deadline))
         self._records: dict[int, bytes] = {}
         self._batches: deque[tuple[float, list[Record], int]] = deque()
         self._held_bytes = self._floor = self._expected = 0

@@ -17,6 +17,7 @@ from ...codec.encoder import HopEncoder
 from ...codec.reader import Reader, unmap
 from ...codec.xormap import XorMap
 from ..stage import Arrival, Wire
+from ..terms import EASING_US
 from .layout import Layout
 from .receiver import FixedReceiver
 from .symbols import SymbolWriter
@@ -34,6 +35,7 @@ class FixedForwarder:
         self._writer = SymbolWriter(layout, 2, outward)
         self._slot = 0  # the next to send
         self._last_slot = -1  # the last that has to be sent
+        self._eased = -math.inf
         self._patient_until: float | None = None
         self._lacked = -1  # the last slot whose R was not all sent
         self._stranded: dict[int, int] = {}  # the lanes of each source slot
@@ -72,7 +74,12 @@ class FixedForwarder:
                 self._patient_until = max(exhausted + self._layout.slot, self._due())
 
     def _due(self) -> float:
-        return self._receiver.clock.offset + self._slot * self._layout.slot + self._layout.jitter
+        return self._offset() + self._slot * self._layout.slot + self._layout.jitter
+
+    def _offset(self) -> float:
+        """Jitter moves the slots earlier only gently: bunched, more would fit into one outage."""
+        offset = self._receiver.clock.offset
+        return self._eased if 0 < self._eased - offset <= self._layout.jitter else offset
 
     def _should_wait(self) -> bool:
         decoder, slot = self._decoder, self._slot
@@ -97,6 +104,8 @@ class FixedForwarder:
         if self._outward.journal is not None:
             self._outward.journal({"event": "sent", "unit": slot, "lacking": bool(message.missing)})
         self._slot, self._patient_until = slot + 1, None
+        easing = EASING_US / 1e6 / self._layout.code.b2 if slot < self._last_slot else math.inf
+        self._eased = self._offset() - easing
         if message.missing:
             self._lacked = slot
         completed = slot + min(self._unmap.lags)

@@ -28,7 +28,7 @@ class FixedReceiver:
         self.decoder = HopDecoder(code.k, parities, layout.lane_width, layout.window)
         rows = [((0, row),) for row in range(code.k)] if hop == 1 else unmap(code.relay)
         self.messages = Reader(self.decoder, rows)
-        self.clock = Follower(layout.silence)
+        self.clock = Follower(layout.jitter, layout.silence)
         self._layout, self._hop, self._wire = layout, hop, wire
         self._lead = -min(self.messages.map.lags)  # S[t] is whole no sooner than slot t + lead
         # A slot's packets arrive this long after it began, on top of the path's delay.
