@@ -112,13 +112,16 @@ class Outages(Timed):
 
 
 class TimedReplay(Timed):
-    """A recording, over and over: each of its lost packets is an outage of one interval."""
+    """A recording, over and over: each of its lost packets is an outage of one interval.
+
+    It starts mid-interval, so that a stream at the recording's pace loses the very same packets.
+    """
 
     def __init__(self, lost: Sequence[int], interval_ms: float) -> None:
         self._lost, self._interval_ms = lost, interval_ms
 
     def _covers(self, milliseconds: float) -> bool:
-        return bool(self._lost[int(milliseconds / self._interval_ms) % len(self._lost)])
+        return bool(self._lost[int(milliseconds / self._interval_ms + 0.5) % len(self._lost)])
 
 
 class PacketReplay(PerPacket):

@@ -3,8 +3,9 @@
 import struct
 import zlib
 from collections import Counter
-from collections.abc import Callable
-from itertools import accumulate
+from collections.abc import Callable, Iterator
+from itertools import accumulate, count
+from random import Random
 from typing import Any
 
 _HEADER = struct.Struct(">IId")  # run, number, time sent
@@ -16,6 +17,15 @@ MEMORY_SECONDS = 60.0
 
 ArrivalListener = Callable[[int, float, float, bytes], None]
 """Is told a datagram's number, when it was sent, its latency, and its content."""
+
+
+def filler(size: int) -> Iterator[bytes]:
+    """Endless contents for probes of `size` bytes, each unlike the last."""
+    length = max(0, size - PROBE_OVERHEAD)
+    pool = Random(0).randbytes(length + 4093)
+    for number in count():
+        start = number * 61 % 4093
+        yield pool[start : start + length]
 
 
 class Latencies:

@@ -57,6 +57,8 @@ def print_report(report: Status) -> None:
                 (f"hop {hop}", f"{erased} packets erased, {counts['repaired']} datagrams repaired")
             )
     rows.append(("lost", share(report["lost"], sent)))
+    if "missed" in report:
+        rows.append(("missed: lost or late", share(report["missed"], sent)))
     if "unprotected_lost" in report:
         rows.append(
             ("lost unprotected", share(report["unprotected_lost"], sent) + ", on the same links")

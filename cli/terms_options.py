@@ -67,7 +67,7 @@ def add_traffic_options(
         "--rate",
         type=number(0.1, 1e6),
         default=usual.rate,
-        help="datagrams a second (default: %(default)s)",
+        help=f"datagrams a second (default: {usual.rate:g})",
     )
     add(
         "--size",

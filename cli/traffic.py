@@ -5,9 +5,7 @@ import contextlib
 import math
 import secrets
 import socket
-from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
-from itertools import count
-from random import Random
+from collections.abc import AsyncIterator, Iterable, Sequence
 from time import monotonic
 
 import asyncio_dgram
@@ -16,7 +14,7 @@ from .. import UsageError
 from ..channel import sockets
 from ..channel.address import Address, SocketAddress
 from ..channel.alarm import make_alarm
-from ..channel.probe import PROBE_OVERHEAD, Probe
+from ..channel.probe import Probe
 
 _MOST_AT_ONCE = 32
 """How many overdue datagrams go out before the receiver gets a turn."""
@@ -65,15 +63,6 @@ async def open_stream(send: Address, listen: Address) -> AsyncIterator[Stream]:
         finally:
             collecting.cancel()
             receiver.close()
-
-
-def filler(size: int) -> Iterator[bytes]:
-    """Endless contents for probes of `size` bytes, each unlike the last."""
-    length = size - PROBE_OVERHEAD
-    pool = Random(0).randbytes(length + 4093)
-    for number in count():
-        start = number * 61 % 4093
-        yield pool[start : start + length]
 
 
 async def pace(

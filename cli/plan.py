@@ -1,0 +1,80 @@
+"""Choose settings, and print the three commands that use them.
+
+From outage lengths:  burstline plan --outage-ms 45,20 --deadline-ms 170
+From a recording:     burstline plan --trace ping.log --deadline-ms 170
+"""
+
+import argparse
+from pathlib import Path
+
+from .. import UsageError
+from ..nodes.planner import Traffic
+from . import plan_outages, plan_recording
+from .output import add_force_option, add_json_option
+from .parser import number
+from .paste import add_paste_options
+from .terms_options import add_terms_options, add_traffic_options
+from .trace_options import add_trace_options
+
+_FOR_RECORDINGS = ("max_overhead", "target_loss", "delay_ms", "holdout", "plot")
+_FOR_OUTAGES = ("outage_ms", "code", "slot_ms", "construction", "scatter", "no_resend")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_json_option(parser)
+    add_terms_options(parser)
+    add = parser.add_argument_group(
+        "from a recording", "give --trace and --deadline-ms"
+    ).add_argument
+    add(
+        "--trace",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="hop 1's loss; a second one is hop 2's",
+    )
+    add(
+        "--max-overhead",
+        type=number(0, 100),
+        metavar="X",
+        help="miss the fewest within this (default: 0.5)",
+    )
+    add(
+        "--target-loss",
+        type=_percent,
+        metavar="P",
+        help="send the least that misses at most P percent",
+    )
+    add(
+        "--delay-ms",
+        type=number(0, 2000),
+        metavar="D",
+        help="each hop's one-way delay, for resending (default: 20)",
+    )
+    add("--holdout", action="store_true", help="plan on the first half, and report on the second")
+    add("--plot", type=Path, metavar="PNG", help="plot missed datagrams against overhead")
+    add_force_option(parser)
+    add_traffic_options(
+        parser, Traffic(), "what the tunnel will carry; with --trace, the usual rate is 100"
+    )
+    parser.set_defaults(rate=None)
+    add_paste_options(parser)
+    add_trace_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    for name in _FOR_OUTAGES if args.trace else _FOR_RECORDINGS:
+        if getattr(args, name) is not None and getattr(args, name) is not False:
+            mend = (
+                "--trace chooses that itself; leave one out"
+                if args.trace
+                else "it needs --trace FILE"
+            )
+            raise UsageError(f"--{name.replace('_', '-')} does not fit here: {mend}")
+    args.rate = args.rate or (100 if args.trace else Traffic().rate)
+    (plan_recording if args.trace else plan_outages).run(args)
+    return 0
+
+
+def _percent(text: str) -> float:
+    return number(0, 100)(text.removesuffix("%"))

@@ -1,0 +1,120 @@
+"""`plan` for a promise: both modes side by side, each measured on the virtual clock."""
+
+import argparse
+from typing import Any
+
+from .. import UsageError
+from ..channel.loss_spec import parse_loss
+from ..nodes.planner import Traffic
+from ..nodes.simulation import sample
+from ..nodes.terms import EASING_US, MAX_DEADLINE_US, FixedTerms, Terms, describe_budget, ms
+from .link_options import worst_loss
+from .output import print_json, print_table
+from .paste import commands, print_commands
+from .report import terms_report
+from .terms_options import microseconds, terms_for, terms_from
+
+MODES = ("fixed", "eager")
+WORTH_WAITING = 0.05
+"""Fixed mode suits only if holding every datagram saves this much overhead."""
+
+
+def run(args: argparse.Namespace) -> None:
+    asked, traffic = terms_from(args), Traffic(args.rate, args.size)
+    if args.outage_ms is not None:
+        outages, deadline = args.outage_ms, microseconds(args.deadline_ms)
+    elif isinstance(asked, FixedTerms):
+        margin = asked.jitter_us + EASING_US
+        outages = tuple(max(0, burst * asked.slot_us - margin) for burst in (asked.b1, asked.b2))
+        deadline = asked.deadline_us
+    else:
+        outages, deadline = (asked.outage1_us, asked.outage2_us), asked.deadline_us
+
+    def plan(mode: str, share: float) -> Terms | None:
+        try:
+            return terms_for(args, mode, outages, min(MAX_DEADLINE_US, round(deadline * share)))
+        except UsageError:
+            return None
+
+    chosen = {mode: asked if mode == asked.mode else plan(mode, 1) for mode in MODES}
+    offers = {mode: terms for mode, terms in chosen.items() if terms is not None}
+    modes = {mode: _measure(terms, traffic) for mode, terms in offers.items()}
+    for mode, figures in modes.items():
+        for key, share in (
+            ("overhead_at_shorter_deadline", 0.75),
+            ("overhead_at_longer_deadline", 1.25),
+        ):
+            other = plan(mode, share)
+            figures[key] = other and round(max(sample(other, traffic).overheads), 3)
+    suits, why = _verdict(modes)
+    pasted = offers[args.mode or ("fixed" if args.code else suits)]
+    if args.json:
+        extras = {"modes": modes, "suits": suits, "why": why, "commands": commands(pasted, args)}
+        print_json(modes[pasted.mode] | extras)
+        return
+    print(
+        f"Outages of up to {ms(outages[0])} ms on hop 1 and {ms(outages[1])} ms on hop 2, {ms(deadline)} ms apart,"
+    )
+    print(
+        f"repaired within {ms(deadline)} ms, for {traffic.rate:g} datagrams/s of {traffic.size} bytes:\n"
+    )
+    _print_comparison(modes, deadline)
+    for terms in offers.values():
+        print(f"\n{terms.describe()}\n  {describe_budget(terms)}")
+    print(f"\n{suits.capitalize()} mode suits: {why}.")
+    print_commands(commands(pasted, args))
+
+
+def _measure(terms: Terms, traffic: Traffic) -> dict[str, Any]:
+    first, second = map(parse_loss, worst_loss(terms))
+    clean, worst = sample(terms, traffic), sample(terms, traffic, (first, second))
+    figures = terms_report(terms) | {
+        "overhead": round(max(clean.overheads), 3),
+        "overhead_under_outages": round(max(worst.overheads), 3),
+        "usual_delay_ms": clean.probe.latencies.summary()["p50"],
+        "budget_ms": {name: time / 1000 for name, time in terms.budget()},
+    }
+    if isinstance(terms, FixedTerms):
+        figures |= {"code": [terms.b1, terms.b2, terms.T], "slot_ms": terms.slot_us / 1000}
+    return figures
+
+
+def _verdict(modes: dict[str, dict[str, Any]]) -> tuple[str, str]:
+    if len(modes) == 1:
+        return next(iter(modes)), "the other cannot keep this deadline"
+    saving = modes["eager"]["overhead"] - modes["fixed"]["overhead"]
+    if saving > WORTH_WAITING:
+        return (
+            "fixed",
+            f"its overhead is {saving:.2f} lower. For calls and games, --mode eager adds no delay",
+        )
+    bytes_sent = "fewer bytes" if saving < 0 else "hardly more bytes"
+    return "eager", f"it adds no delay on a clean link, and sends {bytes_sent}"
+
+
+def _print_comparison(modes: dict[str, dict[str, Any]], deadline_us: int) -> None:
+    rows = [
+        ("overhead on the busier hop", "overhead", "{:.2f}"),
+        ("  while outages are at their worst", "overhead_under_outages", "{:.2f}"),
+        (
+            f"  with 25% less deadline ({ms(0.75 * deadline_us)} ms)",
+            "overhead_at_shorter_deadline",
+            "{:.2f}",
+        ),
+        (
+            f"  with 25% more deadline ({ms(1.25 * deadline_us)} ms)",
+            "overhead_at_longer_deadline",
+            "{:.2f}",
+        ),
+        ("added delay, clean link", "usual_delay_ms", "{:.0f} ms"),
+        ("added delay, at most", "deadline_ms", "{:.0f} ms"),
+    ]
+
+    def cell(mode: str, key: str, form: str) -> str:
+        value = modes.get(mode, {}).get(key)
+        return "impossible" if value is None else form.format(value)
+
+    print_table(
+        [(name, *(cell(mode, key, form) for mode in MODES)) for name, key, form in rows],
+        ("", *MODES),
+    )

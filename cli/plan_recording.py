@@ -1,0 +1,262 @@
+"""`plan --trace`: tries settings on a recording, and recommends one."""
+
+import argparse
+import os
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from .. import UsageError
+from ..nodes.excerpt import Recording
+from ..nodes.planner import Traffic
+from ..nodes.terms import Terms
+from ..nodes.tryouts import QUICK_EFFORT, THOROUGH_EFFORT, Tryout, candidates, try_out
+from .output import check_output, new_figure, print_json, print_table
+from .paste import commands, print_commands
+from .progress import progress
+from .terms_options import microseconds
+from .trace_options import load_trace
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+USUAL_OVERHEAD, USUAL_DELAY_MS = 0.5, 20.0
+FEWEST_PACKETS_A_DEADLINE = 3
+FINALISTS = 2
+
+
+@dataclass(frozen=True)
+class Goal:
+    max_overhead: float | None
+    target: float | None
+    """The share of datagrams that may be missed."""
+
+    def met_by(self, tryout: Tryout) -> bool:
+        affordable = self.max_overhead is None or tryout.overhead <= self.max_overhead
+        return affordable and (self.target is None or tryout.missed <= self.target)
+
+    def rank(self, tryout: Tryout) -> tuple[float, float]:
+        if self.target is None:
+            return tryout.missed, tryout.overhead
+        return tryout.overhead, tryout.missed
+
+    def __str__(self) -> str:
+        overhead = f"an overhead of at most {self.max_overhead}"
+        if self.target is None:
+            return overhead
+        return f"at most {100 * self.target:g}% missed" + (
+            "" if self.max_overhead is None else f" at {overhead}"
+        )
+
+
+def run(args: argparse.Namespace) -> None:
+    if not args.deadline_ms or len(args.trace) > 2:
+        raise UsageError("give --deadline-ms D, and one --trace for each of at most two hops")
+    check_output(args.plot, args.force)
+    figure = new_figure(8, 5) if args.plot else None
+    recording, coarsest_ms = _read(args)
+    half = recording.lost.shape[1] // 2
+    if args.holdout and not half:
+        raise UsageError("the recording is too short to halve; leave out --holdout")
+    planned_on = recording.part(slice(half)) if args.holdout else recording
+    traffic, delay_ms = (
+        Traffic(args.rate, args.size),
+        USUAL_DELAY_MS if args.delay_ms is None else args.delay_ms,
+    )
+    goal = Goal(
+        USUAL_OVERHEAD
+        if args.max_overhead is None and args.target_loss is None
+        else args.max_overhead,
+        None if args.target_loss is None else args.target_loss / 100,
+    )
+    result = _baselines(planned_on) | {"delay_ms": delay_ms, "settings": [], "recommended": None}
+    tryouts: list[Tryout] = []
+    best = None
+    if coarsest_ms * FEWEST_PACKETS_A_DEADLINE > args.deadline_ms:
+        result["verdict"] = (
+            f"The recording is too coarse to tell: with a packet every {coarsest_ms:g} ms, it "
+            f"cannot show which outages a deadline of {args.deadline_ms:g} ms would outlast. "
+            f"Record one every {args.deadline_ms / 10:g} ms or so, as with ping -i {args.deadline_ms / 10_000:g}."
+        )
+    else:
+        tryouts = _try_all(_candidates(args, traffic), planned_on, traffic, delay_ms / 1000, goal)
+        best = min(filter(goal.met_by, tryouts), key=goal.rank, default=None)
+        result |= {
+            "settings": list(map(_figures, tryouts)),
+            "verdict": _verdict(best, tryouts, goal, planned_on),
+        }
+    if best is not None:
+        result |= {"recommended": _figures(best), "commands": commands(best.terms, args)}
+        if args.holdout:
+            rest = recording.part(slice(half, None))
+            check = try_out(best.terms, rest, traffic, delay_ms / 1000, THOROUGH_EFFORT)
+            result["holdout"] = _baselines(rest) | _figures(check)
+    if figure is not None:
+        _plot(figure, result, args)
+    (print_json if args.json else partial(_print, args=args))(result)
+
+
+def _read(args: argparse.Namespace) -> tuple[Recording, float]:
+    hops = []
+    for path in args.trace:
+        trace = load_trace(path, args)
+        if trace.interval_ms is None:
+            raise UsageError(
+                f"{path} does not say how far apart its packets are; give --interval-ms"
+            )
+        for note in trace.notes:
+            print(f"{path}: {note}", file=sys.stderr)
+        hops.append((trace.lost, trace.interval_ms / 1000))
+    return Recording.of(hops, args.deadline_ms / 1000), round(
+        1000 * max(step for _, step in hops), 3
+    )
+
+
+def _candidates(args: argparse.Namespace, traffic: Traffic) -> list[Terms]:
+    jitter = None if args.jitter_ms is None else microseconds(args.jitter_ms)
+    found = candidates(microseconds(args.deadline_ms), traffic, len(args.trace) == 2, jitter)
+    found = [terms for terms in found if args.mode in (None, terms.mode)]
+    if not found:
+        raise UsageError(f"no setting fits into {args.deadline_ms:g} ms; raise --deadline-ms")
+    return found
+
+
+def _try_all(
+    settings: list[Terms], recording: Recording, traffic: Traffic, delay: float, goal: Goal
+) -> list[Tryout]:
+    """A quick look at every setting, then a long one at those that could be recommended."""
+    attempt = partial(try_out, recording=recording, traffic=traffic, delay=delay)
+    tryouts: dict[Terms, Tryout] = {}
+    with (
+        ProcessPoolExecutor(min(8, os.cpu_count() or 1)) as pool,
+        progress("trying settings", 2 * len(settings)) as show,
+    ):
+        for tryout in pool.map(partial(attempt, effort=QUICK_EFFORT), settings):
+            tryouts[tryout.terms] = tryout
+            show(len(tryouts))
+        contenders = sorted(filter(goal.met_by, tryouts.values()), key=goal.rank)
+        finalists = [tryout.terms for tryout in contenders[:FINALISTS] if tryout.sampled]
+        for tryout in pool.map(partial(attempt, effort=THOROUGH_EFFORT), finalists):
+            tryouts[tryout.terms] = tryout
+    return sorted(tryouts.values(), key=lambda tryout: tryout.overhead)
+
+
+def _baselines(recording: Recording) -> dict[str, Any]:
+    seconds = recording.seconds
+    return {
+        "seconds": seconds,
+        "unprotected": recording.unprotected() / seconds,
+        "floor": recording.floor() / seconds,
+    }
+
+
+def _figures(tryout: Tryout) -> dict[str, Any]:
+    terms = tryout.terms
+    return {
+        "mode": terms.mode,
+        "flags": terms.flags(),
+        "missed": tryout.missed,
+        "overhead": round(tryout.overhead, 3),
+        "sampled": tryout.sampled,
+    }
+
+
+def _verdict(best: Tryout | None, tryouts: list[Tryout], goal: Goal, recording: Recording) -> str:
+    floor, resolution = (
+        recording.floor() / recording.seconds,
+        recording.interval / recording.seconds,
+    )
+    if best is not None:
+        verdict = f"For {goal}, use the setting marked *: it misses {best.missed:.3%} at an overhead of {best.overhead:.2f}."
+        if not recording.unprotected():
+            return (
+                f"{verdict} But the recording holds no loss, so it says little; record for longer."
+            )
+        if goal.target is not None and goal.target < 3 * resolution:
+            return f"{verdict} But the recording is too short to tell so small a loss from none."
+        return verdict
+    if goal.target is not None and goal.target < floor:
+        return (
+            f"No setting can reach {goal}: outages longer than the deadline lose {floor:.3%} "
+            "whatever is sent. Raise --deadline-ms or --target-loss."
+        )
+    fewest = min(tryouts, key=lambda tryout: tryout.missed)
+    return (
+        f"No setting reaches {goal}. The least overhead is {tryouts[0].overhead:.2f}, and the "
+        f"fewest missed are {fewest.missed:.3%}, at an overhead of {fewest.overhead:.2f}."
+    )
+
+
+def _print(result: dict[str, Any], args: argparse.Namespace) -> None:
+    hops = "on both hops" if len(args.trace) == 2 else "on hop 1, with hop 2 taken as clean"
+    print(f"{result['seconds']:g} s of loss {hops}; {result['delay_ms']:g} ms a hop (--delay-ms).")
+    print(
+        f"{args.rate:g} datagrams/s of {args.size} bytes. Missed means not there within {args.deadline_ms:g} ms.\n"
+    )
+    rows = [("", "0", f"{result['unprotected']:.3%}", "no protection")]
+    for setting in result["settings"]:
+        missed = "~" * setting["sampled"] + f"{setting['missed']:.3%}"
+        rows.append(
+            (
+                "*" * (setting == result["recommended"]),
+                f"{setting['overhead']:.2f}",
+                missed,
+                setting["flags"],
+            )
+        )
+    rows.append(
+        ("", "any", f"{result['floor']:.3%}", "the floor: outages longer than the deadline")
+    )
+    print_table(rows, ("", "overhead", "missed", "setting"))
+    if any(setting["sampled"] for setting in result["settings"]):
+        print("~ estimated from an even sample of the recording's losses")
+    print(f"\n{result['verdict']}")
+    if "holdout" in result:
+        print(
+            "On the second half, which it was not planned on, it misses {missed:.3%} at {overhead:.2f} "
+            "(unprotected {unprotected:.3%}, floor {floor:.3%}).".format_map(result["holdout"])
+        )
+    if "commands" in result:
+        print_commands(result["commands"])
+
+
+def _plot(figure: "Figure", result: dict[str, Any], args: argparse.Namespace) -> None:
+    axes = figure.subplots()
+    axes.axhline(100 * result["unprotected"], color="C3", linestyle="--", label="no protection")
+    axes.axhline(
+        100 * result["floor"],
+        color="black",
+        linestyle=":",
+        label="floor: outages longer than the deadline",
+    )
+    for mode, marker in (("eager", "o"), ("fixed", "s")):
+        tried = [setting for setting in result["settings"] if setting["mode"] == mode]
+        axes.plot(
+            [s["overhead"] for s in tried],
+            [100 * s["missed"] for s in tried],
+            marker,
+            label=f"{mode} mode",
+        )
+    if best := result["recommended"]:
+        ring: dict[str, Any] = {"markersize": 15, "fillstyle": "none", "color": "black"}
+        axes.plot(
+            best["overhead"],
+            100 * best["missed"],
+            "o",
+            label=f"recommended: {best['flags']}",
+            **ring,
+        )
+    axes.set(
+        xlabel="overhead on the busier hop",
+        ylabel=f"datagrams missed within {args.deadline_ms:g} ms (%)",
+    )
+    axes.set(
+        title=" and ".join(path.name.replace("$", r"\$") for path in args.trace),
+        xlim=(0, None),
+        ylim=(0, None),
+    )
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize="small")
+    figure.savefig(args.plot, format="png")

@@ -1,0 +1,74 @@
+"""Run the real nodes on a virtual clock, against a loss model or a recording for each hop.
+
+A datagram is missed if it comes after the deadline, or not at all.
+"""
+
+import argparse
+from functools import cache, partial
+from pathlib import Path
+from time import monotonic
+
+from ..channel.loss_spec import parse_loss
+from ..channel.probe import PROBE_OVERHEAD
+from ..nodes.planner import Traffic
+from ..nodes.simulation import Scenario, simulate
+from .link_options import add_link_options, loss_specs
+from .node_options import add_deliver_option
+from .output import add_json_option, print_json
+from .parser import number
+from .progress import progress
+from .report import hop_report, print_report, terms_report
+from .terms_options import add_terms_options, add_traffic_options, terms_from
+from .trace_options import add_trace_options, load_trace
+
+USUAL_SECONDS = 60.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seconds",
+        type=number(0.1, 1e6),
+        metavar="N",
+        help="how long a stream (default: the longest recording, or else 60)",
+    )
+    add_deliver_option(parser, "datagrams")
+    add_json_option(parser)
+    add_terms_options(parser)
+    add_traffic_options(parser, Traffic(100, 1000), "what to send", smallest=PROBE_OVERHEAD)
+    add_link_options(parser)
+    add_trace_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    terms, load = terms_from(args), cache(partial(load_trace, args=args))
+    specs = loss_specs(args, terms)
+    first, second = (parse_loss(spec, load) for spec in specs)
+    traces = [load(Path(spec.partition(":")[2])) for spec in specs if spec.startswith("trace")]
+    lengths = [len(trace.lost) * (trace.interval_ms or 1000 / args.rate) / 1000 for trace in traces]
+    seconds = args.seconds or max(lengths, default=USUAL_SECONDS)
+    traffic = Traffic(args.rate, args.size)
+    scenario = Scenario(
+        (first, second), traffic, seconds, args.delay_ms / 1000, args.deliver, args.seed
+    )
+
+    began = monotonic()
+    with progress("simulating", seconds) as show:
+        outcome = simulate(terms, scenario, show)
+    report = outcome.probe.report() | terms_report(terms)
+    report |= {
+        "missed": outcome.missed,
+        "late": outcome.late,
+        "path_ms": 2 * args.delay_ms,
+        "unprotected_lost": outcome.unprotected_lost,
+        "overhead": round(sum(outcome.overheads) / 2, 4),
+        "hops": hop_report(outcome.statuses),
+        "seconds": seconds,
+        "speed": round(seconds / (monotonic() - began), 1),
+    }
+    if args.json:
+        print_json(report)
+    else:
+        print(f"{terms.describe()}\nloss: {specs[0]} on hop 1, {specs[1]} on hop 2")
+        print(f"{seconds:g} s of stream, at {report['speed']:g} times real time\n")
+        print_report(report)
+    return 0

@@ -1,0 +1,91 @@
+"""The parts of two hops' recordings that are worth simulating.
+
+A long clean stretch tells no more than a short one, and nor does the middle of a long outage, so
+both are cut. If what remains is still too long, an even sample of it stands for the whole.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Flags = NDArray[np.bool_]
+
+_CLEAN_DEADLINES = 1.5
+_PIECE_DEADLINES = 16
+_MOST_STEPS = 50_000_000
+
+
+@dataclass(frozen=True)
+class Recording:
+    lost: Flags
+    """Two rows, one for each hop, on one grid of time."""
+    interval: float
+    deadline: float
+
+    @classmethod
+    def of(cls, hops: list[tuple[Flags, float]], deadline: float) -> "Recording":
+        """From each hop's losses and interval. A shorter hop repeats, and a missing one is clean."""
+        seconds = max(len(lost) * interval for lost, interval in hops)
+        step = max(min(interval for _, interval in hops), seconds / _MOST_STEPS)
+        grid = np.zeros((2, round(seconds / step)), np.bool_)
+        for row, (lost, interval) in zip(grid, hops, strict=False):
+            if interval == step:
+                row[:] = np.resize(lost, len(row))
+            else:
+                places = (np.arange(len(row)) + 0.5) * (step / interval)
+                row[:] = lost[places.astype(np.int64) % len(lost)]
+        return cls(grid, step, deadline)
+
+    @property
+    def seconds(self) -> float:
+        return int(self.lost.shape[1]) * self.interval
+
+    def part(self, columns: slice | Flags | NDArray[np.intp]) -> "Recording":
+        return Recording(self.lost[:, columns], self.interval, self.deadline)
+
+    def unprotected(self) -> float:
+        """The seconds in which a bare datagram is lost."""
+        return int(self.lost.any(axis=0).sum()) * self.interval
+
+    def floor(self) -> float:
+        """The seconds in which a datagram meets an outage that outlasts its deadline."""
+        return int(self._down_for(self._steps(1) + 1).sum()) * self.interval
+
+    def excerpt(self, most_seconds: float) -> tuple["Recording", bool]:
+        """What to simulate, and whether it is only a sample."""
+        down = self.lost.any(axis=0)
+        lately_down = _ahead(down[::-1], self._steps(_CLEAN_DEADLINES) + 1)[::-1] > 0
+        deep = np.roll(self._down_for(self._steps(3)), self._steps(1))
+        kept = self.part(lately_down & ~deep)
+        return (kept, False) if kept.seconds <= most_seconds else (kept._sample(most_seconds), True)
+
+    def _sample(self, seconds: float) -> "Recording":
+        """Every n-th piece in order of loss, so that mild and severe ones keep their shares."""
+        down = self.lost.any(axis=0)
+        quiet = self._steps(_CLEAN_DEADLINES)
+        after_quiet = np.flatnonzero(down[quiet:] & (_ahead(down, quiet)[:-quiet] == 0)) + quiet
+        edges = [0]
+        for edge in [*after_quiet.tolist(), len(down)]:
+            edges += [*range(edges[-1], edge, self._steps(_PIECE_DEADLINES))[1:], edge]
+        order = np.argsort(np.add.reduceat(down, edges[:-1], dtype=np.int64), kind="stable")
+        stride = self.seconds / seconds
+        places = np.arange(min(stride, len(order)) / 2, len(order), stride).astype(np.intp)
+        chosen = np.sort(order[places])
+        return self.part(np.concatenate([np.arange(edges[i], edges[i + 1]) for i in chosen]))
+
+    def _steps(self, deadlines: float) -> int:
+        return math.ceil(deadlines * self.deadline / self.interval - 1e-9)
+
+    def _down_for(self, steps: int) -> Flags:
+        """Where some hop is down, and stays so for that many steps."""
+        first, second = (_ahead(row, steps) == steps for row in self.lost)
+        either: Flags = first | second
+        return either
+
+
+def _ahead(flags: Flags, steps: int) -> NDArray[np.int32]:
+    """For each place, how many of the `steps` flags from there on are set."""
+    totals = np.concatenate(([False], flags, np.zeros(steps, np.bool_))).cumsum(dtype=np.int32)
+    return totals[steps : steps + len(flags)] - totals[: len(flags)]

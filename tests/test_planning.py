@@ -1,0 +1,129 @@
+"""`plan` and `simulate`."""
+
+import json
+import random
+import shlex
+
+import numpy as np
+import pytest
+
+from burstline.channel.loss import TimedReplay
+from burstline.cli.main import main
+from burstline.cli.terms_options import terms_from_flags
+from burstline.nodes.excerpt import Recording
+from burstline.nodes.planner import Traffic
+from burstline.nodes.simulation import Scenario, simulate
+from burstline.nodes.tryouts import try_out
+
+
+@pytest.fixture
+def run(capsys):
+    def run_command(command, as_json=True):
+        assert main(shlex.split(command) + ["--json"] * as_json) == 0
+        out = capsys.readouterr().out
+        return json.loads(out) if as_json else out
+
+    return run_command
+
+
+def bursty(bursts, longest, seed=0):
+    dice = random.Random(seed)
+    runs = [[0] * dice.randint(20, 150) + [1] * dice.randint(1, longest) for _ in range(bursts)]
+    return np.array([flag for run in runs for flag in run] + [0] * 50, bool)
+
+
+def saved(tmp_path, lost):
+    (tmp_path / "link.txt").write_text("\n".join(str(int(flag)) for flag in lost))
+    return tmp_path / "link.txt"
+
+
+def test_a_plan_shows_both_modes_and_its_commands_mean_what_it_measured(run):
+    plan = run("plan --outage-ms 45,20 --deadline-ms 170 --rate 200 --size 900")
+    for mode in plan["modes"].values():
+        assert mode["overhead_at_longer_deadline"] < mode["overhead_at_shorter_deadline"]
+        assert sum(mode["budget_ms"].values()) == pytest.approx(mode["deadline_ms"])
+        outages = "--loss1 ms:45,170 --loss2 ms:20,170 --rate 200 --size 900 --seconds 5"
+        result = run(f"simulate {mode['flags']} {outages}")
+        assert result["missed"] == 0 < result["unprotected_lost"]
+        assert result["hops"]["1"]["overhead"] == pytest.approx(mode["overhead"], abs=0.06)
+    assert plan["commands"][0].endswith(plan["modes"][plan["suits"]]["flags"])
+
+
+def test_commands_for_other_machines_take_a_key(run):
+    text = run(
+        "plan --code 3,4,12 --rate 50 --relay relay.example:7000 --destination [2001:db8::1]:7001",
+        False,
+    )
+    assert "relay --listen 0.0.0.0:7000 --forward [2001:db8::1]:7001 --key-file" in text
+    assert "destination --listen [::]:7001" in text
+
+
+def test_the_floor_counts_what_no_code_can_save():
+    lost = np.array([0] * 5 + [1] * 12 + [0] * 5 + [1] * 20 + [0] * 58, bool)
+    recording = Recording.of([(lost, 0.01)], deadline=0.12)
+    assert (recording.unprotected(), recording.floor()) == pytest.approx((0.32, 0.08))
+
+
+def test_hops_of_different_paces_share_one_grid():
+    recording = Recording.of(
+        [(np.array([0, 1], bool), 0.02), (np.array([1, 0, 0], bool), 0.01)], 0.1
+    )
+    assert recording.lost.tolist() == [[0, 0, 1, 1], [1, 0, 0, 1]]
+
+
+@pytest.mark.parametrize(
+    "flags", ["--mode eager --outage-ms 29,0 --deadline-ms 120", "--code 4,1,10"]
+)
+@pytest.mark.parametrize(("share", "tolerance"), [(1, 0.05), (0.3, 0.15)], ids=["cut", "sampled"])
+def test_an_excerpt_stands_for_the_whole_recording(flags, share, tolerance):
+    lost, terms, traffic = (
+        np.concatenate([bursty(60, 14), bursty(2, 90)]),
+        terms_from_flags(flags),
+        Traffic(100, 100),
+    )
+    recording = Recording.of([(lost, 0.01)], terms.deadline_us / 1e6)
+    losses = (lambda dice: TimedReplay(lost.tobytes(), 10), lambda dice: TimedReplay(b"\0", 10))
+    whole = simulate(terms, Scenario(losses, traffic, recording.seconds, 0.02))
+    effort = 1e9 if share == 1 else 600 if terms.mode == "eager" else 1800
+    tryout = try_out(terms, recording, traffic, 0.02, effort)
+    assert tryout.sampled == (share < 1)
+    assert tryout.missed == pytest.approx(whole.missed / len(lost), rel=tolerance)
+    assert tryout.overhead == pytest.approx(max(whole.overheads), abs=0.06)
+
+
+def test_a_recommendation_meets_its_goal_and_holds_on_the_other_half(run, tmp_path):
+    trace, plot = saved(tmp_path, bursty(16, 3)), tmp_path / "plan.png"
+    plan = run(
+        f"plan --trace {trace} --interval-ms 10 --deadline-ms 120 --target-loss 0.5% --delay-ms 90 --holdout --plot {plot}"
+    )
+    best = plan["recommended"]
+    assert plan["floor"] == 0 and best["missed"] <= 0.005 < plan["unprotected"]
+    assert best["overhead"] == min(s["overhead"] for s in plan["settings"] if s["missed"] <= 0.005)
+    assert {setting["mode"] for setting in plan["settings"]} == {"fixed", "eager"}
+    assert plan["holdout"]["missed"] < plan["holdout"]["unprotected"] / 2
+    assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("options", "verdict"),
+    [
+        ("--interval-ms 10 --target-loss 0.1", "outages longer than the deadline lose"),
+        ("--interval-ms 10 --max-overhead 0.01", "The least overhead is"),
+        ("--interval-ms 100", "too coarse to tell"),
+    ],
+)
+def test_it_says_plainly_when_it_cannot_help(run, tmp_path, options, verdict):
+    trace = saved(tmp_path, bursty(4, 60))
+    text = run(
+        f"plan --trace {trace} --trace {trace} --deadline-ms 120 --mode eager {options}", False
+    )
+    assert verdict in text and "burstline source" not in text
+
+
+def test_a_simulation_replays_a_recording_exactly_and_repeatably(run, tmp_path):
+    lost = bursty(10, 9)
+    command = f"simulate --code 3,4,12 --loss1 trace:{saved(tmp_path, lost)} --loss2 none --interval-ms 10"
+    first, second = run(command), run(command)
+    assert (first["sent"], first["unprotected_lost"]) == (len(lost), lost.sum())
+    assert 0 < first["lost"] == first["hops"]["2"]["lost"] < lost.sum()
+    assert first | {"speed": 0} == second | {"speed": 0}
