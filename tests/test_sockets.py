@@ -1,0 +1,82 @@
+"""The fast paths of the sockets and the timer, and their fallbacks."""
+
+import asyncio
+import errno
+import math
+import select
+import time
+
+import pytest
+
+from burstline.channel import alarm, sockets
+
+PACKETS = [
+    bytes([size % 251]) * size
+    for size in [0, 0, 5, *[1200] * 150, 700, 1200, 1300, 0, 65507, 65507]
+]
+
+
+class NoSegments:
+    def __init__(self, sock):
+        self.sendto = sock.sendto
+
+    def sendmsg(self, *arguments):
+        raise OSError(errno.EIO, "the device cannot")
+
+
+@pytest.mark.parametrize("host", [("127.0.0.1", 0), ("::1", 0, 0, 0)], ids=["v4", "v6"])
+@pytest.mark.parametrize(
+    "receive", [sockets.receive, sockets.receive_with_recvmsg], ids=["chosen", "pure"]
+)
+@pytest.mark.parametrize("wrap", [lambda sock: sock, NoSegments], ids=["segments", "singly"])
+def test_trains_keep_their_boundaries_and_senders(host, receive, wrap):
+    with (
+        sockets.open_socket(host) as near,
+        sockets.open_socket(host) as other,
+        sockets.open_socket(host) as far,
+    ):
+        assert sockets.TrainSender().send(wrap(near), PACKETS, far.getsockname()) == 0
+        other.sendto(b"other", far.getsockname())
+        expected = [(near.getsockname(), packet) for packet in PACKETS] + [
+            (other.getsockname(), b"other")
+        ]
+        received = []
+        while len(received) < len(expected) and select.select([far], [], [], 30)[0]:
+            received += [
+                (sender, packet) for sender, packets in receive(far)[0] for packet in packets
+            ]
+        assert received == expected
+        assert receive(far) == ([], False)
+
+
+def test_the_kernels_drops_are_counted():
+    with (
+        sockets.open_socket(("127.0.0.1", 0)) as near,
+        sockets.open_socket(("127.0.0.1", 0)) as far,
+    ):
+        for _ in range(600):
+            near.sendto(bytes(60_000), far.getsockname())
+        received = 0
+        while trains := sockets.receive(far)[0]:
+            received += len(trains[0][1])
+        assert sockets.kernel_drops(far) == 600 - received > 0
+
+
+@pytest.mark.parametrize("kind", [alarm.TimerfdAlarm, alarm.LoopAlarm])
+def test_an_alarm_is_never_early(kind):
+    async def lateness():
+        rang = asyncio.Queue()
+
+        def ring():
+            rang.put_nowait(time.monotonic())
+            clock.set(math.inf)
+
+        clock, late = kind(ring), []
+        for turn in range(100):
+            when = time.monotonic() + turn % 7 * 0.0004
+            clock.set(when)
+            late.append(await rang.get() - when)
+        clock.close()
+        return late
+
+    assert min(alarm.run_loop(lateness())) >= 0
