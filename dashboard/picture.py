@@ -1,6 +1,8 @@
 """The moving test picture: a loop of raw frames, two pixels to a byte, cut into datagrams.
 
 Datagram n holds the n-th piece of the endless loop, so its number says where its pixels belong.
+A few frames go together, band by band in a scattered order. A burst then leaves stripes in each,
+where it would otherwise take whole frames and make the picture flash.
 """
 
 from collections.abc import Iterator
@@ -8,9 +10,12 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 WIDTH, HEIGHT, FRAMES = 320, 180, 80
 FRAME_BYTES = WIDTH * HEIGHT // 2
+FRAMES_TOGETHER = 4
+BAND_ORDER = [place * 7 % 30 for place in range(30)]
 
 _SKY = ("#4aa8e8", "#63b7ee", "#7fc6f2", "#9dd5f5", "#bde3f7", "#dcf0f8")
 _THINGS = {
@@ -27,7 +32,7 @@ _INK = {name: len(_SKY) + index for index, name in enumerate(_THINGS)}
 
 def fits(piece: int, rate: float) -> bool:
     """A slower stream would not move the picture. Showing a faster would take the probe's time."""
-    return FRAME_BYTES <= piece * rate <= 2_000_000 and rate <= 5000
+    return FRAMES_TOGETHER * FRAME_BYTES / 2 <= piece * rate <= 2_000_000 and rate <= 5000
 
 
 def describe(piece: int) -> dict[str, Any]:
@@ -36,19 +41,23 @@ def describe(piece: int) -> dict[str, Any]:
         "width": WIDTH,
         "height": HEIGHT,
         "piece": piece,
+        "together": FRAMES_TOGETHER,
+        "bands": BAND_ORDER,
         "palette": [*_SKY, *_THINGS.values()],
     }
 
 
 def pieces(size: int) -> Iterator[bytes]:
     """All is painted before the first piece is asked for, so that sending costs one slice."""
-    loop = b"".join(_paint(frame / FRAMES) for frame in range(FRAMES))
+    frames = np.stack([_paint(frame / FRAMES) for frame in range(FRAMES)])
+    bands = frames.reshape(FRAMES // FRAMES_TOGETHER, FRAMES_TOGETHER, len(BAND_ORDER), -1)
+    loop: bytes = bands[:, :, BAND_ORDER].swapaxes(1, 2).tobytes()
     overlapping = loop + loop[:size]
     starts = (number * size % len(loop) for number in count())
     return (overlapping[start : start + size] for start in starts)
 
 
-def _paint(phase: float) -> bytes:
+def _paint(phase: float) -> NDArray[np.uint8]:
     """A balloon over passing hills. Every motion repeats when `phase` reaches 1."""
     y, x = np.arange(HEIGHT)[:, None], np.arange(WIDTH)[None, :]
     turn = 2 * np.pi * phase
@@ -75,4 +84,4 @@ def _paint(phase: float) -> bytes:
     pixels[(abs(across) < 7) & (down >= 40) & ((down > 46) | (abs(across) > 5)) & (down < 55)] = (
         _INK["basket"]
     )
-    return bytes((pixels[:, ::2] << 4 | pixels[:, 1::2]).tobytes())
+    return (pixels[:, ::2] << 4 | pixels[:, 1::2]).astype(np.uint8)

@@ -35,7 +35,7 @@ def describe_terms(terms: Terms) -> dict[str, Any]:
     return common | {
         "promised": [terms.b1, terms.b2],
         "slot_ms": terms.slot_us / 1000,
-        "code": asdict(code),
+        "code": asdict(code) | {"k": code.k},
         "rate": code.rate.as_integer_ratio(),
         "bound": code.bound.as_integer_ratio(),
     }

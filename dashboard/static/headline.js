@@ -1,0 +1,65 @@
+// Says in one line how the stream is doing, and why.
+
+import { breach } from "./bursts.js";
+import { byId, setText } from "./dom.js";
+import { ms, span } from "./format.js";
+
+const REMEMBERED = 4;
+const NAMES = {
+  source: "the source",
+  hop1: "hop 1's proxy",
+  relay: "the relay",
+  hop2: "hop 2's proxy",
+  destination: "the destination",
+};
+
+let reason = { since: null };
+
+export function showHeadline(live) {
+  show(...headline(live));
+}
+
+export function showSilence() {
+  show("The demo has stopped.", "These are its last numbers. The page resumes if it starts again.", true);
+}
+
+function show(title, why, alarmed = false) {
+  setText(byId("headline"), title);
+  setText(byId("why"), why);
+  document.querySelector("header").classList.toggle("alarmed", alarmed);
+}
+
+function headline(live) {
+  const { tick, history } = live;
+  const down = Object.keys(NAMES).filter((name) => !tick.parts[name].up).map((name) => NAMES[name]);
+  if (down.length) {
+    return [`No answer from ${down.join(", ")}.`, "A part that is down passes nothing on.", true];
+  }
+  if (!tick.streams.protected) return ["Waiting for the stream…", "The nodes have yet to connect."];
+  if (tick.now < live.lastLoss + REMEMBERED) {
+    // Found once for each spell of loss, so that it stays still long enough to be read.
+    const since = live.lastLoss - live.allowed - 1.5;
+    if (!reason.text || since > reason.since + REMEMBERED) {
+      reason = { since, text: breach(history, since, tick.now) };
+    }
+    return reason.text
+      ? ["Past the promise, data is lost.", `${reason.text} What the parities cannot rebuild in time is gone.`, true]
+      : ["Data was lost.", "No burst in view broke the promise. A process may have stalled or restarted.", true];
+  }
+  reason = { since: null };
+  return [calmTitle(live), promise(tick.terms)];
+}
+
+function calmTitle({ history, tick }) {
+  const recent = history.units.filter((unit) => unit.end > tick.now - REMEMBERED);
+  const lossy = [0, 1].filter((hop) => recent.some((unit) => history.onHop(unit, hop, tick.now) === "erased"));
+  if (!lossy.length) return "The stream arrives whole.";
+  const where = lossy.length === 2 ? "Both hops are" : `Hop ${lossy[0] + 1} is`;
+  return `${where} losing packets. The stream arrives whole anyway.`;
+}
+
+function promise(terms) {
+  const [first, second] = terms.promised.map((length) => span(length, terms));
+  return `The promise: parity repairs bursts of up to ${first} on hop 1 and ${second} on hop 2, ` +
+    `within ${ms(terms.deadline_ms)}.${terms.slot_ms ? ` A slot is ${ms(terms.slot_ms)} of traffic.` : ""}`;
+}

@@ -1,0 +1,40 @@
+// Hands each tick from the server to the panels.
+
+import { showHeadline, showSilence } from "./headline.js";
+import { Injector } from "./inject.js";
+import { showLatency } from "./latency.js";
+import { Live } from "./live.js";
+import { showOverhead } from "./overhead.js";
+import { showPath } from "./path.js";
+import { showScores } from "./pictures.js";
+import { Player } from "./player.js";
+import { follow } from "./server.js";
+import { connectSettings, showLoss, showTerms } from "./settings.js";
+
+const live = new Live();
+const injector = new Injector(live);
+new Player(live);
+connectSettings();
+
+function onTick(tick, follows) {
+  if (tick.terms && tick.terms.flags !== live.tick?.terms?.flags) {
+    showTerms(tick.terms);
+    injector.showTerms(tick.terms);
+  }
+  live.take(tick, follows);
+  document.body.classList.remove("offline");
+  showHeadline(live);
+  showPath(tick);
+  showLoss(tick);
+  if (!tick.streams.protected) return;
+  showScores(live);
+  showLatency(live);
+  showOverhead(tick);
+}
+
+function onSilence() {
+  document.body.classList.add("offline");
+  showSilence();
+}
+
+follow(onTick, onSilence);

@@ -1,0 +1,31 @@
+// Which parities rebuilt a source slot, on each hop.
+
+/** Each {unit, row, parity, parityUnit, delay}: `unit` is the one that the row was erased in. */
+export function repairsOf(history, slot, hop) {
+  return carriers(slot, hop).flatMap(({ number, row }) => {
+    const unit = history.sibling(slot, number);
+    const event = unit?.rebuilt[hop].findLast((each) => each.row === row);
+    if (!event) return [];
+    const delay = event.solvedIn - number;
+    return [{ unit, row, parity: event.parity, parityUnit: event.parity_unit, delay }];
+  });
+}
+
+/** The symbols that S[t] is read from: its own rows on hop 1, and rows of later R on hop 2. */
+function carriers({ number, terms: { code } }, hop) {
+  const delays = code.hop1_delays;
+  if (hop === 0) return delays.map((_, row) => ({ number, row }));
+  const found = new Map();
+  for (const [index, symbol] of code.relay.entries()) {
+    for (const [lag, row] of symbol) {
+      const carrier = { number: number + delays[index] - lag + delays[row], row };
+      found.set(`${carrier.number}:${row}`, carrier);
+    }
+  }
+  return [...found.values()].sort((one, other) => one.row - other.row || one.number - other.number);
+}
+
+/** The units that had been repaired on any of these hops by the scene's moment, oldest first. */
+export function repaired({ history, now }, hops) {
+  return history.units.filter((unit) => hops.some((hop) => history.atReceiver(unit, hop, now) === "repaired"));
+}

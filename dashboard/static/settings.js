@@ -1,0 +1,85 @@
+// The controls for the mode, the terms and the loss. They show what the processes report.
+
+import { answer, byId, setText } from "./dom.js";
+import { order } from "./server.js";
+
+const MODES = ["fixed", "eager"];
+const MODE_NOTES = {
+  fixed: "Fixed is the paper's scheme: the relay holds every row back. Switch to eager, and watch the latency fall.",
+  eager: "Eager holds nothing back. Only a datagram that was erased waits, for its repair.",
+};
+const PRESETS = {
+  worst: "The worst that is promised",
+  none: "No loss",
+  "random:3": "3% of packets, at random",
+  "gemodel:1,25": "Bursty (Gilbert-Elliott)",
+  "ms:200,2000": "Outages of 200 ms, 2 s apart",
+  "": "Another model",
+};
+const COUNTS_SLOTS = /^\s*(slots|worst[12]):/;
+
+const lossForms = [byId("loss1"), byId("loss2")];
+let shownLoss = [];
+let mode = null;
+
+export function connectSettings() {
+  for (const each of MODES) {
+    byId(`mode-${each}`).onclick = () => send("terms", { mode: each }, "mode-answer", () => "");
+    onSubmit(byId(`terms-${each}`), (form) => {
+      const fields = [...new FormData(form)].map(([name, value]) => [name, Number(value)]);
+      send("terms", { mode: each, ...Object.fromEntries(fields) }, "terms-answer", ({ flags }) => `✓ The source took ${flags}.`);
+    });
+  }
+  for (const form of lossForms) {
+    form.preset.append(...Object.entries(PRESETS).map(([spec, name]) => new Option(name, spec)));
+    form.preset.onchange = () => (form.spec.value = form.preset.value);
+    form.spec.oninput = () => showSpec(form, form.spec.value);
+    onSubmit(form, () => changeLoss(Number(form.dataset.hop), form.spec.value));
+  }
+}
+
+export function showTerms(terms) {
+  mode = terms.mode;
+  for (const each of MODES) {
+    byId(`mode-${each}`).ariaPressed = each === mode;
+    byId(`terms-${each}`).hidden = each !== mode;
+  }
+  const [first, second] = terms.promised;
+  const values = terms.code
+    ? { b1: first, b2: second, T: terms.code.T, slot_ms: terms.slot_ms }
+    : { outage1_ms: first, outage2_ms: second, deadline_ms: terms.deadline_ms };
+  for (const [name, value] of Object.entries(values)) byId(`terms-${mode}`).elements[name].value = value;
+  setText(byId("flags"), terms.flags);
+  setText(byId("mode-note"), MODE_NOTES[mode]);
+}
+
+/** A form is only written to when the proxy's loss changes, so that typing is not undone. */
+export function showLoss({ parts, following }) {
+  const specs = lossForms.map((_, hop) => (following[hop] ? "worst" : (parts[`hop${hop + 1}`].loss ?? "")));
+  lossForms.forEach((form, hop) => specs[hop] !== shownLoss[hop] && showSpec(form, specs[hop]));
+  shownLoss = specs;
+}
+
+function showSpec(form, spec) {
+  form.spec.value = spec;
+  form.preset.value = Object.hasOwn(PRESETS, spec) ? spec : "";
+}
+
+function changeLoss(hop, spec) {
+  const idle = mode === "eager" && COUNTS_SLOTS.test(spec) ? " It counts slots, so it erases nothing in eager mode." : "";
+  send("loss", { hop, spec }, "loss-answer", () => `✓ Hop ${hop} now has the loss ${spec}.${idle}`);
+}
+
+function onSubmit(form, action) {
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    action(form);
+  };
+}
+
+function send(control, fields, answerId, describe) {
+  order(control, fields).then(
+    (reply) => answer(byId(answerId), describe(reply), "good"),
+    (refusal) => answer(byId(answerId), `✕ Refused: ${refusal.message}.`, "bad"),
+  );
+}

@@ -1,0 +1,87 @@
+// What came out at the far end of one stream: its datagrams, and the gaps between them.
+
+const MEMORY = 12;
+const OVERDUE = 0.1;
+
+export class Stream {
+  /** Each {number, sentAt, latency, cameAt}, in the order of arrival. */
+  arrivals = [];
+  /** Those of the last tick. */
+  fresh = [];
+  /** By datagram number. */
+  contents = new Map();
+  /** Each {state, start, end}, by sending time. Only for a stream that keeps its order. */
+  runs = [];
+  /** Each {at, sent, due, lost}: the counts of datagrams at a tick. */
+  marks = [];
+  /** Of every datagram from this number up, the page has heard if it arrived. */
+  knownFrom = Infinity;
+  score = null;
+
+  take(news, tick) {
+    const complete = news.delivered - this.score?.delivered === news.arrivals.length;
+    if (!complete) this.knownFrom = news.sent;
+    const bytes = decode(news.contents);
+    const piece = tick.picture?.piece;
+    this.fresh = news.arrivals.map(([number, sentAt, latency], index) => {
+      const arrival = { number, sentAt: sentAt / 1e6, latency: latency / 1000, cameAt: tick.now };
+      if (piece) this.contents.set(number, bytes.subarray(index * piece, (index + 1) * piece));
+      this.#extendRuns(arrival, complete || index ? this.arrivals.at(-1) : null);
+      this.arrivals.push(arrival);
+      return arrival;
+    });
+    this.score = news;
+    this.marks.push({ at: tick.now, sent: news.sent, due: news.due, lost: news.lost });
+    this.#forget(tick.now - MEMORY);
+  }
+
+  /** How many datagrams fell due in the last so many seconds, and how many of them were lost. */
+  recently(seconds) {
+    const last = this.marks.at(-1);
+    const first = this.marks.find((mark) => mark.at >= last.at - seconds);
+    return { due: last.due - first.due, lost: last.lost - first.lost };
+  }
+
+  /** About how many datagrams had been sent at a time, or undefined if that is too long ago. */
+  sentBy(time) {
+    const next = this.marks.findIndex((mark) => mark.at > time);
+    if (next < 1) return undefined;
+    const [before, after] = this.marks.slice(next - 1);
+    return before.sent + ((after.sent - before.sent) * (time - before.at)) / (after.at - before.at);
+  }
+
+  /** The runs, and the loss that is still going on if there is one. */
+  runsAt(now, path) {
+    const last = this.arrivals.at(-1);
+    const end = now - path - OVERDUE;
+    const silent = last && last.sentAt < end && this.sentBy(end) > last.number + 2;
+    return silent ? [...this.runs, { state: "lost", start: last.sentAt, end }] : [...this.runs];
+  }
+
+  #extendRuns(arrival, previous) {
+    if (!previous || arrival.number < previous.number) return;
+    const step = (arrival.sentAt - previous.sentAt) / (arrival.number - previous.number);
+    const [start, end] = [arrival.sentAt - step, arrival.sentAt];
+    if (arrival.number > previous.number + 1) {
+      this.runs.push({ state: "lost", start: previous.sentAt, end: start });
+    } else if (this.runs.at(-1)?.end === previous.sentAt) {
+      this.runs.push({ ...this.runs.pop(), end });
+      return;
+    }
+    this.runs.push({ state: "intact", start, end });
+  }
+
+  #forget(before) {
+    const old = this.arrivals.findIndex((arrival) => arrival.cameAt >= before);
+    for (const { number } of this.arrivals.splice(0, old)) this.contents.delete(number);
+    this.runs = this.runs.filter((run) => run.end >= before);
+    this.marks = this.marks.filter((mark) => mark.at >= before);
+  }
+}
+
+function decode(base64) {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
+  return bytes;
+}
