@@ -1,0 +1,59 @@
+"""A real demo, and the requests that its page would make."""
+
+import json
+import re
+import urllib.error
+
+import psutil
+from burstline.cli.testbed import free_addresses
+from processes import STALL_PROOF, eventually, fetch
+
+JSON = {"Content-Type": "application/json"}
+
+
+class PageServer:
+    """A `demo` or a `watch`, once it has printed its URL."""
+
+    def __init__(self, process):
+        self.process = process.wait_for("http://")
+        self.url, self.address = re.search(r"(http://(\S+)/)", process.log).groups()
+
+    def tick(self, after=0):
+        return json.loads(fetch(self.address, f"/live?after={after}"))
+
+    def tick_when(self, condition):
+        def streaming_and_so():
+            tick = self.tick()
+            return tick["streams"] and condition(tick) and tick
+
+        return eventually(streaming_and_so)
+
+    def ask(self, path, order=None, headers=JSON):
+        """The status code, and the body."""
+        try:
+            return 200, fetch(self.address, path, order, headers)
+        except urllib.error.HTTPError as refusal:
+            return refusal.code, refusal.read().decode()
+
+    def order(self, control, **fields):
+        status, body = self.ask(f"/control/{control}", fields)
+        assert status == 200, body
+        return json.loads(body)
+
+    def kill_node(self, role):
+        children = psutil.Process(self.process.popen.pid).children()
+        (node,) = [child for child in children if role in child.cmdline()]
+        node.kill()
+
+
+def start_demo(processes, *options):
+    arguments = ["--page", *free_addresses(1), "--seconds", 200, "--json", *STALL_PROOF, *options]
+    return PageServer(processes.burstline("demo", *arguments))
+
+
+def delivered(tick):
+    return tick["streams"]["protected"]["delivered"]
+
+
+def losses(tick):
+    return [tick["parts"][hop]["loss"] for hop in ("hop1", "hop2")]

@@ -1,0 +1,121 @@
+"""The live page of a real demo, in headless Chromium."""
+
+import re
+import shutil
+
+import pytest
+from live_demo import start_demo
+from playwright.sync_api import expect, sync_playwright
+from processes import PATIENCE, eventually, needs
+
+pytestmark = needs("chromium")
+
+OFFLINE = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+DARK_SHARE = """canvas => {
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    const dark = data.filter((_, at) => at % 4 === 0 && data[at] + data[at + 1] < 80).length;
+    return dark / (data.length / 4);
+}"""
+
+
+@pytest.fixture
+def page():
+    """It fails the test if a script fails, or if anything is fetched from another machine."""
+    expect.set_options(timeout=PATIENCE * 1000)
+    faults = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
+        page = browser.new_page(viewport={"width": 1280, "height": 900})
+        page.set_default_timeout(PATIENCE * 1000)
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("request", lambda sent: "//127.0.0.1:" in sent.url or faults.append(sent.url))
+        yield page
+        browser.close()
+    assert not faults
+
+
+def dark_share(page, picture):
+    return page.locator(f"#{picture} canvas").evaluate(DARK_SHARE)
+
+
+def median_ms(page):
+    return float(eventually(lambda: re.match(r"[\d.]+", page.inner_text("#p50")))[0])
+
+
+def test_a_burst_is_repaired_a_longer_one_is_lost_and_eager_mode_is_quicker(processes, page):
+    demo = start_demo(processes)
+    page.goto(demo.url)
+    headline, outcome = page.locator("#headline"), page.locator("#outcome")
+    expect(headline).to_have_text("Both hops are losing packets. The stream arrives whole anyway.")
+
+    page.get_by_role("button", name="Inject on hop 1").click()
+    expect(outcome).to_contain_text("Repaired, nothing lost. Hop 1 erased 3 slots")
+    eventually(lambda: dark_share(page, "protected") == 0, "a whole picture")
+    eventually(lambda: 0 < dark_share(page, "unprotected") < 1, "holes in the other")
+    expect(page.locator("#protected .score")).to_have_text("none lost")
+    expect(page.locator("#unprotected .score")).to_contain_text("% lost")
+
+    page.get_by_role("button", name="Pause and inspect").click()
+    expect(page.locator("#inspector")).to_contain_text("Hop 1: 9 rows rebuilt")
+    first_row = page.locator("#inspector table").first.locator("tr").nth(1).locator("td")
+    expect(first_row).to_have_text(["s1[t]", "p1[t+7] = s6[t+4] + s5[t+1] + s1[t]", "7", "7", ""])
+    page.get_by_role("button", name="Resume").click()
+
+    page.get_by_label("Burst on hop 2").fill("20")
+    page.get_by_role("button", name="Inject on hop 2").click()
+    expect(outcome).to_contain_text("lost. Hop 2 erased 20 slots, and the promise covers 4 slots")
+    expect(page.locator("#why")).to_contain_text("Hop 2 lost 20 slots in a row")
+    lost_on_page = int(re.search(r"(\d+) datagrams lost", outcome.inner_text())[1])
+    assert demo.tick()["streams"]["protected"]["lost"] == lost_on_page > 0
+
+    fixed = median_ms(page)
+    assert fixed >= 70  # the relay holds some rows for seven slots
+    page.get_by_role("button", name="Eager").click()
+    expect(page.locator("#flags")).to_contain_text("--mode eager")
+    eventually(lambda: median_ms(page) < 35, "a fall in latency")
+    assert demo.process.stop()["mode"] == "eager"
+
+
+def test_on_a_phone_by_keyboard_text_stays_text_and_a_dead_node_is_down(processes, page):
+    demo = start_demo(processes)
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(demo.url)
+    expect(page.locator("#destination strong")).to_have_text(re.compile("[1-9].* repaired"))
+
+    markup = "<img id=planted src=icon.svg>"
+    page.locator("#loss1").get_by_label("Its model").fill(markup)
+    page.keyboard.press("Enter")
+    expect(page.locator("#loss-answer")).to_contain_text(f"{markup!r} is not a loss model")
+    expect(page.locator("#planted")).to_have_count(0)
+
+    def inspect():
+        page.locator("#pause").press("Escape")
+        page.keyboard.press("Enter")
+        return page.locator("#inspector table").count()
+
+    eventually(inspect, "a repair to inspect")
+    picked = page.inner_text("#inspector h3")
+
+    def step(key):
+        page.keyboard.press(key)
+        return page.inner_text("#inspector h3")
+
+    assert {step("ArrowLeft"), step("ArrowRight"), step("ArrowRight")} != {picked}
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+    expect(page.locator("#relay strong")).to_contain_text("repaired")
+    demo.kill_node("relay")
+    expect(page.locator("#relay strong")).to_contain_text("down")
+    expect(page.locator("#headline")).to_have_text("No answer from the relay.")
+    expect(page.locator("#source strong")).to_contain_text("sent")
+
+    demo.process.kill()
+    expect(page.locator("#headline")).to_have_text("The demo has stopped.")
