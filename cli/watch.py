@@ -86,7 +86,8 @@ async def _watch(args: argparse.Namespace) -> dict[str, Any]:
 async def _await_tunnel(monitor: Monitor, args: argparse.Namespace, stop: asyncio.Event) -> None:
     began = reminded = monotonic()
     while True:
-        awaited = [name for name, part in monitor.parts.items() if not part.up]
+        # A part may learn this host's name only now, and drops what it cannot forward.
+        awaited = [n for n, p in monitor.parts.items() if not (p.up and p.status.get("resolved"))]
         for target in (args.send, args.shadow_send):
             if not await asyncio.to_thread(look_up, target):
                 awaited.append(f"the name {target.host}")
