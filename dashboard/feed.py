@@ -4,6 +4,7 @@ import asyncio
 import json
 import math
 from collections import deque
+from collections.abc import Sequence
 from time import monotonic
 from typing import Any
 
@@ -22,11 +23,11 @@ class Feed:
     def watched(self) -> bool:
         return monotonic() < self._asked_at + _WATCHED_FOR
 
-    def publish(self, tick: dict[str, Any]) -> None:
+    def publish(self, tick: dict[str, Any], contents: Sequence[bytes] = ()) -> None:
+        """A tick is one line of JSON, and then the raw contents of the datagrams that it lists."""
         self._newest += 1
-        self._ticks.append(
-            json.dumps({"serial": self._newest, **tick}, separators=(",", ":")).encode()
-        )
+        line = json.dumps({"serial": self._newest, **tick}, separators=(",", ":"))
+        self._ticks.append(b"".join([line.encode(), b"\n", *contents]))
         self._published.set()
         self._published.clear()
 

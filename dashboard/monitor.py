@@ -104,11 +104,15 @@ class Monitor:
             for score in self.scores.values():
                 score.settle(monotonic())
             if self.feed.watched:
-                self.feed.publish(self._tick())
+                self.feed.publish(*self._tick())
 
-    def _tick(self) -> dict[str, Any]:
-        pictured = self.picture is not None
-        return {
+    def _tick(self) -> tuple[dict[str, Any], list[bytes]]:
+        streams = {}
+        contents: list[bytes] = []
+        for name, score in self.scores.items():
+            streams[name], held = score.take_news()
+            contents += held if self.picture else ()
+        tick = {
             "now": monotonic(),
             "terms": self.terms and describe_terms(self.terms),
             "path_ms": self.path_ms,
@@ -116,5 +120,6 @@ class Monitor:
             "picture": self.picture,
             "parts": {name: {**part.status, "up": part.up} for name, part in self.parts.items()},
             "journals": {name: self.parts[name].take_journal() for name in NODES},
-            "streams": {name: score.take_news(pictured) for name, score in self.scores.items()},
+            "streams": streams,
         }
+        return tick, contents

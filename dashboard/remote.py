@@ -50,7 +50,7 @@ class RemotePart:
         return answer
 
     def local_time(self, its_time: float) -> float:
-        return round(its_time + self._clock_offset, 5)
+        return its_time + self._clock_offset
 
     async def fetch_events(self) -> None:
         try:
@@ -60,11 +60,11 @@ class RemotePart:
             return
         events = answer["events"]
         for event in events:
-            event["at"] = self.local_time(event["at"])
+            event["at_us"] = int(1e6 * self.local_time(event.pop("at")))
         self._known_until = self.local_time(answer["now"])
         overflows = len(self._events) + len(events) > _MOST_EVENTS
         if self._known_since is None or overflows or not answer["complete"]:
-            self._known_since = events[0]["at"] if events else self._known_until
+            self._known_since = events[0]["at_us"] / 1e6 if events else self._known_until
         self._events += events
 
     def take_journal(self) -> dict[str, Any]:

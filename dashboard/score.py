@@ -1,6 +1,5 @@
 """A running score of a probe's stream, which tells what is lost from what is on its way."""
 
-import base64
 from collections import deque
 from typing import Any
 
@@ -53,11 +52,11 @@ class Score:
         self.lost += due - self.due - (len(self._early) - len(still_early))
         self.due, self._early = due, still_early
 
-    def take_news(self, with_contents: bool) -> dict[str, Any]:
+    def take_news(self) -> tuple[dict[str, Any], list[bytes]]:
+        """The counts and the new arrivals, and what each of those held."""
         arrivals = list(self._arrivals)
         self._arrivals.clear()
-        contents = b"".join([arrival[3] for arrival in arrivals]) if with_contents else b""
-        return {
+        news = {
             "sent": self.probe.sent,
             "delivered": self.probe.delivered,
             "due": self.due,
@@ -65,8 +64,8 @@ class Score:
             "late": self.late,
             # In whole microseconds, which encode several times faster than floats.
             "arrivals": [(n, int(at * 1e6), int(took * 1e6)) for n, at, took, _ in arrivals],
-            "contents": base64.b64encode(contents).decode(),
         }
+        return news, [content for *_, content in arrivals]
 
     def _note(self, number: int, sent_at: float, latency: float, content: bytes) -> None:
         if number < self.due:

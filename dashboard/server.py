@@ -81,7 +81,7 @@ async def _show_tick(feed: Feed, request: web.Request) -> web.Response:
     serial = request.query.get("after", "0")
     if not re.fullmatch("[0-9]{1,12}", serial):
         return _refusal(400, "give after as the serial of a tick")
-    return web.Response(body=await feed.after(int(serial)), content_type="application/json")
+    return web.Response(body=await feed.after(int(serial)))
 
 
 async def _run_control(steering: Steering, name: str, request: web.Request) -> web.Response:

@@ -2,11 +2,12 @@
 
 import json
 import re
-import urllib.error
+from contextlib import closing
+from http.client import HTTPConnection
 
 import psutil
 from burstline.cli.testbed import free_addresses
-from processes import STALL_PROOF, eventually, fetch
+from processes import PATIENCE, STALL_PROOF, eventually
 
 JSON = {"Content-Type": "application/json"}
 
@@ -18,8 +19,8 @@ class PageServer:
         self.process = process.wait_for("http://")
         self.url, self.address = re.search(r"(http://(\S+)/)", process.log).groups()
 
-    def tick(self, after=0):
-        return json.loads(fetch(self.address, f"/live?after={after}"))
+    def tick(self):
+        return json.loads(self.ask("/live")[1].partition(b"\n")[0])
 
     def tick_when(self, condition):
         def streaming_and_so():
@@ -30,10 +31,11 @@ class PageServer:
 
     def ask(self, path, order=None, headers=JSON):
         """The status code, and the body."""
-        try:
-            return 200, fetch(self.address, path, order, headers)
-        except urllib.error.HTTPError as refusal:
-            return refusal.code, refusal.read().decode()
+        method, body = ("GET", None) if order is None else ("POST", json.dumps(order))
+        with closing(HTTPConnection(self.address, timeout=PATIENCE)) as connection:
+            connection.request(method, path, body, headers)
+            response = connection.getresponse()
+            return response.status, response.read()
 
     def order(self, control, **fields):
         status, body = self.ask(f"/control/{control}", fields)

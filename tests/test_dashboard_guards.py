@@ -91,7 +91,7 @@ def test_a_client_that_stops_reading_holds_up_nothing_and_is_kept_no_queue(demo)
     demo.tick_when(lambda tick: tick["serial"] > first["serial"] + 2)
     memory = process.memory_info().rss
     with socket.create_connection((host, int(port))) as stalled:
-        # Some 300 MB of answers, were they all made.
+        # Some 250 MB of answers, were they all made.
         request = f"GET /live?after={first['serial']} HTTP/1.1\r\nHost: localhost\r\n\r\n"
         stalled.sendall(request.encode() * 2000)
         later = demo.tick_when(lambda tick: delivered(tick) > delivered(first) + 1000)

@@ -1,49 +1,57 @@
 // Finds the bursts in the history, and holds them against the promise.
 
 import { span } from "./format.js";
-import { runs } from "./history.js";
 
-/** Each {start, end, units, terms, length}, with its length in slots or milliseconds. */
+/** Each {units, terms, from, to, length}. The length is in slots, or in milliseconds. */
 export function bursts(history, hop, now, units = history.units) {
-  return runs(units, (unit) => history.onHop(unit, hop, now))
-    .filter((run) => run.state === "erased")
-    .map((run) => ({ ...run, length: lengthOf(run, hop) }));
+  // A record that the relay had to repair crosses hop 2 after younger ones.
+  const crossing = units.filter((unit) => history.onHop(unit, hop, now));
+  crossing.sort((one, other) => one.sent[hop] - other.sent[hop]);
+  const found = [[]];
+  for (const unit of crossing) {
+    const erased = history.onHop(unit, hop, now) === "erased";
+    if (found.at(-1).length && !(erased && found.at(-1)[0].session === unit.session)) found.push([]);
+    if (erased) found.at(-1).push(unit);
+  }
+  return found.filter((each) => each.length).map((each) => measure(each, hop));
 }
 
 /** An outage lasted at least from the first record that it took to the last. */
-function lengthOf({ units, terms }, hop) {
-  if (terms.mode === "fixed") return units.length;
-  const times = units.map((unit) => unit.sent[hop]);
-  return Math.floor(1000 * (Math.max(...times) - Math.min(...times)));
+function measure(units, hop) {
+  const [{ terms }, from, to] = [units[0], units[0].sent[hop], units.at(-1).sent[hop]];
+  return { units, terms, from, to, length: terms.code ? units.length : Math.floor(1000 * (to - from)) };
 }
 
 /** The burst that an injection caused. The hop is clean for a deadline on each side of it. */
 export function burstOf(injection, found) {
-  const distance = (burst) => Math.abs(burst.units[0].sent[injection.hop] - injection.began);
-  return found.find((burst) => distance(burst) < burst.terms.deadline_ms / 2000);
+  return found.find(({ from, terms }) => Math.abs(from - injection.began) < terms.deadline_ms / 2000);
 }
 
 /** How the loss since a time broke the promise, as a sentence, or undefined if it did not. */
 export function breach(history, since, now) {
-  const recent = [0, 1].map((hop) => bursts(history, hop, now).filter((burst) => burst.end > since));
-  for (const [hop, found] of recent.entries()) {
-    const [worst] = found.filter((burst) => burst.length > burst.terms.promised[hop])
-      .sort((one, other) => other.length - one.length);
-    if (worst) {
-      const [took, promised] = [worst.length, worst.terms.promised[hop]].map((n) => span(n, worst.terms));
-      return `Hop ${hop + 1} lost ${took} in a row, and the promise covers ${promised}.`;
-    }
-  }
-  for (const [hop, found] of recent.entries()) {
-    for (const [index, burst] of found.slice(1).entries()) {
-      const { terms } = burst;
-      const [gap, needed] = terms.mode === "fixed"
-        ? [burst.units[0].number - found[index].units.at(-1).number - 1, terms.code.T]
-        : [Math.ceil(1000 * (burst.end - found[index].start)), terms.deadline_ms];
-      if (terms === found[index].terms && gap < needed) {
-        return `Bursts on hop ${hop + 1} came within ${span(gap, terms)} of each other, and the ` +
-          `promise needs ${span(needed, terms)} without loss between them.`;
-      }
+  const recent = [0, 1].map((hop) => bursts(history, hop, now).filter((burst) => burst.to > since));
+  return [...recent.map(tooLong), ...recent.map(tooClose)].find(Boolean);
+}
+
+function tooLong(found, hop) {
+  const [worst] = found
+    .filter(({ length, terms }) => length > terms.promised[hop])
+    .sort((one, other) => other.length - one.length);
+  if (!worst) return undefined;
+  const { length, terms } = worst;
+  return `Hop ${hop + 1} lost packets for ${span(length, terms)} in a row, and the promise covers ` +
+    `${span(terms.promised[hop], terms)}.`;
+}
+
+function tooClose(found, hop) {
+  for (const [index, { units, terms, from }] of found.slice(1).entries()) {
+    const before = found[index];
+    const [gap, needed] = terms.code
+      ? [units[0].number - before.units.at(-1).number - 1, terms.code.T]
+      : [Math.ceil(1000 * (from - before.to)), terms.deadline_ms];
+    if (terms === before.terms && gap < needed) {
+      return `Bursts on hop ${hop + 1} came only ${span(gap, terms)} apart, and the promise needs ` +
+        `${span(needed, terms)} without loss between them.`;
     }
   }
   return undefined;

@@ -73,7 +73,7 @@ function repairRow(slot, hop, { unit, row, parity, parityUnit, delay }) {
 function describeRecord(history, record) {
   const lines = [0, 1].map((hop) => {
     const [event] = record.rebuilt[hop];
-    const how = !event ? "not repaired"
+    const how = !event ? "no repair"
       : event.members ? `rebuilt from the parity of a group of ${plural(event.members.length, "record")}`
       : "sent again on request";
     return element("p", "", element("strong", "", `Hop ${hop + 1}: ${how}. `), fate(record, hop));

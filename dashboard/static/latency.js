@@ -14,14 +14,14 @@ const sortedLatencies = (arrivals) => Float64Array.from(arrivals, (each) => each
 const rank = (sorted, share) => sorted[Math.max(0, Math.ceil(share * sorted.length) - 1)];
 
 export function showLatency(live) {
-  const { arrivals, fresh, score } = live.streams.protected;
+  const { arrivals, score } = live.streams.protected;
   const { now, path_ms } = live.tick;
-  const recent = sortedLatencies(arrivals.filter((each) => each.sentAt + each.latency / 1000 > now - RECENT));
+  const recent = sortedLatencies(arrivals.filter((each) => each.cameAt > now - RECENT));
   for (const [name, share] of Object.entries(SHARES)) {
     setText(byId(name), recent.length ? ms(rank(recent, share)) : "none");
   }
   setText(byId("late"), count(score.late));
-  const latest = sortedLatencies(fresh);
+  const latest = sortedLatencies(score.arrivals);
   const [least, median, most] = [0, 0.5, 1].map((share) => rank(latest, share));
   samples = samples.filter(({ at }) => at > now - CHARTED && at < now);
   samples.push({ at: now, deadline: 1000 * live.allowed, least, median, most });

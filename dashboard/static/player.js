@@ -14,7 +14,8 @@ const FRAME_MS = 28;
 const NOTES = {
   fixed: "A ribbon joins repaired slots to the later packets whose parity rebuilt them. Hop 2 " +
     "carries rows of earlier slots, so its bursts touch slots to their left.",
-  eager: "A ribbon joins repaired datagrams to the moment at which a parity or a second copy came.",
+  eager: "A ribbon joins repaired datagrams to the moment at which a parity or a second copy came. " +
+    "One that the relay repaired crosses hop 2 later, but keeps its column.",
   picked: "Each p marks a packet that brought what rebuilt the ringed one. Click another repair, or use the arrow keys.",
   crowded: "There are too many datagrams to follow each one, so the timeline has gaps. The counts are complete.",
 };
@@ -91,5 +92,5 @@ export class Player {
 function lastInjection({ history, injections, now }) {
   const injection = injections.at(-1);
   const burst = injection && burstOf(injection, bursts(history, injection.hop, now));
-  return burst && { time: burst.start, hop: injection.hop };
+  return burst && { time: burst.units[0].start, hop: injection.hop };
 }

@@ -4,10 +4,8 @@ const MEMORY = 12;
 const OVERDUE = 0.1;
 
 export class Stream {
-  /** Each {number, sentAt, latency, cameAt}, in the order of arrival. */
+  /** Each {number, sentAt, cameAt, latency, content}, in the order of arrival. Latency is in ms. */
   arrivals = [];
-  /** Those of the last tick. */
-  fresh = [];
   /** By datagram number. */
   contents = new Map();
   /** Each {state, start, end}, by sending time. Only for a stream that keeps its order. */
@@ -21,15 +19,11 @@ export class Stream {
   take(news, tick) {
     const complete = news.delivered - this.score?.delivered === news.arrivals.length;
     if (!complete) this.knownFrom = news.sent;
-    const bytes = decode(news.contents);
-    const piece = tick.picture?.piece;
-    this.fresh = news.arrivals.map(([number, sentAt, latency], index) => {
-      const arrival = { number, sentAt: sentAt / 1e6, latency: latency / 1000, cameAt: tick.now };
-      if (piece) this.contents.set(number, bytes.subarray(index * piece, (index + 1) * piece));
+    for (const [index, arrival] of news.arrivals.entries()) {
+      this.contents.set(arrival.number, arrival.content);
       this.#extendRuns(arrival, complete || index ? this.arrivals.at(-1) : null);
       this.arrivals.push(arrival);
-      return arrival;
-    });
+    }
     this.score = news;
     this.marks.push({ at: tick.now, sent: news.sent, due: news.due, lost: news.lost });
     this.#forget(tick.now - MEMORY);
@@ -73,15 +67,8 @@ export class Stream {
 
   #forget(before) {
     const old = this.arrivals.findIndex((arrival) => arrival.cameAt >= before);
-    for (const { number } of this.arrivals.splice(0, old)) this.contents.delete(number);
+    for (const { number } of this.arrivals.splice(0, old < 0 ? Infinity : old)) this.contents.delete(number);
     this.runs = this.runs.filter((run) => run.end >= before);
     this.marks = this.marks.filter((mark) => mark.at >= before);
   }
-}
-
-function decode(base64) {
-  const text = atob(base64);
-  const bytes = new Uint8Array(text.length);
-  for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
-  return bytes;
 }

@@ -96,7 +96,7 @@ function drawInjections(pen, x, { history, now, injections }, units) {
     const burst = burstOf(injection, bursts(history, injection.hop, now, units));
     if (!burst) continue;
     const label = `▾ your burst: ${span(injection.length, burst.terms)}`;
-    write(pen, label, x(burst.start), HOPS[injection.hop] - 18, { ink: "erased", bold: true });
+    write(pen, label, x(burst.units[0].start), HOPS[injection.hop] - 18, { ink: "erased", bold: true });
   }
 }
 
