@@ -13,6 +13,8 @@ from ..channel.address import Address
 
 _TIMEOUT = aiohttp.ClientTimeout(total=2)
 _MOST_EVENTS = 4000
+_CROWDED_PAUSE = 10.0
+"""A node with more events than it can hand over is left alone for this long."""
 
 
 class PartDown(Exception):
@@ -30,6 +32,8 @@ class RemotePart:
         self._events: deque[dict[str, Any]] = deque(maxlen=_MOST_EVENTS)
         self._known_since: float | None = None
         self._known_until: float | None = None
+        self._overran = False
+        self._crowded_until = -math.inf
 
     async def refresh(self) -> None:
         asked_at = monotonic()
@@ -53,11 +57,17 @@ class RemotePart:
         return its_time + self._clock_offset
 
     async def fetch_events(self) -> None:
+        if monotonic() < self._crowded_until:
+            return
         try:
             answer = await self.order("events", {})
         except (PartDown, UsageError):
             self._known_since = self._known_until = None
             return
+        # Once is a backlog from before the page was opened. Twice running is the traffic itself.
+        if self._overran and not answer["complete"]:
+            self._crowded_until = monotonic() + _CROWDED_PAUSE
+        self._overran = not answer["complete"] and monotonic() > self._crowded_until
         events = answer["events"]
         for event in events:
             event["at_us"] = int(1e6 * self.local_time(event.pop("at")))
@@ -71,7 +81,8 @@ class RemotePart:
         """The new events. From `since` to `until`, what has no event did not happen."""
         events = list(self._events)
         self._events.clear()
-        return {"since": self._known_since, "until": self._known_until, "events": events}
+        known = {"since": self._known_since, "until": self._known_until}
+        return {**known, "events": events, "crowded": monotonic() < self._crowded_until}
 
     async def _ask(self, method: str, path: str, order: object = None) -> dict[str, Any]:
         url = f"http://{self._address}/{path}"

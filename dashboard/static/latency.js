@@ -7,7 +7,7 @@ const RECENT = 3;
 const CHARTED = 20;
 const SHARES = { p50: 0.5, p99: 0.99, max: 1 };
 
-/** Each {at, deadline, least, median, most}, one for each tick. */
+/** Each {at, deadline, least, mean, most}, one for each tick. */
 let samples = [];
 
 const sortedLatencies = (arrivals) => Float64Array.from(arrivals, (each) => each.latency).sort();
@@ -22,9 +22,11 @@ export function showLatency(live) {
   }
   setText(byId("late"), count(score.late));
   const latest = sortedLatencies(score.arrivals);
-  const [least, median, most] = [0, 0.5, 1].map((share) => rank(latest, share));
+  const [least, most] = [latest[0], latest.at(-1)];
+  const lastSecond = arrivals.filter((each) => each.cameAt > now - 1);
+  const mean = lastSecond.reduce((sum, each) => sum + each.latency, 0) / lastSecond.length;
   samples = samples.filter(({ at }) => at > now - CHARTED && at < now);
-  samples.push({ at: now, deadline: 1000 * live.allowed, least, median, most });
+  samples.push({ at: now, deadline: 1000 * live.allowed, least, mean, most });
   draw(now, path_ms ? "deadline and path" : "deadline");
 }
 
@@ -41,17 +43,17 @@ function draw(now, limitName) {
     stroke(pen, [[left, y(level)], [width, y(level)]], "line");
     write(pen, ms(level), left - 6, y(level), { align: "right", size: 11 });
   }
-  const measured = samples.filter(({ median }) => median !== undefined);
+  const measured = samples.filter(({ mean, most }) => mean >= 0 && most >= 0);
   pen.fillStyle = colour("intact");
   for (const { at, least, most } of measured) {
     const breadth = Math.max(1, (width - left) / CHARTED / 8 - 1);
     pen.fillRect(x(at) - breadth, y(most), breadth, Math.max(1, y(least) - y(most)));
   }
-  stroke(pen, measured.map(({ at, median }) => [x(at), y(median)]), "accent", 2);
+  stroke(pen, measured.map(({ at, mean }) => [x(at), y(mean)]), "accent", 2);
   const limit = samples.map(({ at, deadline }) => [x(at), y(deadline)]);
   stroke(pen, [[left, limit[0][1]], ...limit], "ink", 1.5, [6, 4]);
   const { deadline } = samples.at(-1);
   write(pen, `${limitName}: ${ms(deadline)}`, left + 2, y(deadline) - 10, { ink: "ink", bold: true });
   write(pen, `${CHARTED} s ago`, left, height - 6, { size: 11 });
-  write(pen, "line: median; bars: range", width, height - 6, { align: "right", size: 11 });
+  write(pen, "line: mean; bars: range", width, height - 6, { align: "right", size: 11 });
 }

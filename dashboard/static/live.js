@@ -13,7 +13,6 @@ export class Live {
   /** When the count of lost datagrams last rose. */
   lastLoss = -Infinity;
   #clockOffset = -Infinity;
-  #ticksWithGaps = 0;
   #waiters = [];
 
   /** A tick that does not follow the last leaves a hole, so all before it is dropped. */
@@ -29,8 +28,6 @@ export class Live {
     this.#clockOffset = Math.max(this.#clockOffset, tick.now - performance.now() / 1000);
     this.history.take(tick);
     for (const [name, news] of Object.entries(tick.streams)) this.streams[name].take(news, tick);
-    const gap = Object.values(tick.journals).some(({ since }) => since > tick.now - 0.5);
-    this.#ticksWithGaps = gap ? this.#ticksWithGaps + 1 : 0;
     for (const wake of this.#waiters.splice(0)) wake();
   }
 
@@ -42,9 +39,9 @@ export class Live {
     return this.tick.streams.protected?.lost ?? 0;
   }
 
-  /** Whether the server keeps leaving events out, because there are too many. */
+  /** Whether the server is leaving events out, because there are too many. */
   get crowded() {
-    return this.#ticksWithGaps > 8;
+    return Object.values(this.tick.journals).some((journal) => journal.crowded);
   }
 
   /** The seconds that a datagram may take, the path's own delay included. */

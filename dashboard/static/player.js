@@ -17,7 +17,7 @@ const NOTES = {
   eager: "A ribbon joins repaired datagrams to the moment at which a parity or a second copy came. " +
     "One that the relay repaired crosses hop 2 later, but keeps its column.",
   picked: "Each p marks a packet that brought what rebuilt the ringed one. Click another repair, or use the arrow keys.",
-  crowded: "There are too many datagrams to follow each one, so the timeline has gaps. The counts are complete.",
+  crowded: "There are too many datagrams to follow each one, so the timeline is mostly blank. The counts are complete.",
 };
 
 export class Player {
