@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: .venv/installed
 	$(BIN)/burstline demo
 
 test: .venv/installed-test
 	$(BIN)/pytest -n 2
+
+# For instance: make bench BENCH="rates cpu --udpspeeder /path/to/speederv2"
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks $(BENCH)
 
 # mypy knows a package by its folder's name, so it reads the checkout through a link.
 lint: .venv/installed-test .venv/installed-lint

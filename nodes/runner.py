@@ -4,6 +4,7 @@ import asyncio
 import logging
 import math
 import socket
+from collections import deque
 from time import monotonic
 from typing import Any
 
@@ -33,6 +34,7 @@ class Runner:
         self._target: SocketAddress | None = None  # where the forwarding sockets send
         self._local: SocketAddress = ()  # what they are bound to
         self._alarm, self._alarm_at = make_alarm(self._ring), math.inf
+        self._lateness: deque[float] = deque(maxlen=1024)  # of the latest alarms
         self._resolving = asyncio.create_task(
             forward.follow(lambda: machine.unanswered(monotonic()))
         )
@@ -44,6 +46,9 @@ class Runner:
         status["resolved"] = self._forward.address is not None
         if overflow := sum(map(sockets.kernel_drops, self._sockets.values())):
             status["drops"]["kernel_buffer"] = status["drops"].get("kernel_buffer", 0) + overflow
+        if lateness := sorted(self._lateness):
+            p50, p99 = (round(1000 * lateness[len(lateness) * p // 100], 3) for p in (50, 99))
+            status["timer_lateness_ms"] = {"p50": p50, "p99": p99}
         return status
 
     def stop(self) -> float:
@@ -80,6 +85,8 @@ class Runner:
             log.info(machine.notices.popleft())
 
     def _ring(self) -> None:
+        if 0 <= (late := monotonic() - self._alarm_at) < math.inf:
+            self._lateness.append(late)
         # No packet is called late while it is waiting to be read.
         self._drain(LISTEN)
         if FORWARD in self._sockets:

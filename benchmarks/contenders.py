@@ -1,0 +1,102 @@
+"""The tunnels that are compared, each as the commands that carry one stream over two hops."""
+
+import shutil
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from burstline.channel.address import Address
+
+BURSTLINE = [sys.executable, "-P", "-m", "burstline"]
+
+Command = list[str]
+
+
+class Route(NamedTuple):
+    """Where each stage listens. Without proxies, a hop's address is the next node's."""
+
+    entry: Address
+    hop1: Address
+    relay: Address
+    hop2: Address
+    destination: Address
+    exit: Address
+    spare: Address
+    """For a tunnel whose relay is two processes."""
+
+
+class Contender(NamedTuple):
+    family: str
+    setting: str
+    commands: Callable[[Route], list[Command]]
+
+    def __str__(self) -> str:
+        return f"{self.family} `{self.setting}`" if self.setting else self.family
+
+
+BARE = Contender("no tunnel", "", lambda route: [])
+
+
+def burstline(flags: str, key_file: Path) -> Contender:
+    def commands(route: Route) -> list[Command]:
+        def node(role: str, listen: Address, forward: Address) -> Command:
+            ends = ["--listen", str(listen), "--forward", str(forward)]
+            return [*BURSTLINE, role, *ends, "--key-file", str(key_file), "--json"]
+
+        return [
+            [*node("source", route.entry, route.hop1), *flags.split()],
+            node("relay", route.relay, route.hop2),
+            node("destination", route.destination, route.exit),
+        ]
+
+    return Contender("Burstline", flags, commands)
+
+
+def srt(options: str) -> list[Contender]:
+    def commands(route: Route) -> list[Command]:
+        def call(peer: Address) -> str:
+            return f"srt://{peer}?mode=caller&{options}"
+
+        def answer(at: Address) -> str:
+            return f"srt://{at}?mode=listener&adapter={at.host}&{options}"
+
+        stages = [
+            (f"udp://{route.entry}?rcvbuf=8000000", call(route.hop1)),
+            (answer(route.relay), call(route.hop2)),
+            (answer(route.destination), f"udp://{route.exit}"),
+        ]
+        return [["srt-live-transmit", "-q", "-buffering:100", *stage] for stage in stages]
+
+    return [Contender("SRT", options, commands)] if shutil.which("srt-live-transmit") else []
+
+
+def rist(options: str) -> list[Contender]:
+    def connection(entry: Address, call: Address, answer: Address, exit: Address) -> list[Command]:
+        quiet = ["-v", "-1", "-S", "0"]
+        return [
+            ["ristsender", *quiet, "-i", f"udp://@{entry}", "-o", f"rist://{call}?{options}"],
+            ["ristreceiver", *quiet, "-i", f"rist://@{answer}?{options}", "-o", f"udp://{exit}"],
+        ]
+
+    return [Contender("RIST", options, _twice(connection))] if shutil.which("ristsender") else []
+
+
+def udpspeeder(flags: str, program: Path | None) -> list[Contender]:
+    def tunnel(entry: Address, call: Address, answer: Address, exit: Address) -> list[Command]:
+        common = [*flags.split(), "--sock-buf", "10240", "--log-level", "0"]
+        return [
+            [str(program), "-c", "-l", str(entry), "-r", str(call), *common],
+            [str(program), "-s", "-l", str(answer), "-r", str(exit), *common],
+        ]
+
+    return [Contender("UDPspeeder", flags, _twice(tunnel))] if program else []
+
+
+def _twice(
+    one_hop: Callable[[Address, Address, Address, Address], list[Command]],
+) -> Callable[[Route], list[Command]]:
+    return lambda route: [
+        *one_hop(route.entry, route.hop1, route.relay, route.spare),
+        *one_hop(route.spare, route.hop2, route.destination, route.exit),
+    ]

@@ -1,0 +1,22 @@
+"""`FLAGS KEY_FILE RELAY ENTRY...`: many sources in one process, so that a hundred are cheap."""
+
+import sys
+from pathlib import Path
+
+from burstline.channel.address import parse_address
+from burstline.channel.keys import read_key
+from burstline.channel.resolver import Resolver
+from burstline.channel.sockets import listen_at
+from burstline.cli.service import Service, serve
+from burstline.cli.terms_options import terms_from_flags
+from burstline.nodes.node import Settings
+from burstline.nodes.source import Source
+
+if __name__ == "__main__":
+    terms, settings = terms_from_flags(sys.argv[1]), Settings(read_key(Path(sys.argv[2])))
+    relay, *entries = map(parse_address, sys.argv[3:])
+    serve(
+        [Service(Source(settings, terms), listen_at(at), Resolver(relay)) for at in entries],
+        None,
+        {},
+    )

@@ -1,0 +1,106 @@
+"""Fuzzes all that the nodes parse: `python tests/fuzz.py -max_total_time=300`, with atheris.
+
+Random bytes never pass a checksum, so an input is a script of bodies, as a neighbour with the key
+could send them. A hostile body may be believed; it may never stop a node.
+"""
+
+import contextlib
+import struct
+import sys
+from collections import Counter
+
+if __name__ == "__main__":
+    import atheris
+
+with (
+    atheris.instrument_imports(["burstline"])
+    if __name__ == "__main__"
+    else contextlib.nullcontext()
+):
+    from rig import Rig, eager, fixed
+
+    from burstline.channel import packet
+    from burstline.channel.handshake import Caller
+    from burstline.channel.machine import FORWARD, LISTEN
+    from burstline.nodes import messages, modes
+    from burstline.nodes.counts import HopCounts
+
+TERMS = [fixed(2, 3, 7), fixed(4, 3, 12), eager(), eager(scatter=2)]
+THROUGH_NODES = 0xF0
+STEP = struct.Struct("BBB")  # where it goes and how long to wait, kind, length
+
+
+def steps(script):
+    at = 1
+    while at + STEP.size <= len(script):
+        where, kind, length = STEP.unpack_from(script, at)
+        at += STEP.size + length
+        yield where & 7, (where >> 3) * 0.002, kind, script[at - length : at]
+
+
+def play(script):
+    """Returns the drops. Its first byte picks the terms, and seldom the slow way in."""
+    choice = script[0] if script else 0
+    way_in = through_nodes if choice >= THROUGH_NODES else through_stages
+    return way_in(TERMS[choice & 3], choice >> 2 & 3, steps(script))
+
+
+class Wire:
+    journal, round_trip = None, 0.01
+
+    def __init__(self):
+        self.counts, self.drops = HopCounts(), Counter()
+
+    def send(self, kind, bodies):
+        assert all(len(body) <= packet.room(packet.MIN_PACKET) for body in bodies)
+
+
+def through_stages(terms, _, script):
+    wire, now = Wire(), 0.0
+    forwarder = modes.make_forwarder(terms, packet.MIN_PACKET, wire, wire)
+    receiver = modes.make_receiver(terms, packet.MIN_PACKET, wire)
+    for where, pause, kind, body in script:
+        stage, now = receiver if where & 1 else forwarder, now + pause
+        if kind in (packet.HELLO, packet.BEAT):
+            with contextlib.suppress(packet.Rejected):
+                (messages.Hello if kind == packet.HELLO else messages.Beat).unpack(body)
+        elif kind == packet.REQUEST:
+            forwarder.resend([body], now)
+        else:
+            stage.receive(kind, [body] * (1 + (where >> 2)), now)
+        stage.tick(now)
+    forwarder.tick(now + 1)
+    return wire.drops
+
+
+def through_nodes(terms, delivery, script):
+    rig = Rig(terms, key=None, delivery=["early", "ordered", "paced"][delivery % 3])
+    rig.applications[rig.EXIT] = lambda datagrams, sender: None
+    (relayed,) = rig.relay.sessions.values()
+    (arrived,) = rig.destination.sessions.values()
+    links = [
+        rig.source.current.terminal.link,
+        relayed.downstream,
+        relayed.upstream,
+        arrived.upstream,
+    ]
+    for where, pause, kind, body in script:
+        if where < 4:
+            links[where].send(kind, [body])
+            for host in list(rig.hosts.values()):
+                rig.settle(host)
+        elif where == 4:
+            hello = Caller(None, kind, body, rig.settings.entropy).hello()
+            rig.send(hello, ("caller", 0), ("relay", LISTEN))
+        else:
+            opening = packet.OPENING + bytes([kind]) + relayed.number.to_bytes(3)
+            to = [("relay", LISTEN), ("relay", FORWARD), ("source", FORWARD)][where - 5]
+            rig.send([body, opening + body], ("stranger", 0), to)
+        rig.wait(pause)
+    rig.wait(0.3)
+    return rig.source.drops + rig.relay.drops + rig.destination.drops
+
+
+if __name__ == "__main__":
+    atheris.Setup(sys.argv, play)
+    atheris.Fuzz()
