@@ -19,7 +19,11 @@ def pick(module: str, name: str, twin: Function) -> Function:
 
 def describe() -> str:
     """Which of the two runs, for each function that has a twin."""
-    kernels = {"GF(256)": ("codec._gf256", "combine"), "receive": ("channel._recvmmsg", "receive")}
+    kernels = {
+        "XOR": ("codec._matrix", "xor_rows"),
+        "GF(256)": ("codec._gf256", "combine"),
+        "receive": ("channel._recvmmsg", "receive"),
+    }
     return ", ".join(
         f"{job}: {'C' if pick(*where, None) else 'pure Python'}" for job, where in kernels.items()
     )

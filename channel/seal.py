@@ -32,11 +32,11 @@ class Sealer:
         self.counter += len(bodies)
         route, growth = kind << 24 | self._link, self._growth + len(salt)
         pack, encrypt, join = NONCE.pack, self._encrypt, b"".join
-        packets = []
-        for counter, body in enumerate(bodies, first):
-            nonce = pack(0xCF, route, counter, 0xC5, len(body) + growth)
-            packets.append(join((_BEFORE_NONCE, nonce, salt, encrypt(nonce, body, None))))
-        return packets
+        return [
+            join((_BEFORE_NONCE, nonce, salt, encrypt(nonce, body, None)))
+            for counter, body in enumerate(bodies, first)
+            for nonce in [pack(0xCF, route, counter, 0xC5, len(body) + growth)]
+        ]
 
 
 class Opener:

@@ -14,9 +14,8 @@ from functools import reduce
 from operator import or_
 
 import numpy as np
-from numpy.typing import NDArray
 
-Matrix = NDArray[np.uint8]
+from .matrix import Matrix, deal
 
 ALL_LANES = -1
 
@@ -41,10 +40,8 @@ class Block:
     def from_bytes(cls, message: bytes | Matrix, rows: int, lane_width: int) -> "Block":
         """Deal `message` out to the rows in turn: byte i goes to row i mod `rows`."""
         width = -(-len(message) // rows)
-        dealt = np.zeros(width * rows, np.uint8)
-        dealt[: len(message)] = np.frombuffer(message, np.uint8)
         data = np.zeros((rows, -(-width // lane_width) * lane_width), np.uint8)
-        data[:, :width] = dealt.reshape(width, rows).T
+        deal(data, message)
         return cls(data, [width] * rows)
 
     @property
@@ -58,18 +55,6 @@ class Block:
             data = np.zeros((rows, columns), np.uint8)
             data[:, :present] = self.data
             self.data = data
-
-
-def collect(data: Matrix) -> Matrix:
-    """The bytes that `Block.from_bytes` dealt out to these rows, in their first order."""
-    rows, columns = data.shape
-    if columns < 512:
-        return data.T.flatten()
-    # numpy loops innermost over the output's last axis, which is short: row by row is faster.
-    message = np.empty((columns, rows), np.uint8)
-    for row in range(rows):
-        message[:, row] = data[row]
-    return message.reshape(-1)
 
 
 def union(lane_sets: Iterable[int]) -> int:

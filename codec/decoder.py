@@ -15,8 +15,9 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from .block import ALL_LANES, Block, Matrix, lane_runs, union
+from .block import ALL_LANES, Block, lane_runs, union
 from .code import Symbol
+from .matrix import Matrix
 
 RepairListener = Callable[[int, int, int, int], None]
 """Is told the slot and row of a rebuilt symbol, then the slot and index of the parity used."""

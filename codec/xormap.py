@@ -2,30 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from operator import or_
-from typing import NamedTuple
 
 import numpy as np
 
 from .block import Block
 from .code import Symbol
+from .matrix import Run, xor_rows
 
 History = Callable[[int], Block]
 """Gives the block of a slot."""
 
 
-class Run(NamedTuple):
-    """Neighbouring terms that feed neighbouring symbols at one lag: a single numpy call."""
-
-    lag: int
-    source: slice
-    target: slice
-
-
 class XorMap:
     def __init__(self, symbols: Sequence[Symbol]) -> None:
-        self.symbols = tuple(symbols)
-        self.runs = _merge_into_runs(self.symbols)
-        self.lags = sorted({run.lag for run in self.runs})
+        self._count = len(symbols)
+        runs = _runs_by_lag(symbols)
+        self.lags, self._runs = list(runs), list(runs.values())
+        self._last_widths: tuple[list[list[int]], list[int]] = ([], [])
 
     def apply(self, history: History, slot: int, start: int = 0, stop: int | None = None) -> Block:
         """The symbols at `slot`, in the columns from `start` to `stop`.
@@ -33,41 +26,56 @@ class XorMap:
         A symbol is missing in the lanes where one of its terms is, and its bytes there mean
         nothing. Widths and lanes count from column 0 whatever `start` is.
         """
-        blocks = {lag: history(slot - lag) for lag in self.lags}
-        widest = max([block.data.shape[1] for block in blocks.values()])
+        blocks = [history(slot - lag) for lag in self.lags]
+        widest = max([block.data.shape[1] for block in blocks])
         columns = max(0, (widest if stop is None else min(stop, widest)) - start)
-        data = np.zeros((len(self.symbols), columns), np.uint8)
-        widths = [0] * len(self.symbols)
-        for lag, source, target in self.runs:
-            block = blocks[lag]
-            if block.data.shape[1] > start:
-                terms = block.data[source, start:stop]
-                symbols = data[target, : terms.shape[1]]
-                symbols ^= terms
-                widths[target] = map(max, widths[target], block.widths[source])
-        return Block(data, widths, self._missing(blocks))
+        data = np.zeros((self._count, columns), np.uint8)
+        for block, runs in zip(blocks, self._runs, strict=True):
+            xor_rows(data, block.data, runs, start)
+        return Block(data, self._widths(blocks), self._missing(blocks))
 
     def missing(self, history: History, slot: int) -> list[int] | None:
         """What `apply` would find missing, without touching the bytes."""
-        return self._missing({lag: history(slot - lag) for lag in self.lags})
+        return self._missing([history(slot - lag) for lag in self.lags])
 
-    def _missing(self, blocks: dict[int, Block]) -> list[int] | None:
-        missing = [0] * len(self.symbols)
-        for lag, source, target in self.runs:
-            unknown = blocks[lag].missing
-            if unknown is not None:
-                missing[target] = map(or_, missing[target], unknown[source])
+    def _widths(self, blocks: list[Block]) -> list[int]:
+        terms = [block.widths for block in blocks]
+        if terms != self._last_widths[0]:  # a steady stream asks the same in every slot
+            self._last_widths = (list(map(list.copy, terms)), self._fold(max, terms))
+        return self._last_widths[1].copy()
+
+    def _missing(self, blocks: list[Block]) -> list[int] | None:
+        terms = [block.missing for block in blocks]
+        if not any(terms):
+            return None
+        missing = self._fold(or_, terms)
         return missing if any(missing) else None
 
+    def _fold(
+        self, join: Callable[[int, int], int], terms: Sequence[list[int] | None]
+    ) -> list[int]:
+        """For each symbol, join the numbers that belong to its terms."""
+        folded = [0] * self._count
+        for numbers, runs in zip(terms, self._runs, strict=True):
+            if numbers is not None:
+                for source, target, count in runs:
+                    if count == 1:
+                        folded[target] = join(folded[target], numbers[source])
+                    else:
+                        rows = slice(target, target + count)
+                        folded[rows] = map(join, folded[rows], numbers[source : source + count])
+        return folded
 
-def _merge_into_runs(symbols: Sequence[Symbol]) -> list[Run]:
+
+def _runs_by_lag(symbols: Sequence[Symbol]) -> dict[int, list[Run]]:
+    """Neighbouring terms that feed neighbouring symbols at one lag are XORed together."""
     diagonals = sorted(
         (lag, row - index, index) for index, symbol in enumerate(symbols) for lag, row in symbol
     )
-    runs: list[Run] = []
+    runs: dict[int, list[Run]] = {}
     previous = None
     for lag, offset, index in diagonals:
-        first = runs.pop().target.start if previous == (lag, offset, index - 1) else index
-        runs.append(Run(lag, slice(first + offset, index + offset + 1), slice(first, index + 1)))
+        first = runs[lag].pop()[1] if previous == (lag, offset, index - 1) else index
+        runs.setdefault(lag, []).append((first + offset, first, index + 1 - first))
         previous = (lag, offset, index)
     return runs

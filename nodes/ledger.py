@@ -8,7 +8,7 @@ from .counts import DELAY_EDGES, HopCounts
 from .stage import Arrival
 
 GRACE = 0.1
-MAX_UNSETTLED = 1 << 18
+MAX_UNSETTLED = 1 << 17
 
 
 class Ledger:
@@ -17,29 +17,24 @@ class Ledger:
 
     def __init__(self, deadline: float, counts: HopCounts) -> None:
         self._deadline, self._counts = deadline, counts
-        self._unsettled: list[int] = []  # the positions of datagrams past the last tally
+        self._unsettled: deque[tuple[int, int]] = deque()  # position and count, past the tally
         self._tallies: deque[tuple[float, int, int]] = deque(maxlen=64)
         self._position = self._sent = self._arrived = self._lost = 0
 
     def record(self, arrivals: list[Arrival], now: float) -> int:
         """Count these datagrams as passed on now, and return their bytes."""
-        counts, delays = self._counts, self._counts.delays
-        size = bucket = 0
-        last_birth = total = 0.0
-        for _, _, birth, _, datagram in arrivals:
-            size += len(datagram or b"")
-            total += now - birth
-            if birth != last_birth:
-                last_birth, bucket = birth, bisect_left(DELAY_EDGES, now - birth)
-            delays[bucket] += 1
-            if now - birth > self._deadline:
-                counts.late += 1
-        counts.delivered += len(arrivals)
-        counts.delay_seconds += max(0.0, total)
-        self._unsettled += [arrival[0] for arrival in arrivals]
-        if len(self._unsettled) > MAX_UNSETTLED:
-            self._arrived += MAX_UNSETTLED // 2
-            del self._unsettled[: MAX_UNSETTLED // 2]
+        counts, size = self._counts, 0
+        for position, _, birth, _, datagrams in arrivals:
+            if datagrams:
+                count, delay = len(datagrams), max(0.0, now - birth)
+                size += sum(map(len, datagrams))
+                counts.delivered += count
+                counts.late += count * (delay > self._deadline)
+                counts.delays[bisect_left(DELAY_EDGES, delay)] += count
+                counts.delay_seconds += count * delay
+                self._unsettled.append((position, count))
+        while len(self._unsettled) > MAX_UNSETTLED:
+            self._arrived += self._unsettled.popleft()[1]
         return size
 
     def expect(self, position: int, sent: int, now: float) -> None:
@@ -50,9 +45,8 @@ class Ledger:
         while self._tallies and self._tallies[0][0] <= now:
             _, position, sent = self._tallies.popleft()
             self._position, self._sent = max(self._position, position), max(self._sent, sent)
-        later = [position for position in self._unsettled if position >= self._position]
-        self._arrived += len(self._unsettled) - len(later)
-        self._unsettled = later
+        self._arrived += sum(count for at, count in self._unsettled if at < self._position)
+        self._unsettled = deque(run for run in self._unsettled if run[0] >= self._position)
         lost = max(0, self._sent - self._arrived)
         self._counts.lost += lost - self._lost
         self._lost = lost

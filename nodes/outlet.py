@@ -8,7 +8,11 @@ from .stage import Arrival
 
 DELIVERIES = ("early", "ordered", "paced")
 MAX_HELD_BYTES = 64 << 20
-_COST_OF_HOLDING = 200
+
+
+def _weight(arrival: Arrival) -> int:
+    """About the memory that it takes to hold it."""
+    return sum(map(len, arrival[4])) + 50 * len(arrival[4]) + 300
 
 
 class Outlet:
@@ -28,15 +32,15 @@ class Outlet:
     def put(self, arrivals: list[Arrival], now: float) -> list[Arrival]:
         """The datagrams to hand on now."""
         if self._delivery == "early":
-            return [arrival for arrival in arrivals if arrival[4] is not None]
+            return [arrival for arrival in arrivals if arrival[4]]
         for arrival in arrivals:
-            if arrival[4] is None and self._delivery == "paced":
+            if not arrival[4] and self._delivery == "paced":
                 continue
-            if arrival[4] is not None and arrival[0] < self._last_given:
-                self._drops["out_of_order"] += 1
+            if arrival[4] and arrival[0] < self._last_given:
+                self._drops["out_of_order"] += len(arrival[4])
                 continue
             self._serial += 1
-            self._held_bytes += len(arrival[4] or b"") + _COST_OF_HOLDING
+            self._held_bytes += _weight(arrival)
             heappush(self._held, (arrival[0], self._serial, arrival))
         return self.release(now)
 
@@ -52,9 +56,9 @@ class Outlet:
         given = []
         while self._held and (self.wake() <= now or self._held_bytes > MAX_HELD_BYTES):
             position, _, arrival = heappop(self._held)
-            self._held_bytes -= len(arrival[4] or b"") + _COST_OF_HOLDING
+            self._held_bytes -= _weight(arrival)
             self._complete_to = max(self._complete_to, arrival[1])
-            if arrival[4] is not None:
+            if arrival[4]:
                 if arrival[2] < self._last_birth:  # the path was found to be shorter in between
                     arrival = (position, arrival[1], self._last_birth, arrival[3], arrival[4])
                 self._last_given, self._last_birth = position, arrival[2]

@@ -25,10 +25,9 @@ class Direction:
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> None:
         arrivals = self.forwarder.receive(kind, bodies, now)
-        datagrams = [arrival for arrival in arrivals if arrival[4] is not None]
-        if datagrams:
-            self._outward_counts.sent_datagrams += len(datagrams)
-            self._outward_counts.payload_bytes += self.ledger.record(datagrams, now)
+        if arrivals:
+            self._outward_counts.sent_datagrams += sum([len(arrival[4]) for arrival in arrivals])
+            self._outward_counts.payload_bytes += self.ledger.record(arrivals, now)
 
 
 class RelaySession(AnsweredSession):

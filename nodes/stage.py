@@ -6,12 +6,13 @@ from typing import Any, Protocol
 
 from .counts import HopCounts
 
-Arrival = tuple[int, int, float, int, bytes | None]
-"""A datagram that has become whole: position, next position, birth, flow, and its bytes.
+Arrival = tuple[int, int, float, int, list[bytes]]
+"""Datagrams that came to the source together and are now whole: position, next position, birth,
+flow, and the datagrams.
 
 Positions rise in the order in which the source took the datagrams. Birth is when that was, on
-this node's clock and with the path's own delay left out. An arrival without bytes says that no
-datagram is to be awaited between its two positions.
+this node's clock and with the path's own delay left out. An arrival without datagrams says that
+none is to be awaited between its two positions.
 """
 
 Journal = Callable[[dict[str, Any]], None]

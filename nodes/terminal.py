@@ -70,5 +70,5 @@ class Terminal:
     def _hand_on(self, arrivals: list[Arrival], now: float) -> None:
         if arrivals:
             for flow, run in groupby(arrivals, itemgetter(3)):
-                self._deliver(flow, [arrival[4] or b"" for arrival in run], now)
+                self._deliver(flow, [datagram for arrival in run for datagram in arrival[4]], now)
             self.ledger.record(arrivals, now)

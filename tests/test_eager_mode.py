@@ -4,7 +4,7 @@ import itertools
 import random
 
 import pytest
-from burstline.codec import gf256, groups
+from burstline.codec import groups
 from burstline.nodes.eager.outgoing import RESEND_SHARE
 from rig import Rig, eager, link
 
@@ -119,13 +119,3 @@ def test_any_parities_rebuild_as_many_members():
             known = [None if place in lost else member for place, member in enumerate(members)]
             rebuilt = groups.rebuild(known, {index: parities[index] for index in chosen[::-1]})
             assert rebuilt == [members[place].ljust(len(parities[0]), b"\0") for place in lost]
-
-
-def test_the_compiled_kernel_and_its_twin_give_the_same_bytes():
-    compiled = pytest.importorskip("burstline.codec._gf256", reason="it was not compiled")
-    dice = random.Random(2)
-    for factor in range(256):
-        vectors = [dice.randbytes(dice.randrange(200)) for _ in range(dice.randrange(5))]
-        factors = bytes([factor, 1, *dice.randbytes(3)])
-        assert compiled.combine(vectors, factors) == gf256.combine_with_numpy(vectors, factors)
-    assert compiled.combine([b"\x80"], b"\2") == b"\x1d"

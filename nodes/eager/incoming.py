@@ -11,8 +11,7 @@ from ...codec.groups import rebuild
 from ..follower import Follower
 from ..stage import Wire
 from ..terms import EagerTerms
-from .outgoing import MAX_HELD_BYTES, Record
-from .records import RECORD_HEADER, elapsed, stamp, unpack_parity
+from .records import MAX_HELD_BYTES, RECORD_HEADER, Run, elapsed, stamp, unpack_parity, weight
 from .requests import Requests
 
 LATENESS = 0.2
@@ -22,7 +21,7 @@ MAX_STUCK_GROUPS = 4096
 
 Members = tuple[int, ...]
 
-_identity_of = struct.Struct(">IIxxH").unpack_from  # number, birth, size
+_number_and_rest = struct.Struct(f">I{RECORD_HEADER.size - 4}s").unpack_from
 
 
 class Incoming:
@@ -31,7 +30,7 @@ class Incoming:
         self._deadline, self._spacing = terms.deadline_us / 1e6, terms.spacing_us(hop) / 1e6
         self.clock = Follower(terms.jitter_us / 1e6, silence=max(1.0, 2 * self._deadline))
         self._records: dict[int, bytes] = {}
-        self._batches: deque[tuple[float, list[Record], int]] = deque()
+        self._held: deque[tuple[float, Run]] = deque()  # with when each came
         self._held_bytes = self._floor = self._expected = 0
         self.requests = Requests(terms.jitter_us / 1e6, self._records, wire)
         # Groups that lack more members than they have parities, and each lacked record's group.
@@ -39,32 +38,39 @@ class Incoming:
         self._wanted_by: dict[int, Members] = {}
         self._reading = (0, 0.0)  # a stamp, and the local time that it stands for
 
-    def receive(
-        self, kind: int, bodies: list[bytes], now: float
-    ) -> tuple[list[Record], list[Record]]:
-        """The new records: those that came straight from the source, and the others."""
-        straight: list[Record] = []
-        others: list[Record] = []
+    def receive(self, kind: int, bodies: list[bytes], now: float) -> tuple[list[Run], list[Run]]:
+        """The new records: those that came in these packets, and those that they rebuilt."""
+        came: list[Run] = []
+        rebuilt: list[Run] = []
         if kind == RECORD:
             self._read_clock(bodies[-1][4:8], now)
-            self._admit(bodies, straight, now)
+            self._admit(bodies, came, now)
         elif kind in (AGED_RECORD, RESENT_RECORD):
             self._read_clock(bodies[-1][:4], now)
-            self._admit([body[4:] for body in bodies], others, now)
+            self._admit([body[4:] for body in bodies], came, now)
         elif kind == PARITY:
             self._read_clock(bodies[-1][:4], now)
-            self._take_parities(bodies, others, now)
+            self._take_parities(bodies, rebuilt, now)
         else:
             self._wire.drops["malformed"] += len(bodies)
-        if self._wire.journal is not None and kind != PARITY:
-            for number, _, _ in straight + others:
-                event = "resent" if kind == RESENT_RECORD else "arrived"
-                self._wire.journal({"event": event, "unit": number})
-        if self._stuck:
-            self._unstick(straight + others, others, now)
-        if straight or others:
-            self._hold(straight + others, now)
-        return straight, others
+        if self._wanted_by or self._wire.journal is not None:
+            for first, _, records in came:
+                for number in range(first, first + len(records)):
+                    self._follow_up(
+                        number, "resent" if kind == RESENT_RECORD else "arrived", rebuilt, now
+                    )
+        return came, rebuilt
+
+    def forget(self, now: float) -> None:
+        held, horizon = self._held, now - self._deadline - LATENESS
+        while held and (held[0][0] < horizon or self._held_bytes > 2 * MAX_HELD_BYTES):
+            first, _, records = held.popleft()[1]
+            self._held_bytes -= weight(records)
+            self._floor = max(self._floor, first + len(records))
+            for number in range(first, first + len(records)):
+                del self._records[number]
+        while self._stuck and min(oldest := next(iter(self._stuck))) < self._floor:
+            self._release(oldest)
 
     def _read_clock(self, field: bytes, now: float) -> None:
         expected, reading = now - self.clock.offset, int.from_bytes(field)
@@ -72,32 +78,40 @@ class Incoming:
         self.clock.observe(remote, now)
         self._reading = (reading, remote + self.clock.offset)
 
-    def _admit(self, records: list[bytes], admitted: list[Record], now: float) -> None:
-        held, (reading, read_at) = self._records, self._reading
-        last_birth, birth_at = reading, read_at
-        for record in records:
-            size = len(record) - RECORD_HEADER.size
-            if size < 0:
+    def _admit(self, records: list[bytes], admitted: list[Run], now: float) -> None:
+        start = 0
+        while start < len(records):
+            stop, length = start + 1, len(records[start])
+            if length < RECORD_HEADER.size:
                 self._wire.drops["malformed"] += 1
-                continue
-            number, birth, claimed = _identity_of(record)
-            if birth != last_birth:
-                last_birth, birth_at = birth, read_at + elapsed(birth, reading)
-            if number == self._expected and claimed == size:
-                self._expected += 1
-            elif not self._admit_out_of_turn(number, claimed == size, birth_at, now):
-                continue
-            held[number] = record
-            admitted.append((number, birth_at, record))
+            else:
+                first, rest = _number_and_rest(records[start])
+                if first >= self._expected:  # so those that follow it are new too
+                    for record in records[stop:]:
+                        if len(record) != length or _number_and_rest(record) != (
+                            first + stop - start,
+                            rest,
+                        ):
+                            break
+                        stop += 1
+                self._admit_run(records[start:stop], admitted, now)
+            start = stop
 
-    def _admit_out_of_turn(self, number: int, well_formed: bool, birth: float, now: float) -> bool:
-        if not well_formed or number < self._floor or number in self._records:
-            reason = "too_old" if number < self._floor else "already_repaired"
-            self._wire.drops[reason if well_formed else "malformed"] += 1
-            return False
-        self._expect(number, birth + self._deadline, now)
-        self._expected = max(self._expected, number + 1)
-        return True
+    def _admit_run(self, records: list[bytes], admitted: list[Run], now: float) -> None:
+        first, born, _, size, _, _ = RECORD_HEADER.unpack_from(records[0])
+        if size != len(records[0]) - RECORD_HEADER.size:
+            self._wire.drops["malformed"] += len(records)
+        elif first < self._floor or first in self._records:
+            self._wire.drops["too_old" if first < self._floor else "already_repaired"] += 1
+        else:
+            birth = self._reading[1] + elapsed(born, self._reading[0])
+            if first > self._expected:
+                self._expect(first, birth + self._deadline, now)
+            self._expected = max(self._expected, first + len(records))
+            self._records.update(enumerate(records, first))
+            admitted.append((first, birth, records))
+            self._held.append((now, admitted[-1]))
+            self._held_bytes += weight(records)
 
     def _expect(self, stop: int, due: float, now: float) -> None:
         """The records before `stop` have been sent, and the last of them is due by `due`."""
@@ -106,11 +120,11 @@ class Incoming:
                 self.requests.miss(self._expected, stop, due, now)
             self._expected = stop
 
-    def _take_parities(self, bodies: list[bytes], rebuilt: list[Record], now: float) -> None:
+    def _take_parities(self, bodies: list[bytes], rebuilt: list[Run], now: float) -> None:
         has = self._records.__contains__
         for body in bodies:
             try:
-                _, members, index, start = unpack_parity(body)
+                members, index, start = unpack_parity(body)
             except Rejected as rejection:
                 self._wire.drops[rejection.reason] += 1
                 continue
@@ -120,12 +134,11 @@ class Incoming:
             parities[index] = body[start:]
             if not self._solve(members, parities, rebuilt, now) and members not in self._stuck:
                 self._stick(members, parities)
-                self._expect(
-                    max(members) + 1, self._reading[1] + self._deadline - self._spacing, now
-                )
+                due = self._reading[1] + self._deadline - self._spacing
+                self._expect(max(members) + 1, due, now)
 
     def _solve(
-        self, members: Members, parities: dict[int, bytes], rebuilt: list[Record], now: float
+        self, members: Members, parities: dict[int, bytes], rebuilt: list[Run], now: float
     ) -> bool:
         """Whether the group is done with."""
         known = [self._records.get(number) for number in members]
@@ -134,11 +147,11 @@ class Incoming:
             return False
         if lost and min(members) >= self._floor:
             for number, padded in zip(lost, rebuild(known, parities), strict=True):
-                named, _, size = _identity_of(padded)
+                named, _, _, size, _, _ = RECORD_HEADER.unpack_from(padded)
                 if named != number:
                     self._wire.drops["malformed"] += 1
                     continue
-                self._admit([padded[: RECORD_HEADER.size + size]], rebuilt, now)
+                self._admit_run([padded[: RECORD_HEADER.size + size]], rebuilt, now)
                 if self._wire.journal is not None:
                     self._wire.journal({"event": "rebuilt", "unit": number, "members": members})
         self._release(members)
@@ -155,24 +168,10 @@ class Incoming:
             for number in members:
                 self._wanted_by.pop(number, None)
 
-    def _unstick(self, arrived: list[Record], rebuilt: list[Record], now: float) -> None:
+    def _follow_up(self, number: int, event: str, rebuilt: list[Run], now: float) -> None:
         """A record that came after its parity may be what the rest of its group waited for."""
-        for number, _, _ in arrived:
-            members = self._wanted_by.pop(number, ())
-            if members in self._stuck:
-                self._solve(members, self._stuck[members], rebuilt, now)
-
-    def _hold(self, records: list[Record], now: float) -> None:
-        size = sum([len(record[2]) for record in records]) + 200 * len(records)
-        batches, held = self._batches, self._records
-        batches.append((now, records, size))
-        self._held_bytes += size
-        horizon = now - self._deadline - LATENESS
-        while batches[0][0] < horizon or self._held_bytes > 2 * MAX_HELD_BYTES:
-            _, old, size = batches.popleft()
-            self._held_bytes -= size
-            self._floor = max(self._floor, max(old)[0] + 1)
-            for number, _, _ in old:
-                del held[number]
-        while self._stuck and min(oldest := next(iter(self._stuck))) < self._floor:
-            self._release(oldest)
+        if self._wire.journal is not None:
+            self._wire.journal({"event": event, "unit": number})
+        members = self._wanted_by.pop(number, ())
+        if members in self._stuck:
+            self._solve(members, self._stuck[members], rebuilt, now)

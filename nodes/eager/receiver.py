@@ -1,14 +1,18 @@
 """The destination's part: records become datagrams. The relay's adds passing them on at once."""
 
-from ...channel.packet import AGED_RECORD, RECORD
+from operator import itemgetter
+
+from ...channel.packet import AGED_RECORD, RECORD, RESENT_RECORD
 from ..stage import Arrival, Wire
 from ..terms import EagerTerms
 from .incoming import Incoming
-from .outgoing import Outgoing, Record
-from .records import RECORD_HEADER, stamp
+from .outgoing import Outgoing
+from .records import RECORD_HEADER, Run, stamp
 
 MAX_UNFINISHED = 256
 """Long datagrams that await a part. Beyond it, the oldest is given up."""
+
+_content_of = itemgetter(slice(RECORD_HEADER.size, None))
 
 
 class EagerReceiver:
@@ -19,12 +23,11 @@ class EagerReceiver:
         self._mended: set[int] = set()  # the unfinished datagrams that have a repaired part
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Arrival]:
-        straight, others = self._incoming.receive(kind, bodies, now)
-        self._pass_on(straight, others, now)
-        arrivals = self._assemble(straight, repaired=False)
-        if others:
-            arrivals += self._assemble(others, repaired=kind != AGED_RECORD)
-        return arrivals
+        came, rebuilt = self._incoming.receive(kind, bodies, now)
+        self._pass_on(*((came, rebuilt) if kind == RECORD else ([], came + rebuilt)), now)
+        self._incoming.forget(now)
+        arrivals = self._assemble(came, repaired=kind == RESENT_RECORD)
+        return arrivals + self._assemble(rebuilt, repaired=True) if rebuilt else arrivals
 
     def wake(self) -> float:
         return self._incoming.requests.wake()
@@ -32,19 +35,19 @@ class EagerReceiver:
     def tick(self, now: float) -> None:
         self._incoming.requests.tick(now)
 
-    def _pass_on(self, straight: list[Record], others: list[Record], now: float) -> None:
+    def _pass_on(self, straight: list[Run], aged: list[Run], now: float) -> None:
         pass
 
-    def _assemble(self, records: list[Record], repaired: bool) -> list[Arrival]:
+    def _assemble(self, runs: list[Run], repaired: bool) -> list[Arrival]:
         arrivals: list[Arrival] = []
-        unpack, skip = RECORD_HEADER.unpack_from, RECORD_HEADER.size
-        for number, birth, record in records:
-            _, _, flow, _, part, parts = unpack(record)
+        for first, birth, records in runs:
+            _, _, flow, _, part, parts = RECORD_HEADER.unpack_from(records[0])
+            contents = list(map(_content_of, records))
             if parts == 1:
-                arrivals.append((number, number + 1, birth, flow, record[skip:]))
-                self._wire.counts.repaired += repaired
-            elif datagram := self._join(number - part, part, parts, record[skip:], repaired):
-                arrivals.append((number - part, number - part + parts, birth, flow, datagram))
+                arrivals.append((first, first + len(records), birth, flow, contents))
+                self._wire.counts.repaired += repaired * len(records)
+            elif datagram := self._join(first - part, part, parts, contents[0], repaired):
+                arrivals.append((first - part, first - part + parts, birth, flow, [datagram]))
         return arrivals
 
     def _join(
@@ -86,11 +89,11 @@ class EagerForwarder(EagerReceiver):
         self._outgoing.tick(now, now - self._incoming.clock.offset)
         super().tick(now)
 
-    def _pass_on(self, straight: list[Record], others: list[Record], now: float) -> None:
+    def _pass_on(self, straight: list[Run], aged: list[Run], now: float) -> None:
         if straight:
-            self._outward.send(RECORD, [record for _, _, record in straight])
-        if others:
+            self._outward.send(RECORD, [record for run in straight for record in run[2]])
+        if aged:
             clock = stamp(now - self._incoming.clock.offset).to_bytes(4)
-            self._outward.send(AGED_RECORD, [clock + record for _, _, record in others])
-        if (straight or others) and not self._outgoing.full:
-            self._outgoing.sent(straight + others, now)
+            self._outward.send(AGED_RECORD, [clock + record for run in aged for record in run[2]])
+        if self._outgoing.has_room(now):
+            self._outgoing.sent(straight + aged, now)

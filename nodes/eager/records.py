@@ -23,7 +23,18 @@ RECORD_HEADER = struct.Struct(">IIHHBB")
 CLOCK_MASK = (1 << 32) - 1
 MAX_OFFSET = (1 << 15) - 1
 
+MAX_HELD_BYTES = 64 << 20
+
+Run = tuple[int, float, list[bytes]]
+"""Records whose numbers run on and whose headers are otherwise alike: the first number, their
+birth on this node's clock, and the records. Work is done a run at a time."""
+
 _PARITY_HEADER = struct.Struct(">IIBB")
+
+
+def weight(records: list[bytes]) -> int:
+    """About the memory that it takes to hold a run."""
+    return len(records) * (len(records[0]) + 200) + 600
 
 
 def max_members(terms: EagerTerms) -> int:
@@ -50,18 +61,19 @@ def _parity_header(members: int) -> struct.Struct:
     return struct.Struct(f"{_PARITY_HEADER.format}{members - 1}h")
 
 
-def pack_parity(clock: int, members: list[int], index: int, content: bytes) -> bytes:
-    first = members[0]
-    offsets = [member - first for member in members[1:]]
-    return _parity_header(len(members)).pack(clock, first, index, len(members), *offsets) + content
+def pack_parities(clock: int, members: list[int], index: int, contents: list[bytes]) -> list[bytes]:
+    """For groups side by side: the first has these members, and each next one the next numbers."""
+    pack, (first, *others) = _parity_header(len(members)).pack, members
+    rest = (index, len(members), *[member - first for member in others])
+    return [pack(clock, number, *rest) + content for number, content in enumerate(contents, first)]
 
 
-def unpack_parity(body: bytes) -> tuple[int, tuple[int, ...], int, int]:
-    """Its clock, its members' numbers, its index, and where its bytes begin."""
+def unpack_parity(body: bytes) -> tuple[tuple[int, ...], int, int]:
+    """Its members' numbers, its index, and where its bytes begin."""
     if len(body) < _PARITY_HEADER.size or not 1 <= body[9] <= MAX_MEMBERS:
         raise Rejected
     header = _parity_header(body[9])
     if len(body) < header.size + RECORD_HEADER.size or body[8] >= MAX_PARITIES:
         raise Rejected
-    clock, first, index, _, *offsets = header.unpack_from(body)
-    return clock, (first, *[first + offset for offset in offsets]), index, header.size
+    _, first, index, _, *offsets = header.unpack_from(body)
+    return (first, *map(first.__add__, offsets)), index, header.size

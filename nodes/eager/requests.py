@@ -15,28 +15,30 @@ _RANGES_A_PACKET = 48
 class Requests:
     def __init__(self, jitter: float, present: Container[int], wire: Wire) -> None:
         self._jitter, self._present, self._wire = jitter, present, wire
-        self._gaps: list[tuple[float, int, int, float]] = []  # when to ask, start, stop, due
+        # A heap of: when to ask, start, stop, due, and the pause since it was last asked for.
+        self._gaps: list[tuple[float, int, int, float, float]] = []
 
     def miss(self, start: int, stop: int, due: float, now: float) -> None:
         """The records from `start` to `stop` have not come. The last is due by `due`."""
         spare = due - now - self._wire.round_trip
         if spare >= 0 and len(self._gaps) < MAX_GAPS:
             reordering = min(self._jitter, spare / 8)
-            heappush(self._gaps, (now + reordering, max(start, stop - MAX_REQUESTED), stop, due))
+            heappush(self._gaps, (now + reordering, max(start, stop - MAX_REQUESTED), stop, due, 0))
 
     def wake(self) -> float:
         return self._gaps[0][0] if self._gaps else math.inf
 
     def tick(self, now: float) -> None:
         round_trip, ranges = self._wire.round_trip, []
-        again = now + 1.25 * round_trip + max(self._jitter, 0.002)
+        first_pause = 1.25 * round_trip + max(self._jitter, 0.002)
         while self._gaps and self._gaps[0][0] <= now:
-            _, start, stop, due = heappop(self._gaps)
+            _, start, stop, due, pause = heappop(self._gaps)
             missing = [number for number in range(start, stop) if number not in self._present]
             if missing and now + round_trip <= due:
                 ranges += _as_ranges(missing)
                 self._wire.counts.requested += len(missing)
-                heappush(self._gaps, (again, missing[0], missing[-1] + 1, due))
+                pause = 1.3 * pause or first_pause
+                heappush(self._gaps, (now + pause, missing[0], missing[-1] + 1, due, pause))
         step = 2 * _RANGES_A_PACKET
         if ranges:
             self._wire.send(

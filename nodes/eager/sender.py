@@ -1,12 +1,13 @@
 """The source's part: each datagram leaves at once, as one record or several."""
 
 import math
+from itertools import groupby
 
 from ...channel.packet import RECORD
 from ..stage import Wire
 from ..terms import EagerTerms
 from .outgoing import Outgoing
-from .records import CLOCK_MASK, RECORD_HEADER, part_size, stamp
+from .records import CLOCK_MASK, RECORD_HEADER, Run, part_size, stamp
 
 _FIRST_READING = CLOCK_MASK / 1e6 - 2
 """The clock starts just short of its wrap, so that every session exercises it."""
@@ -21,28 +22,29 @@ class EagerSender:
         self._origin = math.nan
 
     def send(self, flow: int, datagrams: list[bytes], now: float) -> int:
-        if self._outgoing.full:
-            self._outgoing.forget(now)
-            if self._outgoing.full:
-                return 0
+        if not self._outgoing.has_room(now):
+            return 0
         if not self.position:
             self._origin = now - _FIRST_READING
         birth, number, pack = stamp(now - self._origin), self.position, RECORD_HEADER.pack
-        records, bodies = [], []
-        for datagram in datagrams:
-            if len(datagram) <= self._part_size:
-                record = pack(number, birth, flow, len(datagram), 0, 1) + datagram
-                records.append((number, now, record))
-                bodies.append(record)
-                number += 1
+        runs: list[Run] = []
+        bodies: list[bytes] = []
+        for size, alike in groupby(datagrams, len):
+            if size <= self._part_size:
+                records = [
+                    pack(n, birth, flow, size, 0, 1) + d for n, d in enumerate(alike, number)
+                ]
+                runs.append((number, now, records))
+                bodies += records
+                number += len(records)
                 continue
-            parts = self._cut(datagram)
-            for index, part in enumerate(parts):
-                bodies.append(pack(number, birth, flow, len(part), index, len(parts)) + part)
-                records.append((number, now, bodies[-1]))
-                number += 1
+            for parts in map(self._cut, alike):
+                for index, part in enumerate(parts):
+                    bodies.append(pack(number, birth, flow, len(part), index, len(parts)) + part)
+                    runs.append((number, now, bodies[-1:]))
+                    number += 1
         self._wire.send(RECORD, bodies)
-        self._outgoing.sent(records, now)
+        self._outgoing.sent(runs, now)
         if self._wire.journal is not None:
             for sent in range(self.position, number):
                 self._wire.journal({"event": "sent", "unit": sent, "datagrams": 1})

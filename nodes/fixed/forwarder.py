@@ -12,8 +12,9 @@ not. Past the promise, two things limit the damage:
 import math
 
 from ...channel.packet import RESCUE, pack_head
-from ...codec.block import Block, collect, lane_runs, union
+from ...codec.block import Block, lane_runs, union
 from ...codec.encoder import HopEncoder
+from ...codec.matrix import collect
 from ...codec.reader import Reader, unmap
 from ...codec.xormap import XorMap
 from ..stage import Arrival, Wire
@@ -129,7 +130,7 @@ class FixedForwarder:
         size, max_lanes = self._layout.lane_bytes, self._layout.max_lanes
         bodies = []
         for start, stop in lane_runs(lanes, max_lanes):
-            content = collect(self._receiver.messages.read(slot, start, stop).data).tobytes()
+            content = collect(self._receiver.messages.read(slot, start, stop).data)
             content = content.rstrip(b"\0")
             # A run that goes on for ever ends with a packet which says that the rest is zeros.
             count = max(1, -(-len(content) // size)) if stop == max_lanes else stop - start

@@ -12,17 +12,21 @@ The tick is when in its slot the datagram came, in 256ths.
 """
 
 import struct
+from itertools import groupby
 
 import numpy as np
 
-from ...codec.block import Matrix, lane_range, lane_runs
+from ...codec.block import lane_range, lane_runs
+from ...codec.matrix import Matrix
 
-Frame = tuple[int, int, int, int, bytes]
-"""Its offset, the next frame's offset, its tick, its flow, and the datagram."""
+Frames = tuple[int, int, int, int, list[bytes]]
+"""Neighbours with one header: the first one's offset, the offset after the last, their tick,
+their flow, and the datagrams."""
 
 _LONG = struct.Struct(">BBHH")
 _POINTER = 2
 _NO_FRAME = 0xFFFF
+_LONGEST_RUN = 256
 
 
 class Framer:
@@ -37,21 +41,21 @@ class Framer:
 
     def add(self, flow: int, tick: int, datagrams: list[bytes]) -> int:
         """Returns how many of them fitted."""
-        pieces, offsets, size = self._pieces, self.offsets, self.size
-        before, limit = len(offsets), self._limit - _LONG.size
-        for datagram in datagrams:
-            length = len(datagram)
-            if size + length > limit:
-                break
+        before = len(self.offsets)
+        for length, run in groupby(datagrams, len):
             if length > 253 or flow > 7:
                 header = _LONG.pack(255, tick, length, flow)
             else:
                 header = bytes((length + 1, flow << 5 | tick >> 3))
-            offsets.append(size)
-            pieces += (header, datagram)
-            size += len(header) + length
-        self.size = size
-        return len(offsets) - before
+            alike, step = list(run), len(header) + length
+            fitting = alike[: (self._limit - self.size) // step]
+            if fitting:
+                self._pieces += (header, header.join(fitting))
+                self.offsets += range(self.size, self.size + len(fitting) * step, step)
+                self.size += len(fitting) * step
+            if len(fitting) < len(alike):
+                break
+        return len(self.offsets) - before
 
     def message(self) -> bytes | Matrix:
         stride = self._stride
@@ -74,16 +78,7 @@ class Framer:
 class Unframer:
     """Takes one slot's lanes in any order, and gives each datagram once, when it is whole."""
 
-    __slots__ = (
-        "_cursors",
-        "_given",
-        "_max_lanes",
-        "_pointers",
-        "_stream",
-        "_stride",
-        "end",
-        "lanes",
-    )
+    __slots__ = ("_given", "_max_lanes", "_pointers", "_stream", "_stride", "end", "lanes")
 
     def __init__(self, lane_bytes: int, max_lanes: int) -> None:
         self.lanes = 0
@@ -91,33 +86,44 @@ class Unframer:
         self.end: int | None = None
         """The offset after the last frame, once every frame has been given."""
         self._stride, self._max_lanes = lane_bytes - _POINTER, max_lanes
-        self._stream = bytearray()
+        self._stream = bytearray()  # the frames, without the pointers; zeros go on after it
         self._pointers: dict[int, int] = {}
-        self._cursors = {0: 0}  # for each run of lanes, the first frame that was not whole
-        self._given: set[int] = set()
+        self._given: dict[int, int] = {}  # the start and the end of each stretch of frames given
 
-    def add(self, start: int, stop: int, content: Matrix) -> list[Frame]:
+    def add(self, start: int, stop: int, content: bytes) -> list[Frames]:
         """Take the lanes from `start` to `stop`. `content` is whole lanes; any left are zeros."""
-        if len(content):
-            self._store(start, content.reshape(-1, _POINTER + self._stride))
+        if content:
+            self._store(start, content)
         self.lanes |= lane_range(start, stop)
         first, last = next(run for run in lane_runs(self.lanes, self._max_lanes) if run[1] >= stop)
-        cursor = self._cursors.get(first)
-        if cursor is None:
-            cursor = self._first_frame(first, last)
-        return [] if cursor is None else self._walk(first, cursor, _POINTER + last * self._stride)
+        opening = self._first_frame(first, last) if first else 0
+        if opening is None:
+            return []
+        frames: list[Frames] = []
+        self._given[opening] = self._walk(opening, _POINTER + last * self._stride, frames)
+        return frames
 
-    def lanes_of(self, frame: Frame) -> int:
-        first, last = (max(0, at - _POINTER) // self._stride for at in (frame[0], frame[1] - 1))
-        return lane_range(first, last + 1)
+    def count_in(self, lanes: int, frames: Frames) -> int:
+        """How many of these frames touch those lanes."""
+        start, stop, _, _, datagrams = frames
+        step = (stop - start) // len(datagrams)
+        if not ~lanes & self._lanes_between(start, stop):
+            return len(datagrams)
+        return sum(
+            bool(lanes & self._lanes_between(at, at + step)) for at in range(start, stop, step)
+        )
 
-    def _store(self, start: int, lanes: Matrix) -> None:
+    def _lanes_between(self, start: int, stop: int) -> int:
+        first = max(0, start - _POINTER) // self._stride
+        return lane_range(first, max(0, stop - 1 - _POINTER) // self._stride + 1)
+
+    def _store(self, start: int, content: bytes) -> None:
+        lanes = np.frombuffer(content, np.uint8).reshape(-1, _POINTER + self._stride)
         offset = _POINTER + start * self._stride
-        content = lanes[:, _POINTER:].tobytes()
         self._stream += bytes(max(0, offset - len(self._stream)))
-        self._stream[offset : offset + len(content)] = content
+        self._stream[offset : offset + len(lanes) * self._stride] = lanes[:, _POINTER:].tobytes()
         if start == 0:
-            self._stream[:_POINTER] = lanes[0, :_POINTER].tobytes()
+            self._stream[:_POINTER] = content[:_POINTER]
         elif ~self.lanes & lane_range(0, start):  # only lanes after a gap need their pointers
             pointers = lanes[:, :_POINTER].copy().view(">u2").reshape(-1).tolist()
             self._pointers.update(enumerate(pointers, start))
@@ -129,31 +135,32 @@ class Unframer:
                 return _POINTER + lane * self._stride + pointer
         return None
 
-    def _walk(self, run: int, base: int, limit: int) -> list[Frame]:
-        data = b"".join((memoryview(self._stream)[base:limit], bytes(_LONG.size)))
-        stored, limit = len(data) - _LONG.size, limit - base
-        frames, given, long_header = [], self._given, _LONG.unpack_from
-        at = 0
+    def _walk(self, opening: int, limit: int, frames: list[Frames]) -> int:
+        """Add the new frames that are whole before `limit`, and return where the next begins."""
+        stream, given, at = self._stream, self._given, opening
         while at < limit:
-            first = data[at] if at < stored else 0
-            if first == 255:
-                _, tick, size, flow = long_header(data, at)
-                body = at + _LONG.size
-            elif first:
-                size, flow, tick = first - 1, data[at + 1] >> 5, (data[at + 1] & 31) << 3
-                body = at + 2
+            if at in given:
+                at = given.pop(at)
+                continue
+            header = bytes(stream[at : at + _LONG.size]).ljust(_LONG.size, b"\0")
+            if header[0] == 255:
+                _, tick, size, flow = _LONG.unpack(header)
+            elif header[0]:
+                size, flow, tick = header[0] - 1, header[1] >> 5, (header[1] & 31) << 3
+                header = header[:2]
             else:
-                self.end = base + at if run == 0 else None
+                self.end = None if opening else at
                 break
-            after = body + size
-            if after > limit:
+            step = len(header) + size
+            if at + step > limit:
                 break
-            if base + at not in given:
-                given.add(base + at)
-                datagram = (
-                    data[body:after] if after <= stored else data[body:after].ljust(size, b"\0")
-                )
-                frames.append((base + at, base + after, tick, flow, datagram))
-            at = after
-        self._cursors[run] = base + at
-        return frames
+            stop, last = at + step, min(limit - step, at + _LONGEST_RUN * step)
+            while stop <= last and stream.startswith(header, stop) and stop not in given:
+                stop += step
+            stream += bytes(max(0, stop - len(stream)))
+            datagrams = struct.unpack_from(
+                f"{len(header)}x{size}s" * ((stop - at) // step), stream, at
+            )
+            frames.append((at, stop, tick, flow, list(datagrams)))
+            at = stop
+        return at

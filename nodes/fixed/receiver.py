@@ -8,11 +8,10 @@ from collections.abc import Iterator
 from itertools import groupby
 from operator import attrgetter
 
-import numpy as np
-
 from ...channel.packet import RESCUE, SYMBOLS, Rejected, split_body, whole
-from ...codec.block import Matrix, collect, lane_runs, union
+from ...codec.block import lane_range, lane_runs, union
 from ...codec.decoder import HopDecoder
+from ...codec.matrix import collect
 from ...codec.reader import Reader, unmap
 from ..follower import Follower
 from ..stage import Arrival, Wire
@@ -79,7 +78,7 @@ class FixedReceiver:
         for awaited in [awaited for awaited in self._awaited if awaited >= slot - T]:
             arrivals += self._gather(awaited)
         if decoder.newest > T:
-            arrivals.append((0, decoder.newest - T << OFFSET_BITS, now, 0, None))
+            arrivals.append((0, decoder.newest - T << OFFSET_BITS, now, 0, []))
         return arrivals
 
     def _await(self, last: int) -> None:
@@ -109,31 +108,29 @@ class FixedReceiver:
         if len(content) > layout.lane_bytes:
             raise Rejected
         self._await(slot)
-        padded = np.frombuffer(content.ljust(layout.lane_bytes, b"\0"), np.uint8)
+        padded = content.ljust(layout.lane_bytes, b"\0")
         return self._unframe(slot, lane, layout.max_lanes if last else lane + 1, padded, 0)
 
     def _unframe(
-        self, slot: int, start: int, stop: int, content: Matrix, rebuilt: int
+        self, slot: int, start: int, stop: int, content: bytes, rebuilt: int
     ) -> list[Arrival]:
         unframer = self._awaited.get(slot)
         if unframer is None:
             return []
         frames = unframer.add(start, stop, content)
-        repaired = (
-            sum(bool(rebuilt & unframer.lanes_of(frame)) for frame in frames) if rebuilt else 0
-        )
-        self._wire.counts.repaired += repaired
+        if rebuilt & lane_range(0, stop):
+            self._wire.counts.repaired += sum(unframer.count_in(rebuilt, run) for run in frames)
         base, per_tick = slot << OFFSET_BITS, self._layout.slot / 256
         began = self.clock.offset + slot * self._layout.slot - self._behind
         arrivals: list[Arrival] = [
-            (base + offset, base + after, began + tick * per_tick, flow, datagram)
-            for offset, after, tick, flow, datagram in frames
+            (base + offset, base + after, began + tick * per_tick, flow, datagrams)
+            for offset, after, tick, flow, datagrams in frames
         ]
         if unframer.end is not None:
             del self._awaited[slot]
-            arrivals.append((base + unframer.end, slot + 1 << OFFSET_BITS, began, 0, None))
+            arrivals.append((base + unframer.end, slot + 1 << OFFSET_BITS, began, 0, []))
             if self._wire.journal is not None:
-                self._wire.journal({"event": "whole", "unit": slot, "repaired": bool(rebuilt)})
+                self._wire.journal({"event": "whole", "unit": slot})
         return arrivals
 
     def _note_repair(self, slot: int, row: int, parity_slot: int, parity: int) -> None:

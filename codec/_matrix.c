@@ -1,0 +1,123 @@
+/* The compiled twins of the functions in matrix.py, which says what each does. */
+
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <stdint.h>
+#include <string.h>
+
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
+#define ROWS(view) ((view).shape[0])
+#define COLUMNS(view) ((view).shape[1])
+#define ROW(view, row) ((uint8_t *)(view).buf + (row) * COLUMNS(view))
+
+static int open_matrix(PyObject *object, Py_buffer *view, int flags) {
+    if (PyObject_GetBuffer(object, view, flags | PyBUF_C_CONTIGUOUS) < 0) return -1;
+    if (view->ndim == 2 && view->itemsize == 1) return 0;
+    PyBuffer_Release(view);
+    PyErr_SetString(PyExc_TypeError, "a matrix of bytes is needed");
+    return -1;
+}
+
+static PyObject *misfit(void) { return PyErr_Format(PyExc_ValueError, "the shapes do not fit"); }
+
+#if defined(__x86_64__) && defined(__GLIBC__)
+__attribute__((target_clones("avx2", "default")))
+#endif
+static void xor_into(uint8_t *restrict sum, const uint8_t *restrict term, Py_ssize_t length) {
+    for (Py_ssize_t at = 0; at < length; at++) sum[at] ^= term[at];
+}
+
+static PyObject *xor_rows(PyObject *module, PyObject *args) {
+    PyObject *sums_object, *terms_object, *runs;
+    Py_ssize_t start, source, target, count;
+    Py_buffer sums, terms;
+    if (!PyArg_ParseTuple(args, "OOO!n", &sums_object, &terms_object, &PyList_Type, &runs, &start) ||
+        open_matrix(sums_object, &sums, PyBUF_WRITABLE) < 0)
+        return NULL;
+    if (open_matrix(terms_object, &terms, 0) < 0) return PyBuffer_Release(&sums), NULL;
+    Py_ssize_t length = Py_MIN(COLUMNS(sums), COLUMNS(terms) - start);
+    for (Py_ssize_t i = 0; i < PyList_GET_SIZE(runs) && !PyErr_Occurred(); i++) {
+        if (!PyArg_ParseTuple(PyList_GET_ITEM(runs, i), "nnn", &source, &target, &count)) break;
+        if ((start | source | target | count) < 0 || count > ROWS(terms) - source ||
+            count > ROWS(sums) - target)
+            misfit();
+        else if (length > 0)
+            for (Py_ssize_t row = 0; row < count; row++)
+                xor_into(ROW(sums, target + row), ROW(terms, source + row) + start, length);
+    }
+    PyBuffer_Release(&sums), PyBuffer_Release(&terms);
+    return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
+}
+
+#ifdef __SSE2__
+/* Four rounds of interleaving turn sixteen rows of sixteen bytes into the columns. */
+static inline void turn(__m128i tile[16]) {
+    for (int round = 0; round < 4; round++) {
+        __m128i mixed[16];
+        for (int i = 0; i < 8; i++) {
+            mixed[2 * i] = _mm_unpacklo_epi8(tile[i], tile[i + 8]);
+            mixed[2 * i + 1] = _mm_unpackhi_epi8(tile[i], tile[i + 8]);
+        }
+        memcpy(tile, mixed, sizeof mixed);
+    }
+}
+#endif
+
+/* Moves `length` bytes between a message and the rows to which they are dealt. */
+static void transpose(Py_buffer matrix, uint8_t *message, Py_ssize_t length, int dealing) {
+    Py_ssize_t rows = ROWS(matrix), column = 0;
+#ifdef __SSE2__
+    /* A tile reaches past its last row into later columns, which are then done over. */
+    for (; (column + 16) * rows + 16 <= length; column += 16)
+        for (Py_ssize_t top = (rows - 1) / 16 * 16; top >= 0; top -= 16) {
+            __m128i tile[16] = {0};
+            uint8_t *corner = message + column * rows + top;
+            int height = (int)Py_MIN(16, rows - top);
+            for (int i = 0; i < (dealing ? 16 : height); i++)
+                tile[i] = _mm_loadu_si128(
+                    (void *)(dealing ? corner + i * rows : ROW(matrix, top + i) + column));
+            turn(tile);
+            for (int i = 0; i < (dealing ? height : 16); i++)
+                _mm_storeu_si128(
+                    (void *)(dealing ? ROW(matrix, top + i) + column : corner + i * rows), tile[i]);
+        }
+#endif
+    for (Py_ssize_t at = column * rows; at < length; column++)
+        for (Py_ssize_t row = 0; row < rows && at < length; row++, at++)
+            if (dealing) ROW(matrix, row)[column] = message[at];
+            else message[at] = ROW(matrix, row)[column];
+}
+
+static PyObject *deal(PyObject *module, PyObject *args) {
+    PyObject *object;
+    Py_buffer matrix, message;
+    if (!PyArg_ParseTuple(args, "Oy*", &object, &message)) return NULL;
+    if (open_matrix(object, &matrix, PyBUF_WRITABLE) < 0) return PyBuffer_Release(&message), NULL;
+    int fits = message.len <= matrix.len;
+    if (fits) transpose(matrix, message.buf, message.len, 1);
+    PyBuffer_Release(&matrix), PyBuffer_Release(&message);
+    return fits ? Py_NewRef(Py_None) : misfit();
+}
+
+static PyObject *collect(PyObject *module, PyObject *object) {
+    Py_buffer matrix;
+    if (open_matrix(object, &matrix, 0) < 0) return NULL;
+    PyObject *message = PyBytes_FromStringAndSize(NULL, matrix.len);
+    if (message) transpose(matrix, (uint8_t *)PyBytes_AS_STRING(message), matrix.len, 0);
+    PyBuffer_Release(&matrix);
+    return message;
+}
+
+static PyMethodDef methods[] = {
+    {"xor_rows", xor_rows, METH_VARARGS, NULL},
+    {"deal", deal, METH_VARARGS, NULL},
+    {"collect", collect, METH_O, NULL},
+    {NULL, NULL, 0, NULL},
+};
+
+static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_matrix", NULL, -1, methods};
+
+PyMODINIT_FUNC PyInit__matrix(void) { return PyModule_Create(&definition); }

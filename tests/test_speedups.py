@@ -1,0 +1,57 @@
+"""Each compiled loop and its pure twin give the same bytes."""
+
+import random
+
+import numpy as np
+import pytest
+
+from burstline.codec import gf256, matrix
+
+
+def compiled(name):
+    return pytest.importorskip(f"burstline.codec.{name}", reason="it was not compiled")
+
+
+def noise(dice, rows, columns):
+    return np.frombuffer(dice.randbytes(rows * columns), np.uint8).reshape(rows, columns).copy()
+
+
+def test_combine():
+    combine, dice = compiled("_gf256").combine, random.Random(2)
+    for factor in range(256):
+        vectors = [dice.randbytes(dice.randrange(200)) for _ in range(dice.randrange(5))]
+        factors = bytes([factor, 1, *dice.randbytes(3)])
+        assert combine(vectors, factors) == gf256.combine_with_numpy(vectors, factors)
+    assert combine([b"\x80"], b"\2") == b"\x1d"
+
+
+@pytest.mark.parametrize("rows", [1, 2, 9, 15, 16, 17, 32, 33, 127])
+def test_deal_and_collect(rows):
+    kernel, dice = compiled("_matrix"), random.Random(rows)
+    for columns in [*range(70), 600]:
+        message = dice.randbytes(max(0, rows * columns - dice.randrange(2 * rows)))
+        fast, pure = np.zeros((2, rows, columns), np.uint8)
+        kernel.deal(fast, message)
+        matrix.deal_with_numpy(pure, message)
+        assert (fast == pure).all()
+        padded = message.ljust(rows * columns, b"\0")
+        assert kernel.collect(fast) == matrix.collect_with_numpy(pure) == padded
+
+
+def test_xor_rows():
+    kernel, dice = compiled("_matrix"), random.Random(3)
+    for _ in range(500):
+        fast, terms = noise(dice, 6, dice.randrange(90)), noise(dice, 5, dice.randrange(90))
+        pure, runs, start = fast.copy(), [(0, 3, 3), (4, 3, 1), (1, 0, 4)], dice.randrange(60)
+        kernel.xor_rows(fast, terms, runs, start)
+        matrix.xor_rows_with_numpy(pure, terms, runs, start)
+        assert (fast == pure).all()
+
+
+def test_the_compiled_loops_refuse_what_does_not_fit():
+    kernel, small = compiled("_matrix"), np.zeros((2, 4), np.uint8)
+    for run in [(1, 0, 2), (0, 1, 2), (-1, 0, 1)]:
+        with pytest.raises(ValueError, match="do not fit"):
+            kernel.xor_rows(small, small.copy(), [run], 0)
+    with pytest.raises(ValueError, match="do not fit"):
+        kernel.deal(small, bytes(9))
