@@ -8,11 +8,12 @@
 
 #define BATCH 64
 #define LARGEST 65536
+#define ONE_MOMENT 0.00025
 
 /* One set for the process: the GIL is held throughout, and pages cost nothing until used. */
 static char buffers[BATCH][LARGEST];
 static struct sockaddr_in6 senders[BATCH];
-static union { struct cmsghdr align; char bytes[CMSG_SPACE(sizeof(int))]; } controls[BATCH];
+static union { struct cmsghdr align; char bytes[64]; } controls[BATCH];
 static struct iovec vectors[BATCH];
 static struct mmsghdr messages[BATCH];
 
@@ -38,12 +39,21 @@ static PyObject *address_of(const struct sockaddr_in6 *sender) {
                          ntohs(v4->sin_port));
 }
 
-/* Appends a message's packets: several, if the kernel joined them. */
-static int append_packets(PyObject *packets, int i) {
-    int length = (int)messages[i].msg_len, segment = length, at = 0;
-    struct cmsghdr *control = CMSG_FIRSTHDR(&messages[i].msg_hdr);
-    if (control && control->cmsg_level == SOL_UDP && control->cmsg_type == UDP_GRO)
-        memcpy(&segment, CMSG_DATA(control), sizeof segment);
+/* The size of the packets that the kernel joined into a message, and when it came. */
+static void read_controls(struct msghdr *message, int *segment, double *came) {
+    for (struct cmsghdr *c = CMSG_FIRSTHDR(message); c != NULL; c = CMSG_NXTHDR(message, c)) {
+        struct timespec time;
+        if (c->cmsg_level == SOL_UDP && c->cmsg_type == UDP_GRO) {
+            memcpy(segment, CMSG_DATA(c), sizeof *segment);
+        } else if (c->cmsg_level == SOL_SOCKET && c->cmsg_type == SCM_TIMESTAMPNS) {
+            memcpy(&time, CMSG_DATA(c), sizeof time);
+            *came = time.tv_sec + time.tv_nsec * 1e-9;
+        }
+    }
+}
+
+static int append_packets(PyObject *packets, int i, int segment) {
+    int length = (int)messages[i].msg_len, at = 0;
     do {
         PyObject *packet = PyBytes_FromStringAndSize(buffers[i] + at, Py_MIN(segment, length - at));
         int failed = packet == NULL || PyList_Append(packets, packet) < 0;
@@ -60,15 +70,19 @@ static PyObject *receive(PyObject *module, PyObject *socket) {
     /* An error is an empty socket, or an ICMP report: either way there is nothing to give. */
     int count = recvmmsg(descriptor, messages, BATCH, MSG_DONTWAIT, NULL);
     PyObject *trains = PyList_New(0), *packets = NULL;
+    double moment = 0;
     for (int i = 0; trains != NULL && i < count; i++) {
-        int failed = 0;
-        if (i == 0 || memcmp(&senders[i], &senders[i - 1], sizeof senders[i]) != 0) {
-            PyObject *train = Py_BuildValue("(N[])", address_of(&senders[i]));
+        int failed = 0, segment = (int)messages[i].msg_len;
+        double came = 0;
+        read_controls(&messages[i].msg_hdr, &segment, &came);
+        if (i == 0 || came - moment >= ONE_MOMENT ||
+            memcmp(&senders[i], &senders[i - 1], sizeof senders[i]) != 0) {
+            PyObject *train = Py_BuildValue("(N[]d)", address_of(&senders[i]), moment = came);
             failed = train == NULL || PyList_Append(trains, train) < 0;
             packets = failed ? NULL : PyTuple_GET_ITEM(train, 1);
             Py_XDECREF(train);
         }
-        if (failed || append_packets(packets, i) < 0) Py_CLEAR(trains);
+        if (failed || append_packets(packets, i, segment) < 0) Py_CLEAR(trains);
     }
     prepare(count);
     return trains == NULL ? NULL : Py_BuildValue("(NO)", trains, count == BATCH ? Py_True : Py_False);

@@ -40,6 +40,11 @@ class Machine:
         """When `tick` next has work."""
         return math.inf
 
+    def can_wait(self) -> float:
+        """If not 0, packets for `LISTEN` may lie unread until `wake`, which is within so many
+        seconds. They must then be given with the times at which they came."""
+        return 0.0
+
     def stop(self, now: float) -> float:
         """Begin to flush. Returns the time at which to call `close`."""
         return now

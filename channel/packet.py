@@ -5,7 +5,7 @@ so that the packet path reads it with one `struct` call.
 """
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import msgpack
@@ -78,9 +78,7 @@ def fault(packet: bytes) -> str:
     return "malformed" if missing or packet[11] != 0xC5 else "unauthentic"
 
 
-def pack_head(fields: Sequence[object]) -> bytes:
-    head: bytes = msgpack.packb(fields)
-    return head
+pack_head: Callable[[Sequence[object]], bytes] = msgpack.Packer().pack
 
 
 def split_body(body: bytes, fields: int) -> tuple[list[Any], bytes]:

@@ -21,24 +21,35 @@ _LINUX = sys.platform == "linux"
 _UDP_SEGMENT, _UDP_GRO, _SO_RCVBUFFORCE, _SO_MEMINFO = 103, 104, 33, 55
 _MOST_SEGMENTS, _MOST_SEGMENT_BYTES = 64, 65000
 
-Trains = list[tuple[SocketAddress, list[bytes]]]
+_SO_TIMESTAMPNS = 35
+_TIMESPEC = struct.Struct("ll")
+_ONE_MOMENT = 0.00025
+
+Trains = list[tuple[SocketAddress, list[bytes], float]]
+"""Runs of packets from one sender and one moment, each with the wall-clock time of that moment.
+The time is 0 unless `stamp_arrivals` was called."""
 
 
 def receive_with_recvmsg(sock: socket.socket) -> tuple[Trains, bool]:
-    """A batch of what is waiting, in runs from one sender, and whether there may be more."""
+    """A batch of what is waiting, and whether there may be more."""
     trains: Trains = []
     for _ in range(BATCH):
         try:
-            data, controls, _, sender = sock.recvmsg(65536, 32)
+            data, controls, _, sender = sock.recvmsg(65536, 64)
         except OSError:
             return trains, False
-        if not trains or trains[-1][0] != sender:
-            trains.append((sender, []))
-        if controls:
-            size = int.from_bytes(controls[0][2], sys.byteorder)
-            trains[-1][1].extend([data[at : at + size] for at in range(0, len(data), size)])
+        packets, came = [data], 0.0
+        for _, kind, value in controls:
+            if kind == _UDP_GRO:
+                size = int.from_bytes(value, sys.byteorder)
+                packets = [data[at : at + size] for at in range(0, len(data), size)]
+            else:
+                seconds, nanoseconds = _TIMESPEC.unpack(value)
+                came = seconds + nanoseconds * 1e-9
+        if trains and trains[-1][0] == sender and came - trains[-1][2] < _ONE_MOMENT:
+            trains[-1][1].extend(packets)
         else:
-            trains[-1][1].append(data)
+            trains.append((sender, packets, came))
     return trains, True
 
 
@@ -126,6 +137,15 @@ def enlarge_buffers(sock: socket.socket) -> None:
     if _LINUX:
         with contextlib.suppress(OSError):
             sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, BUFFER_BYTES)
+
+
+def stamp_arrivals(sock: socket.socket) -> bool:
+    """Prepare a socket to be read late. False if the system cannot, or its buffer is too small."""
+    if _LINUX and sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) >= BUFFER_BYTES // 2:
+        with contextlib.suppress(OSError):
+            sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+            return True
+    return False
 
 
 def kernel_drops(sock: socket.socket) -> int:

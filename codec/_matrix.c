@@ -111,7 +111,81 @@ static PyObject *collect(PyObject *module, PyObject *object) {
     return message;
 }
 
+/* The bytes that one lane takes, or -1 if `sizes` or the lanes do not fit the matrix. */
+static Py_ssize_t lane_size(Py_buffer matrix, Py_ssize_t width, const char *sizes, Py_ssize_t length,
+                            Py_ssize_t start, Py_ssize_t stop) {
+    Py_ssize_t total = 0;
+    if (length != 2 * ROWS(matrix) || width < 1 || start < 0 || stop > COLUMNS(matrix) / width)
+        return -1;
+    for (Py_ssize_t row = 0; row < ROWS(matrix); row++) {
+        if (((const uint16_t *)sizes)[row] > width) return -1;
+        total += ((const uint16_t *)sizes)[row];
+    }
+    return total ? total : -1;
+}
+
+static void move_lanes(Py_buffer matrix, Py_ssize_t width, const char *sizes, Py_ssize_t start,
+                       Py_ssize_t stop, char *bytes, int packing) {
+    for (Py_ssize_t lane = start; lane < stop; lane++)
+        for (Py_ssize_t row = 0; row < ROWS(matrix); row++) {
+            uint8_t *symbol = ROW(matrix, row) + lane * width;
+            size_t size = ((const uint16_t *)sizes)[row];
+            packing ? memcpy(bytes, symbol, size) : memcpy(symbol, bytes, size);
+            bytes += size;
+        }
+}
+
+static PyObject *pack_lanes(PyObject *module, PyObject *args) {
+    PyObject *object;
+    const char *sizes, *head;
+    Py_ssize_t width, length, start, stop, together, skip;
+    Py_buffer matrix;
+    if (!PyArg_ParseTuple(args, "Ony#nnny#", &object, &width, &sizes, &length, &start, &stop,
+                          &together, &head, &skip) ||
+        open_matrix(object, &matrix, 0) < 0)
+        return NULL;
+    Py_ssize_t size = lane_size(matrix, width, sizes, length, start, stop);
+    PyObject *bodies = size < 0 || together < 1 ? misfit() : PyList_New(0);
+    for (Py_ssize_t count; bodies != NULL && start < stop; start += count) {
+        count = Py_MIN(together, stop - start);
+        PyObject *body = PyBytes_FromStringAndSize(NULL, skip + 2 + count * size);
+        if (body != NULL) {
+            char *bytes = (char *)memcpy(PyBytes_AS_STRING(body), head, skip) + skip;
+            bytes[0] = (char)(start >> 8), bytes[1] = (char)start;
+            move_lanes(matrix, width, sizes, start, start + count, bytes + 2, 1);
+        }
+        if (body == NULL || PyList_Append(bodies, body) < 0) Py_CLEAR(bodies);
+        Py_XDECREF(body);
+    }
+    PyBuffer_Release(&matrix);
+    return bodies;
+}
+
+static PyObject *unpack_lanes(PyObject *module, PyObject *args) {
+    PyObject *object, *bodies;
+    const char *sizes;
+    Py_ssize_t width, length, start, stop, skip;
+    Py_buffer matrix;
+    if (!PyArg_ParseTuple(args, "Ony#nnO!n", &object, &width, &sizes, &length, &start, &stop,
+                          &PyList_Type, &bodies, &skip) ||
+        open_matrix(object, &matrix, PyBUF_WRITABLE) < 0)
+        return NULL;
+    Py_ssize_t size = lane_size(matrix, width, sizes, length, start, stop);
+    int fits = size > 0 && skip >= 0;
+    for (Py_ssize_t i = 0; fits && i < PyList_GET_SIZE(bodies); i++) {
+        PyObject *body = PyList_GET_ITEM(bodies, i);
+        Py_ssize_t count = PyBytes_Check(body) ? (PyBytes_GET_SIZE(body) - skip) / size : 0;
+        fits = count > 0 && count <= stop - start;
+        if (fits) move_lanes(matrix, width, sizes, start, start + count, PyBytes_AS_STRING(body) + skip, 0);
+        start += count;
+    }
+    PyBuffer_Release(&matrix);
+    return fits ? Py_NewRef(Py_None) : misfit();
+}
+
 static PyMethodDef methods[] = {
+    {"pack_lanes", pack_lanes, METH_VARARGS, NULL},
+    {"unpack_lanes", unpack_lanes, METH_VARARGS, NULL},
     {"xor_rows", xor_rows, METH_VARARGS, NULL},
     {"deal", deal, METH_VARARGS, NULL},
     {"collect", collect, METH_O, NULL},

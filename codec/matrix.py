@@ -1,6 +1,7 @@
 """The loops over a slot's bytes. Each has a compiled twin, which is taken if it was built."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,8 +43,48 @@ def collect_with_numpy(matrix: Matrix) -> bytes:
     return message.tobytes()
 
 
-_COMPILED = "codec._matrix"
-xor_rows: Callable[[Matrix, Matrix, list[Run], int], None]
-xor_rows = _speedups.pick(_COMPILED, "xor_rows", xor_rows_with_numpy)
-deal: Callable[[Matrix, bytes | Matrix], None] = _speedups.pick(_COMPILED, "deal", deal_with_numpy)
-collect: Callable[[Matrix], bytes] = _speedups.pick(_COMPILED, "collect", collect_with_numpy)
+def pack_lanes_with_numpy(
+    matrix: Matrix, width: int, sizes: bytes, start: int, stop: int, together: int, head: bytes
+) -> list[bytes]:
+    """Bodies of `together` lanes each: `head`, the first lane in 16 bits, then the lanes.
+
+    A lane is `width` columns. `sizes` has a native uint16 for each row: how many of them to take.
+    """
+    lanes = _by_lane(matrix, width)[start:stop]
+    pieces = [lanes[:, rows, :size].reshape(len(lanes), -1) for rows, size in _spans(sizes)]
+    content = pieces[0] if len(pieces) == 1 else np.hstack(pieces)
+    return [
+        head + (start + at).to_bytes(2) + content[at : at + together].tobytes()
+        for at in range(0, len(lanes), together)
+    ]
+
+
+def unpack_lanes_with_numpy(
+    matrix: Matrix, width: int, sizes: bytes, start: int, stop: int, bodies: list[bytes], skip: int
+) -> None:
+    """The inverse of packing. The lanes begin `skip` bytes into each body."""
+    lanes = _by_lane(matrix, width)[start:stop]
+    content = np.frombuffer(b"".join([body[skip:] for body in bodies]), np.uint8)
+    content = content.reshape(len(lanes), -1)
+    for rows, size in _spans(sizes):
+        piece, content = np.hsplit(content, [(rows.stop - rows.start) * size])
+        lanes[:, rows, :size] = piece.reshape(len(lanes), -1, size)
+
+
+def _by_lane(matrix: Matrix, width: int) -> Matrix:
+    return matrix.reshape(len(matrix), -1, width).swapaxes(0, 1)
+
+
+def _spans(sizes: bytes) -> Iterator[tuple[slice, int]]:
+    row = 0
+    for size, run in groupby(memoryview(sizes).cast("H")):
+        rows = slice(row, row := row + len(list(run)))
+        if size:
+            yield rows, size
+
+
+xor_rows = _speedups.pick("codec._matrix", "xor_rows", xor_rows_with_numpy)
+deal = _speedups.pick("codec._matrix", "deal", deal_with_numpy)
+collect = _speedups.pick("codec._matrix", "collect", collect_with_numpy)
+pack_lanes = _speedups.pick("codec._matrix", "pack_lanes", pack_lanes_with_numpy)
+unpack_lanes = _speedups.pick("codec._matrix", "unpack_lanes", unpack_lanes_with_numpy)

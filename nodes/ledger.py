@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections import deque
 
 from .counts import DELAY_EDGES, HopCounts
-from .stage import Arrival
+from .stage import Passage
 
 GRACE = 0.1
 MAX_UNSETTLED = 1 << 17
@@ -21,21 +21,18 @@ class Ledger:
         self._tallies: deque[tuple[float, int, int]] = deque(maxlen=64)
         self._position = self._sent = self._arrived = self._lost = 0
 
-    def record(self, arrivals: list[Arrival], now: float) -> int:
-        """Count these datagrams as passed on now, and return their bytes."""
-        counts, size = self._counts, 0
-        for position, _, birth, _, datagrams in arrivals:
-            if datagrams:
-                count, delay = len(datagrams), max(0.0, now - birth)
-                size += sum(map(len, datagrams))
-                counts.delivered += count
-                counts.late += count * (delay > self._deadline)
-                counts.delays[bisect_left(DELAY_EDGES, delay)] += count
-                counts.delay_seconds += count * delay
-                self._unsettled.append((position, count))
+    def record(self, passages: list[Passage], now: float) -> None:
+        """Count these datagrams as passed on now."""
+        counts = self._counts
+        for position, birth, count, _ in passages:
+            delay = max(0.0, now - birth)
+            counts.delivered += count
+            counts.late += count * (delay > self._deadline)
+            counts.delays[bisect_left(DELAY_EDGES, delay)] += count
+            counts.delay_seconds += count * delay
+            self._unsettled.append((position, count))
         while len(self._unsettled) > MAX_UNSETTLED:
             self._arrived += self._unsettled.popleft()[1]
-        return size
 
     def expect(self, position: int, sent: int, now: float) -> None:
         self._tallies.append((now + self._deadline + GRACE, position, sent))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ..channel.packet import MAX_PACKET, MIN_PACKET, Rejected, pack_head, split_body, whole
 from .terms import Terms, terms_from_wire
 
-_LARGEST = (1 << 63) - 1
+LAST_POSITION = _LARGEST = (1 << 63) - 1
 
 _SHORTEST_BEAT = 16
 """A beat is padded to a NUDGE's size, as nothing may draw an answer larger than itself."""

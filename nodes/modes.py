@@ -1,6 +1,7 @@
 """Builds the stages of whichever mode a session's terms name."""
 
-from .eager.receiver import EagerForwarder, EagerReceiver
+from .eager.forwarder import EagerForwarder
+from .eager.receiver import EagerReceiver
 from .eager.sender import EagerSender
 from .fixed.forwarder import FixedForwarder
 from .fixed.layout import Layout
@@ -25,4 +26,4 @@ def make_forwarder(terms: Terms, max_packet: int, inward: Wire, outward: Wire) -
 def make_receiver(terms: Terms, max_packet: int, wire: Wire) -> Receiver:
     if isinstance(terms, FixedTerms):
         return FixedReceiver(Layout(terms, max_packet), 2, wire)
-    return EagerReceiver(terms, 2, wire)
+    return EagerReceiver(terms, wire)

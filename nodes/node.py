@@ -18,7 +18,7 @@ from ..channel.machine import Machine
 from ..channel.packet import DEFAULT_PACKET, VERSION, Rejected, route, trains
 from .counts import HopCounts
 from .ledger import Ledger
-from .messages import Tally
+from .messages import LAST_POSITION, Tally
 from .stage import Journal
 from .terms import Terms
 
@@ -146,7 +146,7 @@ class Node(Machine, Generic[AnySession]):
         # The session before may have died with a relay, before its own last tally got through.
         number, sent = tally.previous or (-1, 0)
         if number in self.sessions and (ledger := self.sessions[number].ledger(hop)) is not None:
-            ledger.expect(1 << 63, sent, now)
+            ledger.expect(LAST_POSITION, sent, now)
 
     def stop(self, now: float) -> float:
         self.stopping = True

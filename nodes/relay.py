@@ -12,6 +12,7 @@ from .link import Link
 from .messages import Hello, unpack_welcome
 from .modes import make_forwarder
 from .node import ANSWER_TIMEOUT, Settings
+from .stage import Passage
 from .terms import Terms
 
 
@@ -23,11 +24,12 @@ class Direction:
         self.ledger = Ledger(terms.deadline_us / 1e6, inward.counts)
         self._outward_counts = outward.counts
 
-    def receive(self, kind: int, bodies: list[bytes], now: float) -> None:
-        arrivals = self.forwarder.receive(kind, bodies, now)
-        if arrivals:
-            self._outward_counts.sent_datagrams += sum([len(arrival[4]) for arrival in arrivals])
-            self._outward_counts.payload_bytes += self.ledger.record(arrivals, now)
+    def count(self, passages: list[Passage], now: float) -> None:
+        if passages:
+            self.ledger.record(passages, now)
+            for _, _, datagrams, size in passages:
+                self._outward_counts.sent_datagrams += datagrams
+                self._outward_counts.payload_bytes += size
 
 
 class RelaySession(AnsweredSession):
@@ -44,7 +46,8 @@ class RelaySession(AnsweredSession):
         if kind == REQUEST:
             self.directions[3 - hop].forwarder.resend(bodies, now)
         else:
-            self.directions[hop].receive(kind, bodies, now)
+            direction = self.directions[hop]
+            direction.count(direction.forwarder.receive(kind, bodies, now), now)
 
     def ledger(self, hop: int) -> Ledger | None:
         return self.directions[hop].ledger if self.directions else None
@@ -57,7 +60,7 @@ class RelaySession(AnsweredSession):
     def tick(self, now: float) -> None:
         for direction in self.directions.values():
             if direction.forwarder.wake() <= now:
-                direction.forwarder.tick(now)
+                direction.count(direction.forwarder.tick(now), now)
 
     def close(self, now: float) -> None:
         for direction in self.directions.values():

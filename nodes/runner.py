@@ -5,7 +5,7 @@ import logging
 import math
 import socket
 from collections import deque
-from time import monotonic
+from time import monotonic, time
 from typing import Any
 
 from ..channel import sockets
@@ -16,8 +16,10 @@ from ..channel.resolver import Resolver
 
 log = logging.getLogger("burstline")
 
-MOST_BATCHES = 8
+MOST_BATCHES = 16
 """How much of one socket's backlog is read before the others and the timers get their turn."""
+
+LONGEST_WAIT = 0.025
 
 
 class Runner:
@@ -35,6 +37,9 @@ class Runner:
         self._local: SocketAddress = ()  # what they are bound to
         self._alarm, self._alarm_at = make_alarm(self._ring), math.inf
         self._lateness: deque[float] = deque(maxlen=1024)  # of the latest alarms
+        self._now = -math.inf  # the latest time that the machine was given
+        self._waiting = 0.0  # if not 0, the listener is read only when the alarm rings
+        self._stamped: bool | None = None
         self._resolving = asyncio.create_task(
             forward.follow(lambda: machine.unanswered(monotonic()))
         )
@@ -73,12 +78,17 @@ class Runner:
         self._flush()
         wake = machine.wake()
         if wake <= (now := monotonic()):
+            if self._waiting:
+                self._drain(LISTEN)
+            self._now = now = max(now, self._now)
             machine.tick(now)
             self._flush()
             wake = machine.wake()
         if wake != self._alarm_at:
             self._alarm_at = wake
             self._alarm.set(wake)
+        if (can_wait := machine.can_wait()) != self._waiting:
+            self._choose_when_to_read(can_wait)
         while machine.released_ports:
             self._release(machine.released_ports.pop())
         while machine.notices:
@@ -88,9 +98,10 @@ class Runner:
         if 0 <= (late := monotonic() - self._alarm_at) < math.inf:
             self._lateness.append(late)
         # No packet is called late while it is waiting to be read.
-        self._drain(LISTEN)
-        if FORWARD in self._sockets:
-            self._drain(FORWARD)
+        if not self._waiting:
+            self._drain(LISTEN)
+            if FORWARD in self._sockets:
+                self._drain(FORWARD)
         self._alarm_at = math.nan
         self.settle()
 
@@ -103,14 +114,31 @@ class Runner:
         guarded = port != LISTEN and self._trust_forward_only
         for _ in range(MOST_BATCHES):
             trains, more = sockets.receive(sock)
-            for sender, packets in trains:
+            now, wall = monotonic(), time()
+            for sender, packets, came in trains:
                 if guarded and self._target is not None and sender[0] != self._target[0]:
                     machine.drops["stranger"] += len(packets)
-                else:
-                    machine.receive(port, packets, sender, monotonic())
+                    continue
+                # The age is bounded, so a wall clock that jumps can misplace nothing far.
+                age = min(self._waiting, max(0.0, wall - came)) if came else 0.0
+                self._now = max(self._now, now - age)
+                machine.receive(port, packets, sender, self._now)
             self._flush()
             if not more or port not in self._sockets:
                 return
+
+    def _choose_when_to_read(self, can_wait: float) -> None:
+        """A source that has a slot to fill is woken once for the slot, not for each datagram."""
+        listener = self._sockets[LISTEN]
+        if can_wait and self._stamped is None:
+            self._stamped = sockets.stamp_arrivals(listener)
+        if not self._stamped or can_wait > LONGEST_WAIT:
+            can_wait = 0.0
+        if can_wait and not self._waiting:
+            self._loop.remove_reader(listener.fileno())
+        elif self._waiting and not can_wait:
+            self._watch(LISTEN, listener)
+        self._waiting = can_wait
 
     def _flush(self) -> None:
         machine = self.machine

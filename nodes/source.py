@@ -120,6 +120,9 @@ class Source(Node[SourceSession]):
             return min(self._call.next_hello, super().wake())
         return super().wake() if self._calls else -math.inf
 
+    def can_wait(self) -> float:
+        return 0.0 if self.current is None else self.current.terminal.sender.can_wait()
+
     def tick(self, now: float) -> None:
         super().tick(now)
         if not self._calls:

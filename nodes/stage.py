@@ -15,6 +15,9 @@ this node's clock and with the path's own delay left out. An arrival without dat
 none is to be awaited between its two positions.
 """
 
+Passage = tuple[int, float, int, int]
+"""What is counted of an arrival: position, birth, datagrams, and their bytes."""
+
 Journal = Callable[[dict[str, Any]], None]
 """Takes the events that the live page draws."""
 
@@ -30,26 +33,44 @@ class Wire(Protocol):
     def send(self, kind: int, bodies: list[bytes]) -> None: ...
 
 
-class Timed(Protocol):
+class Sender(Protocol):
+    def tally(self, sent: int) -> tuple[int, int]:
+        """A position that no datagram to come is before, and how many of those `sent` are."""
+
+    def send(self, flow: int, datagrams: list[bytes], now: float) -> int:
+        """Returns how many of them it took, from the first. The rest are shed."""
+
+    def can_wait(self) -> float:
+        """See `Machine.can_wait`."""
+
+    def resend(self, requests: list[bytes], now: float) -> None: ...
+
     def tick(self, now: float) -> None: ...
 
     def wake(self) -> float: ...
 
 
-class Sender(Timed, Protocol):
-    @property
-    def position(self) -> int:
-        """Above that of every datagram so far, and not above that of any to come."""
-
-    def send(self, flow: int, datagrams: list[bytes], now: float) -> int:
-        """Returns how many of them it took, from the first. The rest are shed."""
-
-    def resend(self, requests: list[bytes], now: float) -> None: ...
-
-
-class Receiver(Timed, Protocol):
+class Receiver(Protocol):
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Arrival]: ...
 
+    def tick(self, now: float) -> list[Arrival]: ...
 
-class Forwarder(Receiver, Protocol):
+    def wake(self) -> float: ...
+
+
+class Forwarder(Protocol):
+    def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Passage]: ...
+
     def resend(self, requests: list[bytes], now: float) -> None: ...
+
+    def tick(self, now: float) -> list[Passage]: ...
+
+    def wake(self) -> float: ...
+
+
+def passages(arrivals: list[Arrival]) -> list[Passage]:
+    return [
+        (position, birth, len(datagrams), sum(map(len, datagrams)))
+        for position, _, birth, _, datagrams in arrivals
+        if datagrams
+    ]

@@ -7,10 +7,10 @@ from operator import itemgetter
 from ..channel.packet import REQUEST
 from .ledger import Ledger
 from .link import Link
-from .messages import Tally
+from .messages import LAST_POSITION, Tally
 from .modes import make_receiver, make_sender
 from .outlet import Outlet
-from .stage import Arrival
+from .stage import Arrival, passages
 from .terms import GUARD_US, Terms
 
 Deliver = Callable[[int, list[bytes], float], None]
@@ -26,7 +26,7 @@ class Terminal:
         self.ledger = Ledger(self.deadline, link.counts)
         self.sent = 0
         self._previous: tuple[int, int] | None = None
-        self._sender = make_sender(outward, max_packet, link)
+        self.sender = make_sender(outward, max_packet, link)
         self._receiver = make_receiver(outward.backwards(), max_packet, link)
         self._outlet = Outlet(delivery, self.deadline - GUARD_US / 1e6, link.drops)
         self._deliver = deliver
@@ -38,7 +38,7 @@ class Terminal:
             self._outlet.not_before = now + earlier.deadline
 
     def send(self, flow: int, datagrams: list[bytes], now: float) -> None:
-        taken = self._sender.send(flow, datagrams, now)
+        taken = self.sender.send(flow, datagrams, now)
         if taken < len(datagrams):
             self.link.drops["overload"] += len(datagrams) - taken
             datagrams = datagrams[:taken]
@@ -47,21 +47,23 @@ class Terminal:
         self.link.counts.payload_bytes += sum(map(len, datagrams))
 
     def tally(self, closing: bool = False) -> Tally:
-        return Tally(self._sender.position, self.sent, closing, self._previous)
+        position, datagrams = (
+            (LAST_POSITION, self.sent) if closing else self.sender.tally(self.sent)
+        )
+        return Tally(position, datagrams, closing, self._previous)
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> None:
         if kind == REQUEST:
-            self._sender.resend(bodies, now)
+            self.sender.resend(bodies, now)
         else:
             self._hand_on(self._outlet.put(self._receiver.receive(kind, bodies, now), now), now)
 
     def wake(self) -> float:
-        return min(self._sender.wake(), self._receiver.wake(), self._outlet.wake())
+        return min(self.sender.wake(), self._receiver.wake(), self._outlet.wake())
 
     def tick(self, now: float) -> None:
-        self._sender.tick(now)
-        self._receiver.tick(now)
-        self._hand_on(self._outlet.release(now), now)
+        self.sender.tick(now)
+        self._hand_on(self._outlet.put(self._receiver.tick(now), now), now)
 
     def close(self, now: float) -> None:
         self._hand_on(self._outlet.release(float("inf")), now)
@@ -71,4 +73,4 @@ class Terminal:
         if arrivals:
             for flow, run in groupby(arrivals, itemgetter(3)):
                 self._deliver(flow, [datagram for arrival in run for datagram in arrival[4]], now)
-            self.ledger.record(arrivals, now)
+            self.ledger.record(passages(arrivals), now)

@@ -86,10 +86,10 @@ def test_a_long_outage_on_hop_1_makes_nothing_before_it_late():
 
 
 def test_a_lost_packet_hurts_only_its_lane():
-    rig = Rig(fixed(), link("packets:1,10"))
-    rig.stream(2, rate=10_000, size=1000)
+    rig = Rig(fixed(), link("random:2"))  # nearly every slot loses a packet
+    rig.stream(1, rate=10_000, size=1000)
     rig.finish()
-    assert len(rig.missing()) < 0.05 * len(rig.sent)
+    assert len(rig.missing()) < 0.02 * len(rig.sent)
 
 
 def test_the_link_falls_quiet_but_for_beats():

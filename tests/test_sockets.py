@@ -43,7 +43,7 @@ def test_trains_keep_their_boundaries_and_senders(host, receive, wrap):
         received = []
         while len(received) < len(expected) and select.select([far], [], [], 30)[0]:
             received += [
-                (sender, packet) for sender, packets in receive(far)[0] for packet in packets
+                (sender, packet) for sender, packets, _ in receive(far)[0] for packet in packets
             ]
         assert received == expected
         assert receive(far) == ([], False)
@@ -80,3 +80,18 @@ def test_an_alarm_is_never_early(kind):
         return late
 
     assert min(alarm.run_loop(lateness())) >= 0
+
+
+@pytest.mark.parametrize("receive", [sockets.receive, sockets.receive_with_recvmsg])
+def test_packets_that_lay_unread_say_when_they_came(receive, monkeypatch):
+    monkeypatch.setattr(sockets, "BUFFER_BYTES", 100_000)
+    with sockets.open_socket(("127.0.0.1", 0)) as sock:
+        assert sockets.stamp_arrivals(sock)
+        time.sleep(0.2)  # the kernel turns its stamping on in the background
+        moments = [time.time()]
+        for _ in range(2):
+            sock.sendto(b"x", sock.getsockname())
+            time.sleep(0.01)
+            moments.append(time.time())
+        (_, _, first), (_, _, second) = receive(sock)[0]
+    assert moments[0] <= first < moments[1] <= second < moments[2]

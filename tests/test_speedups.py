@@ -55,3 +55,20 @@ def test_the_compiled_loops_refuse_what_does_not_fit():
             kernel.xor_rows(small, small.copy(), [run], 0)
     with pytest.raises(ValueError, match="do not fit"):
         kernel.deal(small, bytes(9))
+
+
+def test_pack_and_unpack_lanes():
+    kernel, dice = compiled("_matrix"), random.Random(4)
+    for _ in range(200):
+        data = noise(dice, 5, 70)
+        sizes = np.array([7, *dice.choices([0, 3, 7], k=4)], np.uint16).tobytes()
+        lanes = (7, sizes, dice.randrange(4), dice.randrange(5, 11))
+        bodies = kernel.pack_lanes(data, *lanes, together := dice.randint(1, 4), b"head")
+        assert bodies == matrix.pack_lanes_with_numpy(data, *lanes, together, b"head")
+        fast, pure = np.zeros((2, 5, 70), np.uint8)
+        kernel.unpack_lanes(fast, *lanes, bodies, 6)
+        matrix.unpack_lanes_with_numpy(pure, *lanes, bodies, 6)
+        assert (fast == pure).all()
+        assert kernel.pack_lanes(fast, *lanes, together, b"head") == bodies
+    with pytest.raises(ValueError, match="do not fit"):
+        kernel.unpack_lanes(fast, 7, sizes, 9, 11, bodies, 6)

@@ -53,6 +53,9 @@ class Outgoing:
 
     def _protect(self, sent: tuple[float, Run]) -> None:
         now, (first, birth, records) = sent
+        if self._held_bytes > 2 * MAX_HELD_BYTES:  # a relay cannot refuse what it has passed on
+            self._wire.drops["unprotected"] += len(records)
+            return
         soonest = now + self._spacing
         # Jitter may have taken its allowance already. Any later, a parity would come too late.
         if birth + self._deadline >= soonest:

@@ -15,7 +15,7 @@ _FIRST_READING = CLOCK_MASK / 1e6 - 2
 
 class EagerSender:
     def __init__(self, terms: EagerTerms, max_packet: int, wire: Wire) -> None:
-        self.position = 0
+        self._number = 0
         self._wire = wire
         self._part_size = part_size(terms, max_packet)
         self._outgoing = Outgoing(terms, 1, wire)
@@ -24,9 +24,9 @@ class EagerSender:
     def send(self, flow: int, datagrams: list[bytes], now: float) -> int:
         if not self._outgoing.has_room(now):
             return 0
-        if not self.position:
+        if not self._number:
             self._origin = now - _FIRST_READING
-        birth, number, pack = stamp(now - self._origin), self.position, RECORD_HEADER.pack
+        birth, number, pack = stamp(now - self._origin), self._number, RECORD_HEADER.pack
         runs: list[Run] = []
         bodies: list[bytes] = []
         for size, alike in groupby(datagrams, len):
@@ -46,9 +46,9 @@ class EagerSender:
         self._wire.send(RECORD, bodies)
         self._outgoing.sent(runs, now)
         if self._wire.journal is not None:
-            for sent in range(self.position, number):
+            for sent in range(self._number, number):
                 self._wire.journal({"event": "sent", "unit": sent, "datagrams": 1})
-        self.position = number
+        self._number = number
         return len(datagrams)
 
     def _cut(self, datagram: bytes) -> list[bytes]:
@@ -57,13 +57,19 @@ class EagerSender:
         size = -(-len(datagram) // count)
         return [datagram[at : at + size] for at in range(0, len(datagram), size)]
 
+    def tally(self, sent: int) -> tuple[int, int]:
+        return self._number, sent
+
+    def can_wait(self) -> float:
+        return 0.0
+
     def resend(self, requests: list[bytes], now: float) -> None:
-        if self.position:
+        if self._number:
             self._outgoing.resend(requests, now, now - self._origin)
 
     def wake(self) -> float:
         return self._outgoing.wake()
 
     def tick(self, now: float) -> None:
-        if self.position:
+        if self._number:
             self._outgoing.tick(now, now - self._origin)

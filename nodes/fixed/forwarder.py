@@ -17,11 +17,11 @@ from ...codec.encoder import HopEncoder
 from ...codec.matrix import collect
 from ...codec.reader import Reader, unmap
 from ...codec.xormap import XorMap
-from ..stage import Arrival, Wire
+from ..stage import Passage, Wire, passages
 from ..terms import EASING_US
 from .layout import Layout
 from .receiver import FixedReceiver
-from .symbols import SymbolWriter
+from .symbols import Stretch, SymbolWriter
 
 
 class FixedForwarder:
@@ -29,7 +29,7 @@ class FixedForwarder:
         code = layout.code
         self._layout, self._outward = layout, outward
         self._receiver = FixedReceiver(layout, 1, inward)
-        self._decoder = self._receiver.decoder
+        self._decoder, self._inlet = self._receiver.decoder, self._receiver.inlet
         self._relay_map = Reader(self._decoder, code.relay)
         self._unmap = XorMap(unmap(code.relay))
         self._encoder = HopEncoder(code.k, code.hop2, code.T, skipped_are_empty=False)
@@ -41,45 +41,57 @@ class FixedForwarder:
         self._lacked = -1  # the last slot whose R was not all sent
         self._stranded: dict[int, int] = {}  # the lanes of each source slot
 
-    def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Arrival]:
-        arrivals: list[Arrival] = []
-        for slot, stretches in self._receiver.slots(kind, bodies):
-            # After a stall here, a backlog must not push unsent slots out of the decoder.
-            while self._slot <= min(self._last_slot, slot - self._layout.reorder_slots - 1):
-                self._send(self._relay_map.read(self._slot))
-            arrivals += self._receiver.take(slot, stretches, now)
-            self._extend()
-            self._rescue()
-        if self._patient_until is not None and not self._should_wait():
-            self._patient_until = None
-        return arrivals
+    def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Passage]:
+        counted: list[Passage] = []
+        for stretches in self._inlet.receive(kind, bodies, now):
+            counted += self._take(stretches)
+        return counted
 
     def resend(self, requests: list[bytes], now: float) -> None:
         self._outward.drops["malformed"] += len(requests)
 
     def wake(self) -> float:
-        if self._slot > self._last_slot:
-            return math.inf
-        return self._due() if self._patient_until is None else self._patient_until
+        return min(self._inlet.wake, self._next_send())
 
-    def tick(self, now: float) -> None:
-        while self.wake() <= now:
+    def tick(self, now: float) -> list[Passage]:
+        counted = self._take(self._inlet.flush()) if self._inlet.wake < math.inf else []
+        while self._next_send() <= now:
             message = self._relay_map.read(self._slot)
             if message.missing and self._patient_until is None and self._should_wait():
                 # Counted from now, because whatever held this node up may have held the source.
                 self._patient_until = now + self._layout.code.b2 * self._layout.slot
-                return
+                break
             exhausted = self._patient_until
             self._send(message)
             if exhausted is not None and self._should_wait():
                 self._patient_until = max(exhausted + self._layout.slot, self._due())
+        return counted
+
+    def _take(self, stretches: list[Stretch]) -> list[Passage]:
+        # After a stall here, a backlog must not push unsent slots out of the decoder.
+        overdue = stretches[0].slot - self._layout.reorder_slots - 1
+        while self._slot <= min(self._last_slot, overdue):
+            self._send(self._relay_map.read(self._slot))
+        counted = passages(self._receiver.take(stretches)) + self._receiver.summarised
+        self._receiver.summarised.clear()
+        self._extend()
+        if self._stranded:
+            self._rescue()
+        if self._patient_until is not None and not self._should_wait():
+            self._patient_until = None
+        return counted
+
+    def _next_send(self) -> float:
+        if self._slot > self._last_slot:
+            return math.inf
+        return self._due() if self._patient_until is None else self._patient_until
 
     def _due(self) -> float:
         return self._offset() + self._slot * self._layout.slot + self._layout.jitter
 
     def _offset(self) -> float:
         """Jitter moves the slots earlier only gently: bunched, more would fit into one outage."""
-        offset = self._receiver.clock.offset
+        offset = self._inlet.clock.offset
         return self._eased if 0 < self._eased - offset <= self._layout.jitter else offset
 
     def _should_wait(self) -> bool:

@@ -33,7 +33,7 @@ class Framer:
     """Gathers one slot's datagrams."""
 
     def __init__(self, lane_bytes: int, max_lanes: int) -> None:
-        self.size = 0
+        self.size = self.payload_bytes = 0
         self._stride = lane_bytes - _POINTER
         self._limit = max_lanes * self._stride
         self._pieces: list[bytes] = []
@@ -53,6 +53,7 @@ class Framer:
                 self._pieces += (header, header.join(fitting))
                 self.offsets += range(self.size, self.size + len(fitting) * step, step)
                 self.size += len(fitting) * step
+                self.payload_bytes += len(fitting) * length
             if len(fitting) < len(alike):
                 break
         return len(self.offsets) - before

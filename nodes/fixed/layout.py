@@ -6,7 +6,7 @@ from ..terms import FixedTerms
 OFFSET_BITS = 24
 """A datagram's position is its slot, then this many bits of its offset in the slot."""
 
-_HEAD_BYTES = 24  # the longest head of a packet whose symbols are all full, less its bitmap
+_HEAD_BYTES = 30  # the longest head of a packet whose symbols are all full, less its bitmap
 
 
 class Layout:

@@ -3,21 +3,16 @@
 It needs no slot clock: a slot that has not come is simply unknown, until it does or is rebuilt.
 """
 
-import math
-from collections.abc import Iterator
-from itertools import groupby
-from operator import attrgetter
-
-from ...channel.packet import RESCUE, SYMBOLS, Rejected, split_body, whole
+from ...channel.packet import RESCUE, Rejected, split_body, whole
 from ...codec.block import lane_range, lane_runs, union
 from ...codec.decoder import HopDecoder
 from ...codec.matrix import collect
 from ...codec.reader import Reader, unmap
-from ..follower import Follower
-from ..stage import Arrival, Wire
+from ..stage import Arrival, Passage, Wire
 from .frames import Unframer
+from .inlet import Inlet
 from .layout import OFFSET_BITS, Layout
-from .symbols import MAX_SLOT, Stretch, give, read_stretches
+from .symbols import MAX_SLOT, Stretch, give
 
 
 class FixedReceiver:
@@ -27,7 +22,9 @@ class FixedReceiver:
         self.decoder = HopDecoder(code.k, parities, layout.lane_width, layout.window)
         rows = [((0, row),) for row in range(code.k)] if hop == 1 else unmap(code.relay)
         self.messages = Reader(self.decoder, rows)
-        self.clock = Follower(layout.jitter, layout.silence)
+        self.inlet = Inlet(layout, self.decoder.rows, wire)
+        self.summarised: list[Passage] = []
+        """On hop 1, large slots that came intact go here, unread, and give no arrivals."""
         self._layout, self._hop, self._wire = layout, hop, wire
         self._lead = -min(self.messages.map.lags)  # S[t] is whole no sooner than slot t + lead
         # A slot's packets arrive this long after it began, on top of the path's delay.
@@ -37,49 +34,60 @@ class FixedReceiver:
         if wire.journal is not None:
             self.decoder.on_repair = self._note_repair
 
-    def tick(self, now: float) -> None:
-        pass
-
-    def wake(self) -> float:
-        return math.inf
-
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Arrival]:
         arrivals: list[Arrival] = []
-        if kind == RESCUE and self._hop == 2:
+        if kind == RESCUE:
             for body in bodies:
                 try:
                     arrivals += self._take_rescue(body)
                 except Rejected as rejection:
                     self._wire.drops[rejection.reason] += 1
             return arrivals
-        for slot, stretches in self.slots(kind, bodies):
-            arrivals += self.take(slot, stretches, now)
+        for stretches in self.inlet.receive(kind, bodies, now):
+            arrivals += self.take(stretches)
         return arrivals
 
-    def slots(self, kind: int, bodies: list[bytes]) -> Iterator[tuple[int, list[Stretch]]]:
-        if kind < SYMBOLS:
-            self._wire.drops["malformed"] += len(bodies)
-            return
-        stretches = read_stretches(bodies, self._layout, self.decoder.rows, self._wire)
-        for slot, together in groupby(stretches, attrgetter("slot")):
-            if slot < self.decoder.oldest:
-                self._wire.drops["too_old"] += len(list(together))
-            else:
-                yield slot, list(together)
+    def wake(self) -> float:
+        return self.inlet.wake
 
-    def take(self, slot: int, stretches: list[Stretch], now: float) -> list[Arrival]:
-        decoder, T = self.decoder, self._layout.code.T
-        self.clock.observe(slot * self._layout.slot, now)
+    def tick(self, now: float) -> list[Arrival]:
+        return self.take(self.inlet.flush()) if now >= self.inlet.wake else []
+
+    def take(self, stretches: list[Stretch]) -> list[Arrival]:
+        decoder, T, slot = self.decoder, self._layout.code.T, stretches[0].slot
+        if slot < decoder.oldest:
+            self._wire.drops["too_old"] += sum(len(stretch.bodies) or 1 for stretch in stretches)
+            return []
         give(stretches, decoder)
-        if self._wire.journal is not None and not decoder.unreceived(slot):
-            self._wire.journal({"event": "arrived", "unit": slot})
         self._await(decoder.newest - self._lead)
+        if not decoder.unreceived(slot):
+            self._on_complete(stretches[0])
         arrivals: list[Arrival] = []
         for awaited in [awaited for awaited in self._awaited if awaited >= slot - T]:
             arrivals += self._gather(awaited)
         if decoder.newest > T:
-            arrivals.append((0, decoder.newest - T << OFFSET_BITS, now, 0, []))
+            arrivals.append((0, decoder.newest - T << OFFSET_BITS, self._began(slot), 0, []))
         return arrivals
+
+    def _on_complete(self, stretch: Stretch) -> None:
+        slot = stretch.slot
+        self._note("arrived", slot)
+        if (
+            self._hop == 1
+            and stretch.summary
+            and slot in self._awaited
+            and not self._awaited[slot].lanes
+        ):
+            self.summarised.append((slot << OFFSET_BITS, self._began(slot), *stretch.summary))
+            del self._awaited[slot]
+            self._note("whole", slot)
+
+    def _began(self, slot: int) -> float:
+        return self.inlet.clock.offset + slot * self._layout.slot - self._behind
+
+    def _note(self, event: str, slot: int, **more: int) -> None:
+        if self._wire.journal is not None:
+            self._wire.journal({"event": event, "unit": slot, **more})
 
     def _await(self, last: int) -> None:
         if last <= self._last_awaited:
@@ -121,7 +129,7 @@ class FixedReceiver:
         if rebuilt & lane_range(0, stop):
             self._wire.counts.repaired += sum(unframer.count_in(rebuilt, run) for run in frames)
         base, per_tick = slot << OFFSET_BITS, self._layout.slot / 256
-        began = self.clock.offset + slot * self._layout.slot - self._behind
+        began = self._began(slot)
         arrivals: list[Arrival] = [
             (base + offset, base + after, began + tick * per_tick, flow, datagrams)
             for offset, after, tick, flow, datagrams in frames
@@ -129,11 +137,8 @@ class FixedReceiver:
         if unframer.end is not None:
             del self._awaited[slot]
             arrivals.append((base + unframer.end, slot + 1 << OFFSET_BITS, began, 0, []))
-            if self._wire.journal is not None:
-                self._wire.journal({"event": "whole", "unit": slot})
+            self._note("whole", slot)
         return arrivals
 
     def _note_repair(self, slot: int, row: int, parity_slot: int, parity: int) -> None:
-        if self._wire.journal is not None:
-            used = {"row": row, "parity": parity, "parity_unit": parity_slot}
-            self._wire.journal({"event": "rebuilt", "unit": slot, **used})
+        self._note("rebuilt", slot, row=row, parity=parity, parity_unit=parity_slot)

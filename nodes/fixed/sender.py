@@ -9,6 +9,9 @@ from .frames import Framer
 from .layout import OFFSET_BITS, Layout
 from .symbols import SymbolWriter
 
+_SUMMARY_FROM_LANES = 3
+_WHOLE_LANES_FROM = 48
+
 
 class FixedSender:
     """It sends in every slot until T slots after the last datagram, and then rests."""
@@ -23,9 +26,8 @@ class FixedSender:
         self._last_slot = -1  # the last that has to be sent
         self._origin = -math.inf  # when slot 0 began
 
-    @property
-    def position(self) -> int:
-        return self._slot << OFFSET_BITS | self._framer.size
+    def tally(self, sent: int) -> tuple[int, int]:
+        return self._slot << OFFSET_BITS, sent - len(self._framer.offsets)
 
     def send(self, flow: int, datagrams: list[bytes], now: float) -> int:
         self.tick(now)
@@ -34,6 +36,9 @@ class FixedSender:
         self._last_slot = self._slot + self._layout.code.T
         tick = int(((now - self._origin) / self._layout.slot - self._slot) * 256)
         return self._framer.add(flow, min(255, max(0, tick)), datagrams)
+
+    def can_wait(self) -> float:
+        return self._layout.slot if self._slot <= self._last_slot else 0.0
 
     def resend(self, requests: list[bytes], now: float) -> None:
         self._wire.drops["malformed"] += len(requests)
@@ -60,7 +65,14 @@ class FixedSender:
     def _end_slot(self) -> None:
         layout, framer = self._layout, self._framer
         message = Block.from_bytes(framer.message(), layout.code.k, layout.lane_width)
-        self._writer.write(self._slot, self._encoder.encode(self._slot, message), not framer.size)
+        if framer.size > _WHOLE_LANES_FROM * layout.lane_bytes:
+            # A little padding makes fewer shapes of packet, and so fewer system calls.
+            message.widths = [message.data.shape[1]] * layout.code.k
+        large = framer.size > _SUMMARY_FROM_LANES * layout.lane_bytes
+        summary = (len(framer.offsets), framer.payload_bytes) if large else None
+        self._writer.write(
+            self._slot, self._encoder.encode(self._slot, message), not framer.size, summary
+        )
         if self._wire.journal is not None:
             self._wire.journal(
                 {"event": "sent", "unit": self._slot, "datagrams": len(framer.offsets)}

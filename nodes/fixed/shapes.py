@@ -4,14 +4,12 @@ On the wire a shape is one width for all symbols, or pairs of a count and a widt
 symbol that the sender lacks. A stream has few shapes, so each is worked out once.
 """
 
+from array import array
 from functools import lru_cache
 from itertools import groupby, pairwise
 
-import numpy as np
-
 from ...channel.packet import Rejected, whole
-from ...codec.block import Block, lane_runs
-from ...codec.matrix import Matrix
+from ...codec.block import lane_runs
 
 LACKING = -1
 FOR_EVER = 0xFFFF
@@ -24,35 +22,12 @@ Runs = tuple[tuple[int, int], ...]
 class Shape:
     def __init__(self, runs: Runs) -> None:
         self.wire = runs[0][1] if len(runs) == 1 else [number for run in runs for number in run]
-        self.size = 0
+        widths = [width for count, width in runs for _ in range(count)]
+        self.lacking = [row for row, width in enumerate(widths) if width == LACKING]
+        self.widths = [max(0, width) for width in widths]
+        self.packed_widths = array("H", self.widths).tobytes()
+        self.size = sum(self.widths)
         """The bytes of one lane."""
-        self.lacking: list[int] = []
-        self._spans: list[tuple[slice, int, slice]] = []  # rows, width, place in the lane's bytes
-        row = 0
-        for count, width in runs:
-            if width == LACKING:
-                self.lacking += range(row, row + count)
-            elif width:
-                place = slice(self.size, self.size + count * width)
-                self._spans.append((slice(row, row + count), width, place))
-                self.size = place.stop
-            row += count
-
-    def gather(self, data: Matrix, lane_width: int, start: int, stop: int) -> memoryview:
-        """The bytes of these lanes, one lane after another."""
-        cube = data.reshape(len(data), -1, lane_width)[:, start:stop].swapaxes(0, 1)
-        pieces = [cube[:, rows, :width].reshape(stop - start, -1) for rows, width, _ in self._spans]
-        return (pieces[0] if len(pieces) == 1 else np.hstack(pieces)).ravel().data
-
-    def scatter(
-        self, content: Matrix, block: Block, lane_width: int, start: int, stop: int
-    ) -> None:
-        cube = block.data.reshape(len(block.data), -1, lane_width)[:, start:stop].swapaxes(0, 1)
-        lanes, widths = content.reshape(stop - start, -1), block.widths
-        for rows, width, place in self._spans:
-            cube[:, rows, :width] = lanes[:, place].reshape(stop - start, -1, width)
-            columns = (stop - 1) * lane_width + width
-            widths[rows] = [known if known > columns else columns for known in widths[rows]]
 
 
 shape_of = lru_cache(maxsize=512)(Shape)

@@ -1,6 +1,6 @@
 """A slot's symbols as packet bodies, and back.
 
-    [slot, lanes, shape, empty?, unfinished?]   first lane: 16 bits   the symbols, lane by lane
+    [slot, lanes, shape, empty?, unfinished?, datagrams?, bytes?]   first lane: 16 bits   symbols
 
 Lanes of one shape share a packet as far as they fit; if the shape has no bytes, 16 bits say where
 they end. From `lanes` on, all is zero, unless the slot is `unfinished`.
@@ -9,17 +9,18 @@ they end. From `lanes` on, all is zero, unless the slot is `unfinished`.
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from ...channel.packet import SYMBOLS, Rejected, pack_head, split_body, whole
 from ...codec.block import Block, lane_range
 from ...codec.decoder import HopDecoder
-from ...codec.matrix import Matrix
+from ...codec.matrix import pack_lanes, unpack_lanes
 from ..stage import Wire
 from .layout import Layout
 from .shapes import FOR_EVER, Shape, shape_from_wire, shape_of, stretches_of
 
 MAX_SLOT = (1 << 39) - 1
+
+Summary = tuple[int, int]
+"""The datagrams in a large slot, and their bytes: the relay can count them without reading them."""
 
 
 class SymbolWriter:
@@ -31,7 +32,9 @@ class SymbolWriter:
         self._empty = 0  # bit i: the message of self._slot - i
         self._last_useful = -1
 
-    def write(self, slot: int, block: Block, message_empty: bool) -> None:
+    def write(
+        self, slot: int, block: Block, message_empty: bool, summary: Summary | None = None
+    ) -> None:
         elapsed = min(slot - self._slot, self._layout.bitmap_slots[self._hop] + 1)
         # The source skips only empty slots. What the relay skips, it does not know.
         skipped = lane_range(0, elapsed - 1) if self._hop == 1 else 0
@@ -41,14 +44,16 @@ class SymbolWriter:
         if not message_empty:
             self._last_useful = slot + self._layout.code.T
         if slot <= self._last_useful:  # a parity of zeros is still an equation
-            self._wire.send(SYMBOLS + slot % 128, self._bodies(slot, block, earlier))
+            self._wire.send(SYMBOLS + slot % 128, self._bodies(slot, block, earlier, summary))
 
-    def _bodies(self, slot: int, block: Block, empty: int) -> list[bytes]:
+    def _bodies(self, slot: int, block: Block, empty: int, summary: Summary | None) -> list[bytes]:
         width, room = self._layout.lane_width, self._layout.room
         lanes = -(-max(block.widths) // width)
         unfinished = block.missing is not None and any(lost >> lanes for lost in block.missing)
-        extras: list[object] = [empty.to_bytes(-(-empty.bit_length() // 8)), True]
-        extras = extras[: 2 if unfinished else 1 if empty else 0]
+        extras: list[object] = [empty.to_bytes(-(-empty.bit_length() // 8)), unfinished]
+        extras = (
+            [*extras, *summary] if summary else extras[: 2 if unfinished else 1 if empty else 0]
+        )
         bodies = []
         for start, stop, shape in stretches_of(
             tuple(block.widths), tuple(block.missing or ()), width
@@ -62,15 +67,10 @@ class SymbolWriter:
             if not shape.size:
                 bodies.append(head + start.to_bytes(2) + stop.to_bytes(2))
                 continue
-            content = shape.gather(block.data, width, start, stop)
             together = (room - len(head) - 2) // shape.size
-            step, join = together * shape.size, b"".join
-            bodies += [
-                join((head, lane.to_bytes(2), content[at : at + step]))
-                for lane, at in zip(
-                    range(start, stop, together), range(0, len(content), step), strict=True
-                )
-            ]
+            bodies += pack_lanes(
+                block.data, width, shape.packed_widths, start, stop, together, head
+            )
         return bodies
 
 
@@ -83,10 +83,21 @@ class Stretch:
     shape: Shape
     empty: int
     unfinished: bool
+    summary: Summary | None
     start: int
     stop: int
-    content: Matrix | None
-    """A row for each packet."""
+    bodies: list[bytes]
+    skip: int
+    """Where in a body the symbols begin."""
+
+    @property
+    def carries(self) -> int:
+        return -1 << self.start if self.stop == FOR_EVER else lane_range(self.start, self.stop)
+
+    @property
+    def settles(self) -> int:
+        """Those lanes, and the ones past the slot's end."""
+        return self.carries if self.unfinished else self.carries | -1 << self.lanes
 
 
 def give(stretches: list[Stretch], decoder: HopDecoder) -> None:
@@ -94,15 +105,21 @@ def give(stretches: list[Stretch], decoder: HopDecoder) -> None:
     lanes, lacking, width = 0, None, decoder.lane_width
     for stretch in stretches:
         block, shape = decoder.reserve(stretch.slot, stretch.lanes * width), stretch.shape
-        if stretch.content is not None:
-            shape.scatter(stretch.content, block, width, stretch.start, stretch.stop)
-        endless = stretch.stop == FOR_EVER
-        here = -1 << stretch.start if endless else lane_range(stretch.start, stretch.stop)
-        lanes |= here if stretch.unfinished else here | -1 << stretch.lanes
+        if stretch.bodies:
+            span = (stretch.start, stretch.stop)
+            unpack_lanes(
+                block.data, width, shape.packed_widths, *span, stretch.bodies, stretch.skip
+            )
+            before = (stretch.stop - 1) * width
+            block.widths = [
+                before + size if size and before + size > known else known
+                for known, size in zip(block.widths, shape.widths, strict=True)
+            ]
+        lanes |= stretch.settles
         if shape.lacking:
             lacking = lacking or [0] * decoder.rows
             for row in shape.lacking:
-                lacking[row] |= here
+                lacking[row] |= stretch.carries
     decoder.accept(stretch.slot, lanes, lacking, stretch.empty)
 
 
@@ -122,16 +139,17 @@ def _read_stretch(
     bodies: list[bytes], index: int, layout: Layout, rows: int
 ) -> tuple[Stretch, int]:
     first = bodies[index]
-    (slot, lanes, shape, empty, unfinished), tail = split_body(first, 5)
+    (slot, lanes, shape, empty, unfinished, datagrams, size), tail = split_body(first, 7)
     slot, lanes = whole(slot, 0, MAX_SLOT), whole(lanes, 0, layout.max_lanes)
     shape = shape_from_wire(shape, rows, layout.lane_width)
     start = int.from_bytes(tail[:2])
     if type(empty or b"") is not bytes:
         raise Rejected
-    described = (slot, lanes, shape, int.from_bytes(empty or b""), bool(unfinished), start)
+    summary = None if datagrams is None else (whole(datagrams, 1, 1 << 24), whole(size, 0, 1 << 24))
+    described = (slot, lanes, shape, int.from_bytes(empty or b""), bool(unfinished), summary, start)
     if not shape.size:
         stop = whole(int.from_bytes(tail[2:4]), start + 1, FOR_EVER)
-        return Stretch(*described, stop, None), index + 1
+        return Stretch(*described, stop, [], 0), index + 1
     together, spare = divmod(len(tail) - 2, shape.size)
     stop = start + together
     if spare or not start < stop <= lanes:
@@ -143,5 +161,4 @@ def _read_stretch(
             break
         stop += together
     after += (stop - start) // together - 1
-    packets = np.frombuffer(b"".join(bodies[index:after]), np.uint8).reshape(-1, length)
-    return Stretch(*described, stop, packets[:, len(head) + 2 :]), after
+    return Stretch(*described, stop, bodies[index:after], len(head) + 2), after

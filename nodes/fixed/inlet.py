@@ -1,0 +1,42 @@
+"""Times a hop's packets, and gathers each slot's, so that a slot is decoded in one go."""
+
+import math
+from collections.abc import Iterator
+
+from ...channel.packet import SYMBOLS
+from ..follower import Follower
+from ..stage import Wire
+from ..terms import GUARD_US
+from .layout import Layout
+from .symbols import Stretch, read_stretches
+
+_PAUSE = 0.8 * GUARD_US / 1e6
+"""How long the rest of a slot is awaited. It comes out of the deadline's guard."""
+
+
+class Inlet:
+    def __init__(self, layout: Layout, rows: int, wire: Wire) -> None:
+        self.clock = Follower(layout.jitter, layout.silence)
+        self.wake = math.inf
+        """When to `flush`."""
+        self._layout, self._rows, self._wire = layout, rows, wire
+        self._gathered: list[Stretch] = []
+
+    def receive(self, kind: int, bodies: list[bytes], now: float) -> Iterator[list[Stretch]]:
+        """Gives a slot's stretches when its last lane has come, or another slot's has."""
+        if kind < SYMBOLS:
+            self._wire.drops["malformed"] += len(bodies)
+            return
+        for stretch in read_stretches(bodies, self._layout, self._rows, self._wire):
+            if self._gathered and stretch.slot != self._gathered[0].slot:
+                yield self.flush()
+            if not self._gathered:
+                self.clock.observe(stretch.slot * self._layout.slot, now)
+                self.wake = now + _PAUSE
+            self._gathered.append(stretch)
+            if stretch.stop >= stretch.lanes:
+                yield self.flush()
+
+    def flush(self) -> list[Stretch]:
+        gathered, self._gathered, self.wake = self._gathered, [], math.inf
+        return gathered
