@@ -1,9 +1,10 @@
 """The codec alone: (3,4,12) in 64 lanes, beside ISA-L's Reed-Solomon and a plain XOR."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 from random import Random
+from typing import Any
 
 import numpy as np
 
@@ -22,13 +23,14 @@ SLOTS = 2 * (CODE.T + CODE.b2)
 MESSAGES = [Random(slot).randbytes(CODE.k * LANES * WIDTH) for slot in range(SLOTS)]
 
 
-def _speed(one_round: Callable[[], object]) -> str:
+def _speed(step: Callable[[Any], object], inputs: Sequence[object]) -> str:
     """Of the message bytes, in the best of several spells."""
     best = float("inf")
     for _ in range(15):
         began = time.perf_counter()
         for _ in range(10):
-            one_round()
+            for each in inputs:
+                step(each)
         best = min(best, (time.perf_counter() - began) / 10)
     return f"{sum(map(len, MESSAGES)) / best / 1e9:.2f}"
 
@@ -40,21 +42,22 @@ def _rows_of(message: bytes) -> Block:
 def _burstline() -> tuple[str, str]:
     encoder, encoded = HopEncoder(CODE.k, CODE.hop2, CODE.T, skipped_are_empty=True), count()
 
-    def encode() -> list[Block]:
-        return [encoder.encode(next(encoded), _rows_of(message)) for message in MESSAGES]
+    def encode(message: bytes) -> Block:
+        return encoder.encode(next(encoded), _rows_of(message))
 
-    opening, steady = encode(), encode()
+    opening, steady = list(map(encode, MESSAGES)), list(map(encode, MESSAGES))
     decoder, decoded = HopDecoder(CODE.k, CODE.hop2, WIDTH, 2 * CODE.T), count()
 
-    def repair(packets: list[Block] = steady) -> None:
-        for packet, slot in zip(packets, decoded, strict=False):
-            if slot % (CODE.T + CODE.b2) >= CODE.b2:
-                block = decoder.reserve(slot, 0)
-                block.data, block.widths = packet.data.copy(), list(packet.widths)
-                decoder.accept(slot, ALL_LANES)
+    def repair(packet: Block) -> None:
+        slot = next(decoded)
+        if slot % (CODE.T + CODE.b2) >= CODE.b2:
+            block = decoder.reserve(slot, 0)
+            block.data, block.widths = packet.data.copy(), list(packet.widths)
+            decoder.accept(slot, ALL_LANES)
 
-    repair(opening)
-    speeds = _speed(encode), _speed(repair)
+    for packet in opening:
+        repair(packet)
+    speeds = _speed(encode, MESSAGES), _speed(repair, steady)
     for slot in range(decoder.oldest, decoder.newest + 1):
         if decoder.block(slot).data[: CODE.k].tobytes() != MESSAGES[slot % SLOTS]:
             raise AssertionError(f"slot {slot} was not repaired")
@@ -68,8 +71,7 @@ def _isa_l() -> tuple[str, str]:
     survivors = [driver.encode(message)[3:12] for message in MESSAGES]
     if [driver.decode(fragments) for fragments in survivors] != MESSAGES:
         raise AssertionError("ISA-L did not repair")
-    encoding = _speed(lambda: [driver.encode(message) for message in MESSAGES])
-    return encoding, _speed(lambda: [driver.decode(fragments) for fragments in survivors])
+    return _speed(driver.encode, MESSAGES), _speed(driver.decode, survivors)
 
 
 def codec(bench: Bench) -> None:
@@ -81,7 +83,7 @@ def codec(bench: Bench) -> None:
             yield "ISA-L: pyeclib is not installed", "", ""
         arrays = [np.frombuffer(message, np.uint8) for message in MESSAGES]
         total = np.zeros_like(arrays[0])
-        limit = _speed(lambda: [np.bitwise_xor(total, array, out=total) for array in arrays])
+        limit = _speed(total.__ixor__, arrays)
         yield "one numpy XOR of the same bytes", limit, limit
 
     title = f"The codec alone, on messages of {len(MESSAGES[0]):,} bytes"

@@ -5,15 +5,18 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from heapq import heappop, heappush
+from itertools import groupby
+from operator import itemgetter
 from random import Random
 from typing import Any
 
-from .address import SocketAddress
+from .address import SocketAddress, header_bytes
 from .flows import FlowTable
 from .injection import Injection, SlotInjection
-from .loss import Loss, PerPacket
+from .loss import Loss, PerPacket, SlotBursts
 from .loss_spec import LossMaker
-from .machine import FORWARD, LISTEN, Machine
+from .machine import FORWARD, LISTEN, Machine, Transmit
+from .packet import trains
 
 MAX_CLIENTS = 1024
 MAX_HELD_BYTES = 64 << 20
@@ -83,6 +86,36 @@ class Way:
             return [(out, packet), (out, packet)]
         return [(out, packet)]
 
+    def carry_train(self, packets: list[bytes], now: float) -> list[tuple[float, list[bytes]]]:
+        """The same for packets that came together: when each train of copies comes out."""
+        impairments = self.impairments
+        damage = (
+            impairments.jitter,
+            impairments.reorder,
+            impairments.duplicate,
+            impairments.corrupt,
+        )
+        if (
+            len(packets) < 8
+            or any(damage)
+            or self.on_verdict
+            or self.injection
+            or now < self._cut_until
+        ):
+            copies = [copy for packet in packets for copy in self.carry(packet, now)]
+            return [
+                (time, [copy for _, copy in run]) for time, run in groupby(copies, itemgetter(0))
+            ]
+        if isinstance(self._loss, SlotBursts):  # one verdict for a slot's packets
+            kept = [
+                p for train in trains(packets) if not self._loss.drops(train[0], now) for p in train
+            ]
+        else:
+            kept = [packet for packet in packets if not self._loss.drops(packet, now)]
+        self.counts.update(received=len(packets), erased=len(packets) - len(kept))
+        self._last_out = max(now + impairments.delay, self._last_out)
+        return [(self._last_out, kept)] if kept else []
+
     def _judge(self, now: float) -> Loss:
         injection = self.injection
         return injection if injection is not None and injection.holds(now) else self._loss
@@ -100,9 +133,14 @@ class Shadow(Way):
         super().__init__(Impairments(delay=way.impairments.delay), "shadow")
         self._way = way
 
-    def carry(self, packet: bytes, now: float) -> list[tuple[float, bytes]]:
+    def carry_train(self, packets: list[bytes], now: float) -> list[tuple[float, list[bytes]]]:
         self._cut_until = math.inf if self._way.is_down(now) else -math.inf
-        return super().carry(packet, now)
+        return super().carry_train(packets, now)
+
+
+def _weight(train: list[bytes]) -> int:
+    """About the memory that it takes to hold it."""
+    return sum(map(len, train)) + 200 * len(train)
 
 
 class Proxy(Machine):
@@ -115,8 +153,8 @@ class Proxy(Machine):
         self._clients: FlowTable[SocketAddress] = FlowTable(
             MAX_CLIENTS, FORWARD, self.released_ports.append
         )
-        self._held: list[tuple[float, int, int, SocketAddress | None, bytes]] = []
-        self._held_bytes = self._serial = 0
+        self._held: list[tuple[float, int, Transmit]] = []
+        self._held_bytes = self._serial = self._wire_bytes = 0
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
         if port == LISTEN:
@@ -128,36 +166,34 @@ class Proxy(Machine):
             self.drops["client_limit" if port == LISTEN else "no_client"] += len(packets)
             return
         self.tick(now)
-        at_once = []
-        for packet in packets:
-            for time, copy in way.carry(packet, now):
-                if time <= now:
-                    at_once.append(copy)
-                elif self._held_bytes > MAX_HELD_BYTES:
-                    self.drops["overload"] += 1
-                else:
-                    self._serial += 1
-                    self._held_bytes += len(copy) + 200
-                    heappush(self._held, (time, self._serial, out_port, client, copy))
-        if at_once:
-            self.outbox.append((out_port, client, at_once))
+        self._wire_bytes += sum(map(len, packets)) + header_bytes(sender) * len(packets)
+        for time, train in way.carry_train(packets, now):
+            if time <= now:
+                self.outbox.append((out_port, client, train))
+            elif self._held_bytes > MAX_HELD_BYTES:
+                self.drops["overload"] += len(train)
+            else:
+                self._serial += 1
+                self._held_bytes += _weight(train)
+                heappush(self._held, (time, self._serial, (out_port, client, train)))
 
     def wake(self) -> float:
         return self._held[0][0] if self._held else math.inf
 
     def tick(self, now: float) -> None:
-        held, outbox = self._held, self.outbox
-        while held and held[0][0] <= now:
-            _, _, port, client, packet = heappop(held)
-            self._held_bytes -= len(packet) + 200
-            if outbox and outbox[-1][:2] == (port, client):
-                outbox[-1][2].append(packet)
-            else:
-                outbox.append((port, client, [packet]))
+        while self._held and self._held[0][0] <= now:
+            self.outbox.append(heappop(self._held)[2])
+            self._held_bytes -= _weight(self.outbox[-1][2])
 
     def close(self, now: float) -> None:
         self.tick(math.inf)
 
     def status(self, now: float) -> dict[str, Any]:
         ways = {"forward": dict(self.forward.counts), "reverse": dict(self.reverse.counts)}
-        return {"role": "proxy", **self.settings, **ways, "drops": dict(self.drops)}
+        return {
+            "role": "proxy",
+            "wire_bytes": self._wire_bytes,
+            **self.settings,
+            **ways,
+            "drops": dict(self.drops),
+        }

@@ -37,7 +37,7 @@ class Block:
         return cls(data, [0] * rows, [missing] * rows if missing else None)
 
     @classmethod
-    def from_bytes(cls, message: bytes | Matrix, rows: int, lane_width: int) -> "Block":
+    def from_bytes(cls, message: bytes, rows: int, lane_width: int) -> "Block":
         """Deal `message` out to the rows in turn: byte i goes to row i mod `rows`."""
         width = -(-len(message) // rows)
         data = np.zeros((rows, -(-width // lane_width) * lane_width), np.uint8)

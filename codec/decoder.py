@@ -11,13 +11,11 @@ Invariants:
 - Only the last `window` slots are stored. Slots before 0 are empty.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-
-import numpy as np
+from collections.abc import Callable, Sequence
 
 from .block import ALL_LANES, Block, lane_runs, union
 from .code import Symbol
-from .matrix import Matrix
+from .matrix import Matrix, xor_rows
 
 RepairListener = Callable[[int, int, int, int], None]
 """Is told the slot and row of a rebuilt symbol, then the slot and index of the parity used."""
@@ -113,63 +111,71 @@ class HopDecoder:
         if not any(missing[: self.k]):
             self._damaged.discard(slot)
 
-    def _users(self, slot: int, rows: Iterable[int] | None = None) -> list[Equation]:
-        """The equations so far that have these rows of a slot among their terms."""
+    def _users(self, slot: int) -> list[Equation]:
+        """The equations so far that have a slot's symbols among their terms."""
         if slot == self.newest:
             return []
         return [
             (slot + lag, index)
-            for row in rows or range(self.k)
+            for row in range(self.k)
             for lag, index in self._uses[row]
             if slot + lag in self._unreceived
         ]
 
     def _peel(self, equations: list[Equation]) -> None:
-        damaged, blocks = self._damaged, self._blocks
+        damaged, blocks, absent = self._damaged, self._blocks, self._unknown
         while equations:
-            slot, index = equations.pop()
-            terms = self.parities[index]
-            unknown = [
-                (slot - lag, row, lanes)
-                for lag, row in terms
-                if (slot - lag in damaged or 0 <= slot - lag < self.oldest)
-                and (lanes := self._missing(slot - lag, row))
-            ]
-            if not unknown:
-                continue
-            once, twice = 0, self._missing(slot, self.k + index)
-            for _, _, lanes in unknown:
-                twice |= once & lanes
-                once |= lanes
+            slot, index = equation = equations.pop()
+            once = twice = 0
+            unknown = []
+            for lag, row in self.parities[index]:
+                if slot - lag in damaged or 0 <= slot - lag < self.oldest:
+                    missing = blocks.get(slot - lag, absent).missing
+                    if missing and (lanes := missing[row]):
+                        unknown.append((slot - lag, row, lanes))
+                        twice |= once & lanes
+                        once |= lanes
             if not once & ~twice:
                 continue
-            # The unknown terms are stored as zeros, so XORing in every term leaves just them.
-            residue = blocks[slot].data[self.k + index].copy()
-            for lag, row in terms:
-                if slot - lag in blocks:
-                    term = blocks[slot - lag].data[row, : len(residue)]
-                    overlap = residue[: len(term)]
-                    overlap ^= term
-            width = blocks[slot].widths[self.k + index]
+            if missing := blocks[slot].missing:
+                twice |= missing[self.k + index]
+            residue = self._residue(slot, index) if once & ~twice else None
             for term_slot, row, lanes in unknown:
-                if lanes & ~twice and term_slot >= self.oldest:
-                    self._solve(term_slot, row, lanes & ~twice, residue, width)
-                    equations += [e for e in self._users(term_slot, (row,)) if e != (slot, index)]
+                if residue is not None and lanes & ~twice and term_slot >= self.oldest:
+                    self._solve(
+                        term_slot, row, lanes & ~twice, residue, blocks[slot].widths[self.k + index]
+                    )
+                    for lag, user in self._uses[row]:
+                        if (
+                            term_slot + lag in self._unreceived
+                            and (term_slot + lag, user) != equation
+                        ):
+                            equations.append((term_slot + lag, user))
                     if self.on_repair is not None:
                         self.on_repair(term_slot, row, slot, index)
 
-    def _missing(self, slot: int, row: int) -> int:
-        missing = self._blocks.get(slot, self._unknown).missing
-        return missing[row] if missing else 0
+    def _residue(self, slot: int, index: int) -> Matrix:
+        """A parity XOR all its terms, as one row. The unknown terms, stored as zeros, remain."""
+        blocks, row = self._blocks, self.k + index
+        residue = blocks[slot].data[row : row + 1].copy()
+        for lag, row in self.parities[index]:
+            if slot - lag in blocks:
+                xor_rows(residue, blocks[slot - lag].data, [(row, 0, 1)], 0)
+        return residue
 
     def _solve(self, slot: int, row: int, lanes: int, value: Matrix, width: int) -> None:
-        block = self.reserve(slot, 0)
-        for start, stop in lane_runs(lanes, len(value) // self.lane_width):
-            columns = slice(start * self.lane_width, stop * self.lane_width)
-            if np.count_nonzero(value[columns]):
-                block.widen(len(value))
-                block.data[row, columns] = value[columns]
-                block.widths[row] = max(block.widths[row], min(width, columns.stop))
+        block, columns = self._blocks.get(slot) or self.reserve(slot, 0), value.shape[1]
+        if lanes == ALL_LANES:
+            block.widen(columns)
+            xor_rows(block.data, value, [(0, row, 1)], 0)
+            block.widths[row] = width
+        else:
+            for start, stop in lane_runs(lanes, columns // self.lane_width):
+                part = slice(start * self.lane_width, stop * self.lane_width)
+                block.widen(columns)
+                block.data[row, part] = value[0, part]
+                block.widths[row] = max(block.widths[row], min(width, part.stop))
         missing = block.missing or []
         missing[row] &= ~lanes
-        self._set_missing(slot, missing)
+        if not any(missing[: self.k]):
+            self._set_missing(slot, missing)

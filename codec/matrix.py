@@ -22,7 +22,7 @@ def xor_rows_with_numpy(sums: Matrix, terms: Matrix, runs: list[Run], start: int
         rows ^= terms[source : source + count]
 
 
-def deal_with_numpy(matrix: Matrix, message: bytes | Matrix) -> None:
+def deal_with_numpy(matrix: Matrix, message: bytes) -> None:
     """Deal a message out to the rows in turn: byte i goes to row i mod their number."""
     content, rows = np.frombuffer(message, np.uint8), len(matrix)
     columns, left = divmod(len(content), rows)

@@ -1,8 +1,10 @@
 """Answers "is this XOR of symbols known yet?" from what a hop's decoder holds."""
 
 from collections.abc import Sequence
+from itertools import groupby
+from operator import itemgetter
 
-from .block import Block, lane_runs, union
+from .block import ALL_LANES, Block, lane_runs, union
 from .code import Symbol
 from .decoder import HopDecoder
 from .xormap import XorMap
@@ -19,6 +21,10 @@ class Reader:
     def __init__(self, decoder: HopDecoder, symbols: Sequence[Symbol]) -> None:
         self.map = XorMap(symbols)
         self._decoder = decoder
+        lone = sorted(symbol[0] for symbol in symbols if len(symbol) == 1)
+        self._lone_terms = [
+            (lag, [row for _, row in terms]) for lag, terms in groupby(lone, itemgetter(0))
+        ]
         self._detours = [
             (index, XorMap([detour]))
             for index, symbol in enumerate(symbols)
@@ -28,6 +34,10 @@ class Reader:
 
     def missing(self, slot: int) -> int:
         """The lanes in which some symbol cannot be read yet."""
+        for lag, rows in self._lone_terms:  # after a burst, this usually settles it
+            unknown = self._decoder.block(slot - lag).missing
+            if unknown and ALL_LANES in map(unknown.__getitem__, rows):
+                return ALL_LANES
         missing = self.map.missing(self._decoder.block, slot)
         if missing is None:
             return 0

@@ -63,11 +63,7 @@ class Network:
         if way is None:
             self.at(self.now, self._arrive, packets, sender, to)
             return
-        together: dict[float, list[bytes]] = {}
-        for packet in packets:
-            for time, copy in way.carry(packet, self.now):
-                together.setdefault(time, []).append(copy)
-        for time, train in together.items():
+        for time, train in way.carry_train(packets, self.now):
             self.at(time, self._arrive, train, sender, to)
 
     def settle(self, host: Host) -> None:

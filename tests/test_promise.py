@@ -19,10 +19,9 @@ class OutagesAfterJitter:
     def __init__(self, way):
         self.way, self.counts, self.impairments = way, way.counts, way.impairments
 
-    def carry(self, packet, now):
-        return [
-            copy for copy in self.way.carry(packet, now) if not self.loss.drops(packet, copy[0])
-        ]
+    def carry_train(self, packets, now):
+        trains = self.way.carry_train(packets, now)
+        return [(time, train) for time, train in trains if not self.loss.drops(b"", time)]
 
 
 def random_request(dice, mode):

@@ -131,4 +131,19 @@ def test_a_shadow_meets_the_same_loss_and_does_not_change_it():
     way, alone = Way(link("random:30"), "seed"), Way(link("random:30"), "seed")
     shadow = Shadow(way)
     for index in range(500):
-        assert way.carry(b"x", index) == shadow.carry(b"x", index) == alone.carry(b"x", index)
+        assert (
+            way.carry_train([b"x"], index)
+            == shadow.carry_train([b"x"], index)
+            == alone.carry_train([b"x"], index)
+        )
+
+
+@pytest.mark.parametrize("spec", ["random:30", "ms:5,20", "slots:3,5"])
+def test_a_train_fares_as_its_packets_would_singly(spec):
+    together, singly = Way(link(spec, 7), "seed"), Way(link(spec, 7), "seed")
+    for turn in range(100):
+        kinds = [packet.SYMBOLS + turn] * 9 + [packet.BEAT]
+        train = [packet.OPENING + bytes([kind]) + b"abc%d" % n for n, kind in enumerate(kinds)]
+        out = [(time, p) for time, kept in together.carry_train(train, turn / 500) for p in kept]
+        assert out == [copy for sent in train for copy in singly.carry(sent, turn / 500)]
+    assert together.counts == singly.counts and together.counts["erased"]

@@ -12,12 +12,10 @@ The tick is when in its slot the datagram came, in 256ths.
 """
 
 import struct
+from bisect import bisect_left
 from itertools import groupby
 
-import numpy as np
-
 from ...codec.block import lane_range, lane_runs
-from ...codec.matrix import Matrix
 
 Frames = tuple[int, int, int, int, list[bytes]]
 """Neighbours with one header: the first one's offset, the offset after the last, their tick,
@@ -25,7 +23,7 @@ their flow, and the datagrams."""
 
 _LONG = struct.Struct(">BBHH")
 _POINTER = 2
-_NO_FRAME = 0xFFFF
+_NO_FRAME = b"\xff\xff"
 _LONGEST_RUN = 256
 
 
@@ -58,22 +56,19 @@ class Framer:
                 break
         return len(self.offsets) - before
 
-    def message(self) -> bytes | Matrix:
-        stride = self._stride
-        lanes = -(-(self.size - _POINTER) // stride)
-        if lanes <= 1:
-            return b"".join(self._pieces)
-        padding = bytes(_POINTER + lanes * stride - self.size)
-        stream = np.frombuffer(b"".join([*self._pieces, padding]), np.uint8)
-        message = np.empty((lanes, _POINTER + stride), np.uint8)
-        message[:, _POINTER:] = stream[_POINTER:].reshape(lanes, stride)
-        message[0, :_POINTER] = stream[:_POINTER]
-        starts = np.arange(_POINTER + stride, self.size, stride)
-        offsets = np.array([*self.offsets, self.size])
-        pointers = offsets[offsets.searchsorted(starts)] - starts
-        pointers[pointers >= stride] = _NO_FRAME
-        message[1:, :_POINTER] = pointers.astype(">u2").view(np.uint8).reshape(-1, _POINTER)
-        return message.reshape(-1)[: message.size - len(padding)]
+    def message(self) -> bytes:
+        stream, stride = b"".join(self._pieces), self._stride
+        if self.size <= _POINTER + stride:
+            return stream
+        view, offsets = memoryview(stream), [*self.offsets, self.size]
+        pieces: list[bytes | memoryview] = [view[: _POINTER + stride]]
+        for start in range(_POINTER + stride, self.size, stride):
+            pointer = offsets[bisect_left(offsets, start)] - start
+            pieces += (
+                pointer.to_bytes(2) if pointer < stride else _NO_FRAME,
+                view[start : start + stride],
+            )
+        return b"".join(pieces)
 
 
 class Unframer:
@@ -119,15 +114,21 @@ class Unframer:
         return lane_range(first, max(0, stop - 1 - _POINTER) // self._stride + 1)
 
     def _store(self, start: int, content: bytes) -> None:
-        lanes = np.frombuffer(content, np.uint8).reshape(-1, _POINTER + self._stride)
+        size, view = _POINTER + self._stride, memoryview(content)
+        lanes = range(0, len(content), size)
+        pieces = [view[at + _POINTER : at + size] for at in lanes]
         offset = _POINTER + start * self._stride
-        self._stream += bytes(max(0, offset - len(self._stream)))
-        self._stream[offset : offset + len(lanes) * self._stride] = lanes[:, _POINTER:].tobytes()
         if start == 0:
-            self._stream[:_POINTER] = content[:_POINTER]
+            pieces[0], offset = view[:size], 0
         elif ~self.lanes & lane_range(0, start):  # only lanes after a gap need their pointers
-            pointers = lanes[:, :_POINTER].copy().view(">u2").reshape(-1).tolist()
+            pointers = [int.from_bytes(view[at : at + _POINTER]) for at in lanes]
             self._pointers.update(enumerate(pointers, start))
+        frames = bytearray().join(pieces)
+        if self._stream or offset:
+            self._stream += bytes(max(0, offset - len(self._stream)))
+            self._stream[offset : offset + len(frames)] = frames
+        else:
+            self._stream = frames
 
     def _first_frame(self, first: int, last: int) -> int | None:
         for lane in range(first, last):
