@@ -20,7 +20,7 @@ def pick(module: str, name: str, twin: Function) -> Function:
 def describe() -> str:
     """Which of the two runs, for each function that has a twin."""
     kernels = {
-        "XOR": ("codec._matrix", "xor_rows"),
+        "XOR": ("codec._matrix", "run_xors"),
         "GF(256)": ("codec._gf256", "combine"),
         "receive": ("channel._recvmmsg", "receive"),
     }

@@ -26,29 +26,52 @@ static PyObject *misfit(void) { return PyErr_Format(PyExc_ValueError, "the shape
 #if defined(__x86_64__) && defined(__GLIBC__)
 __attribute__((target_clones("avx2", "default")))
 #endif
-static void xor_into(uint8_t *restrict sum, const uint8_t *restrict term, Py_ssize_t length) {
+static void xor_into(uint8_t *sum, const uint8_t *term, Py_ssize_t length) {
     for (Py_ssize_t at = 0; at < length; at++) sum[at] ^= term[at];
 }
 
-static PyObject *xor_rows(PyObject *module, PyObject *args) {
-    PyObject *sums_object, *terms_object, *runs;
-    Py_ssize_t start, source, target, count;
-    Py_buffer sums, terms;
-    if (!PyArg_ParseTuple(args, "OOO!n", &sums_object, &terms_object, &PyList_Type, &runs, &start) ||
-        open_matrix(sums_object, &sums, PyBUF_WRITABLE) < 0)
-        return NULL;
-    if (open_matrix(terms_object, &terms, 0) < 0) return PyBuffer_Release(&sums), NULL;
-    Py_ssize_t length = Py_MIN(COLUMNS(sums), COLUMNS(terms) - start);
-    for (Py_ssize_t i = 0; i < PyList_GET_SIZE(runs) && !PyErr_Occurred(); i++) {
-        if (!PyArg_ParseTuple(PyList_GET_ITEM(runs, i), "nnn", &source, &target, &count)) break;
-        if ((start | source | target | count) < 0 || count > ROWS(terms) - source ||
-            count > ROWS(sums) - target)
-            misfit();
-        else if (length > 0)
-            for (Py_ssize_t row = 0; row < count; row++)
-                xor_into(ROW(sums, target + row), ROW(terms, source + row) + start, length);
+struct step { int32_t target, target_row, source, source_row, count, fresh; };
+
+static int run_step(struct step step, Py_buffer *views, Py_ssize_t matrices, Py_ssize_t start) {
+    if ((step.target | step.target_row | step.source | step.source_row | step.count) < 0 ||
+        step.target >= matrices || step.source >= matrices)
+        return -1;
+    Py_buffer sums = views[step.target], terms = views[step.source];
+    if (sums.readonly || step.count > ROWS(sums) - step.target_row ||
+        step.count > ROWS(terms) - step.source_row)
+        return -1;
+    Py_ssize_t length = Py_MAX(0, Py_MIN(COLUMNS(sums), COLUMNS(terms) - start));
+    for (int row = 0; row < step.count; row++) {
+        uint8_t *sum = ROW(sums, step.target_row + row);
+        const uint8_t *term = ROW(terms, step.source_row + row) + (length ? start : 0);
+        if (step.fresh) {
+            memmove(sum, term, length);
+            memset(sum + length, 0, COLUMNS(sums) - length);
+        } else {
+            xor_into(sum, term, length);
+        }
     }
-    PyBuffer_Release(&sums), PyBuffer_Release(&terms);
+    return 0;
+}
+
+static PyObject *run_xors(PyObject *module, PyObject *args) {
+    PyObject *matrices;
+    const char *program;
+    Py_ssize_t length, start, opened = 0;
+    if (!PyArg_ParseTuple(args, "y#O!n", &program, &length, &PyList_Type, &matrices, &start))
+        return NULL;
+    Py_ssize_t count = PyList_GET_SIZE(matrices);
+    Py_buffer *views = PyMem_New(Py_buffer, count);
+    if (views == NULL) return PyErr_NoMemory();
+    while (opened < count && open_matrix(PyList_GET_ITEM(matrices, opened), &views[opened], 0) == 0)
+        opened++;
+    struct step step;
+    for (size_t at = 0; at + sizeof step <= (size_t)length && !PyErr_Occurred(); at += sizeof step) {
+        memcpy(&step, program + at, sizeof step);
+        if (start < 0 || run_step(step, views, count, start) < 0) misfit();
+    }
+    while (opened) PyBuffer_Release(&views[--opened]);
+    PyMem_Free(views);
     return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
 }
 
@@ -186,7 +209,7 @@ static PyObject *unpack_lanes(PyObject *module, PyObject *args) {
 static PyMethodDef methods[] = {
     {"pack_lanes", pack_lanes, METH_VARARGS, NULL},
     {"unpack_lanes", unpack_lanes, METH_VARARGS, NULL},
-    {"xor_rows", xor_rows, METH_VARARGS, NULL},
+    {"run_xors", run_xors, METH_VARARGS, NULL},
     {"deal", deal, METH_VARARGS, NULL},
     {"collect", collect, METH_O, NULL},
     {NULL, NULL, 0, NULL},

@@ -3,7 +3,7 @@
 It peels. A received parity and its terms XOR to zero, so wherever just one term is unknown, the
 rest give it, and that may leave a single unknown in another equation. Which lanes an equation
 can solve is a few operations on lane sets, so the cost does not depend on how many different
-loss patterns the lanes have seen.
+loss patterns the lanes have seen. The repair of a plain burst is remembered, and run again.
 
 Invariants:
 - A byte of a stored block is either right, or zero and listed as missing.
@@ -15,12 +15,17 @@ from collections.abc import Callable, Sequence
 
 from .block import ALL_LANES, Block, lane_runs, union
 from .code import Symbol
-from .matrix import Matrix, xor_rows
+from .matrix import Matrix, run_xors
+from .recipe import Recipe, Solved
 
 RepairListener = Callable[[int, int, int, int], None]
 """Is told the slot and row of a rebuilt symbol, then the slot and index of the parity used."""
 
 Equation = tuple[int, int]
+
+MAX_RECIPES = 128
+MAX_RECALL = 24
+"""Older damage makes patterns that are long to compare, and seldom seen again."""
 
 
 class HopDecoder:
@@ -35,6 +40,7 @@ class HopDecoder:
         self._blocks: dict[int, Block] = {}
         self._unreceived: dict[int, int] = {}
         self._damaged: set[int] = set()  # slots whose message lacks something
+        self._recipes: dict[tuple[tuple[int, ...], ...], Recipe] = {}
         self._empty = Block.zeros(self.rows)
         self._unknown = Block.zeros(self.rows, missing=ALL_LANES)
         self._uses: list[list[tuple[int, int]]] = [[] for _ in range(k)]
@@ -81,13 +87,17 @@ class HopDecoder:
         if missing is None:
             return
         if lacking is None:
-            missing = [unknown & ~lanes for unknown in missing]
+            missing = [] if lanes == ALL_LANES else [unknown & ~lanes for unknown in missing]
         else:
             missing = [
                 was & (~lanes | lacked) for was, lacked in zip(missing, lacking, strict=True)
             ]
         self._set_missing(slot, missing)
         if not self._damaged:
+            return
+        in_turn = slot == self.newest and not empty and self._blocks[slot].missing is None
+        if in_turn and slot - min(self._damaged) < min(MAX_RECALL, self.window // 2):
+            self._recall(slot)
             return
         equations = [(slot, index) for index in range(len(self.parities))] + self._users(slot)
         for earlier in [s for s in self._damaged if s < slot and empty >> slot - 1 - s & 1]:
@@ -122,60 +132,81 @@ class HopDecoder:
             if slot + lag in self._unreceived
         ]
 
-    def _peel(self, equations: list[Equation]) -> None:
-        damaged, blocks, absent = self._damaged, self._blocks, self._unknown
+    def _recall(self, slot: int) -> None:
+        """Peel after a whole new slot. Bursts repeat, so the steps are kept by the loss pattern."""
+        blocks = self._blocks
+        pattern = tuple(
+            [
+                (slot - earlier, earlier in self._unreceived, *missing)
+                for earlier in range(min(self._damaged), slot)
+                if (missing := blocks.get(earlier, self._unknown).missing)
+            ]
+        )
+        recipe = self._recipes.get(pattern)
+        if recipe is None:
+            solved = self._peel([(slot, index) for index in range(len(self.parities))])
+            if len(self._recipes) >= MAX_RECIPES:
+                self._recipes.clear()
+            if all(step.lanes == ALL_LANES for step in solved):
+                self._recipes[pattern] = Recipe(solved, slot, self.k, self.parities)
+            return
+        for lag, row, parity_lag, index in recipe.steps:
+            parity = blocks[slot - parity_lag]
+            block = blocks.get(slot - lag) or self.reserve(slot - lag, parity.data.shape[1])
+            block.widen(parity.data.shape[1])
+            block.widths[row] = parity.widths[self.k + index]
+            self._mark_solved(slot - lag, row, ALL_LANES, slot - parity_lag, index)
+        run_xors(recipe.program, [self.block(slot - lag).data for lag in recipe.lags], 0)
+
+    def _peel(self, equations: list[Equation]) -> list[Solved]:
+        damaged, blocks, solved = self._damaged, self._blocks, []
         while equations:
             slot, index = equation = equations.pop()
-            once = twice = 0
+            once, twice = 0, self._missing(slot, self.k + index)
             unknown = []
             for lag, row in self.parities[index]:
-                if slot - lag in damaged or 0 <= slot - lag < self.oldest:
-                    missing = blocks.get(slot - lag, absent).missing
-                    if missing and (lanes := missing[row]):
-                        unknown.append((slot - lag, row, lanes))
-                        twice |= once & lanes
-                        once |= lanes
+                lacking = slot - lag in damaged or 0 <= slot - lag < self.oldest
+                if lacking and (lanes := self._missing(slot - lag, row)):
+                    unknown.append((slot - lag, row, lanes))
+                    twice |= once & lanes
+                    once |= lanes
             if not once & ~twice:
                 continue
-            if missing := blocks[slot].missing:
-                twice |= missing[self.k + index]
-            residue = self._residue(slot, index) if once & ~twice else None
+            residue = self._residue(slot, index)
             for term_slot, row, lanes in unknown:
-                if residue is not None and lanes & ~twice and term_slot >= self.oldest:
-                    self._solve(
+                if lanes & ~twice and term_slot >= self.oldest:
+                    self._write(
                         term_slot, row, lanes & ~twice, residue, blocks[slot].widths[self.k + index]
                     )
-                    for lag, user in self._uses[row]:
-                        if (
-                            term_slot + lag in self._unreceived
-                            and (term_slot + lag, user) != equation
-                        ):
-                            equations.append((term_slot + lag, user))
-                    if self.on_repair is not None:
-                        self.on_repair(term_slot, row, slot, index)
+                    self._mark_solved(term_slot, row, lanes & ~twice, slot, index)
+                    solved.append(Solved(term_slot, row, lanes & ~twice, slot, index))
+                    users = [(term_slot + lag, user) for lag, user in self._uses[row]]
+                    equations += [e for e in users if e[0] in self._unreceived and e != equation]
+        return solved
+
+    def _missing(self, slot: int, row: int) -> int:
+        missing = self._blocks.get(slot, self._unknown).missing
+        return missing[row] if missing else 0
 
     def _residue(self, slot: int, index: int) -> Matrix:
-        """A parity XOR all its terms, as one row. The unknown terms, stored as zeros, remain."""
-        blocks, row = self._blocks, self.k + index
-        residue = blocks[slot].data[row : row + 1].copy()
+        """A parity XOR all its terms. The unknown terms, stored as zeros, are what remains."""
+        residue: Matrix = self._blocks[slot].data[self.k + index].copy()
         for lag, row in self.parities[index]:
-            if slot - lag in blocks:
-                xor_rows(residue, blocks[slot - lag].data, [(row, 0, 1)], 0)
+            term = self.block(slot - lag).data[row, : len(residue)]
+            residue[: len(term)] ^= term
         return residue
 
-    def _solve(self, slot: int, row: int, lanes: int, value: Matrix, width: int) -> None:
-        block, columns = self._blocks.get(slot) or self.reserve(slot, 0), value.shape[1]
-        if lanes == ALL_LANES:
-            block.widen(columns)
-            xor_rows(block.data, value, [(0, row, 1)], 0)
-            block.widths[row] = width
-        else:
-            for start, stop in lane_runs(lanes, columns // self.lane_width):
-                part = slice(start * self.lane_width, stop * self.lane_width)
-                block.widen(columns)
-                block.data[row, part] = value[0, part]
-                block.widths[row] = max(block.widths[row], min(width, part.stop))
-        missing = block.missing or []
+    def _write(self, slot: int, row: int, lanes: int, value: Matrix, width: int) -> None:
+        block = self.reserve(slot, len(value))
+        for start, stop in lane_runs(lanes, len(value) // self.lane_width):
+            part = slice(start * self.lane_width, stop * self.lane_width)
+            block.data[row, part] = value[part]
+            block.widths[row] = max(block.widths[row], min(width, part.stop))
+
+    def _mark_solved(self, slot: int, row: int, lanes: int, parity_slot: int, index: int) -> None:
+        missing = self._blocks[slot].missing or []
         missing[row] &= ~lanes
         if not any(missing[: self.k]):
             self._set_missing(slot, missing)
+        if self.on_repair is not None:
+            self.on_repair(slot, row, parity_slot, index)

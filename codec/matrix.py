@@ -1,5 +1,6 @@
 """The loops over a slot's bytes. Each has a compiled twin, which is taken if it was built."""
 
+import struct
 from collections.abc import Iterator
 from itertools import groupby
 
@@ -10,16 +11,19 @@ from .. import _speedups
 
 Matrix = NDArray[np.uint8]
 
-Run = tuple[int, int, int]
-"""The first row to read, the first row to change, and how many."""
+STEP = struct.Struct("6i")
+"""One step of a program: the matrix and first row to change, the matrix and first row to read,
+how many rows, and whether they are fresh: overwritten, and not XORed into."""
 
 
-def xor_rows_with_numpy(sums: Matrix, terms: Matrix, runs: list[Run], start: int) -> None:
-    """XOR runs of rows of `terms`, from column `start` on, into `sums`, as far as both reach."""
-    terms = terms[:, start : start + sums.shape[1]]
-    for source, target, count in runs:
-        rows = sums[target : target + count, : terms.shape[1]]
-        rows ^= terms[source : source + count]
+def run_xors_with_numpy(program: bytes, matrices: list[Matrix], start: int) -> None:
+    """Rows are read from column `start`, and count as zeros past their end."""
+    for target, target_row, source, source_row, count, fresh in STEP.iter_unpack(program):
+        sums = matrices[target][target_row : target_row + count]
+        terms = matrices[source][source_row : source_row + count, start : start + sums.shape[1]]
+        if fresh:
+            sums.fill(0)
+        sums[:, : terms.shape[1]] ^= terms
 
 
 def deal_with_numpy(matrix: Matrix, message: bytes) -> None:
@@ -83,7 +87,7 @@ def _spans(sizes: bytes) -> Iterator[tuple[slice, int]]:
             yield rows, size
 
 
-xor_rows = _speedups.pick("codec._matrix", "xor_rows", xor_rows_with_numpy)
+run_xors = _speedups.pick("codec._matrix", "run_xors", run_xors_with_numpy)
 deal = _speedups.pick("codec._matrix", "deal", deal_with_numpy)
 collect = _speedups.pick("codec._matrix", "collect", collect_with_numpy)
 pack_lanes = _speedups.pick("codec._matrix", "pack_lanes", pack_lanes_with_numpy)

@@ -1,16 +1,20 @@
 """Evaluates a list of symbols over the recent slots. Parities and relay maps are all such lists."""
 
 from collections.abc import Callable, Sequence
+from itertools import groupby
 from operator import or_
 
 import numpy as np
 
 from .block import Block
 from .code import Symbol
-from .matrix import Run, xor_rows
+from .matrix import STEP, run_xors
 
 History = Callable[[int], Block]
 """Gives the block of a slot."""
+
+Run = tuple[int, int, int]
+"""The first row to read, the first symbol that it goes into, and how many."""
 
 
 class XorMap:
@@ -18,6 +22,7 @@ class XorMap:
         self._count = len(symbols)
         runs = _runs_by_lag(symbols)
         self.lags, self._runs = list(runs), list(runs.values())
+        self._program = _compile(self._runs, self._count)
         self._last_widths: tuple[list[list[int]], list[int]] = ([], [])
 
     def apply(self, history: History, slot: int, start: int = 0, stop: int | None = None) -> Block:
@@ -27,11 +32,11 @@ class XorMap:
         nothing. Widths and lanes count from column 0 whatever `start` is.
         """
         blocks = [history(slot - lag) for lag in self.lags]
-        widest = max([block.data.shape[1] for block in blocks])
+        matrices = [block.data for block in blocks]
+        widest = max([matrix.shape[1] for matrix in matrices])
         columns = max(0, (widest if stop is None else min(stop, widest)) - start)
-        data = np.zeros((self._count, columns), np.uint8)
-        for block, runs in zip(blocks, self._runs, strict=True):
-            xor_rows(data, block.data, runs, start)
+        data = np.empty((self._count, columns), np.uint8)
+        run_xors(self._program, [data, *matrices], start)
         return Block(data, self._widths(blocks), self._missing(blocks))
 
     def missing(self, history: History, slot: int) -> list[int] | None:
@@ -79,3 +84,19 @@ def _runs_by_lag(symbols: Sequence[Symbol]) -> dict[int, list[Run]]:
         runs.setdefault(lag, []).append((first + offset, first, index + 1 - first))
         previous = (lag, offset, index)
     return runs
+
+
+def _compile(runs_by_block: list[list[Run]], symbols: int) -> bytes:
+    """Steps that fill matrix 0 from the matrices after it. Each row's first step overwrites it."""
+    steps, written = [], [False] * symbols
+    for block, runs in enumerate(runs_by_block, 1):
+        for source, target, count in runs:
+            for begun, rows in groupby(range(target, target + count), written.__getitem__):
+                first, *more = rows
+                steps.append(
+                    STEP.pack(0, first, block, source + first - target, 1 + len(more), not begun)
+                )
+            written[target : target + count] = [True] * count
+    if not all(written):
+        raise ValueError("a symbol has no terms")
+    return b"".join(steps)

@@ -4,7 +4,6 @@ import random
 
 import numpy as np
 import pytest
-
 from burstline.codec import gf256, matrix
 
 
@@ -38,21 +37,23 @@ def test_deal_and_collect(rows):
         assert kernel.collect(fast) == matrix.collect_with_numpy(pure) == padded
 
 
-def test_xor_rows():
+def test_run_xors():
     kernel, dice = compiled("_matrix"), random.Random(3)
+    steps = [(0, 3, 1, 0, 3, 1), (0, 3, 1, 4, 1, 0), (0, 0, 1, 1, 4, 0), (0, 0, 0, 5, 1, 0)]
+    program = b"".join(matrix.STEP.pack(*step) for step in steps)
     for _ in range(500):
         fast, terms = noise(dice, 6, dice.randrange(90)), noise(dice, 5, dice.randrange(90))
-        pure, runs, start = fast.copy(), [(0, 3, 3), (4, 3, 1), (1, 0, 4)], dice.randrange(60)
-        kernel.xor_rows(fast, terms, runs, start)
-        matrix.xor_rows_with_numpy(pure, terms, runs, start)
+        pure, start = fast.copy(), dice.randrange(60)
+        kernel.run_xors(program, [fast, terms], start)
+        matrix.run_xors_with_numpy(program, [pure, terms], start)
         assert (fast == pure).all()
 
 
 def test_the_compiled_loops_refuse_what_does_not_fit():
     kernel, small = compiled("_matrix"), np.zeros((2, 4), np.uint8)
-    for run in [(1, 0, 2), (0, 1, 2), (-1, 0, 1)]:
+    for step in [(0, 1, 1, 0, 2, 0), (0, 0, 1, 1, 2, 0), (0, -1, 1, 0, 1, 0), (0, 0, 2, 0, 1, 0)]:
         with pytest.raises(ValueError, match="do not fit"):
-            kernel.xor_rows(small, small.copy(), [run], 0)
+            kernel.run_xors(matrix.STEP.pack(*step), [small, small.copy()], 0)
     with pytest.raises(ValueError, match="do not fit"):
         kernel.deal(small, bytes(9))
 
