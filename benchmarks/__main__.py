@@ -12,7 +12,7 @@ from pathlib import Path
 
 from burstline import __version__, _speedups
 
-from . import coding, footprint, loss, speed
+from . import coding, footprint, loss, soak, speed
 from .harness import Bench
 
 PARTS = {
@@ -21,6 +21,7 @@ PARTS = {
         *(speed.rates, speed.cpu, coding.codec),
         *(footprint.memory, footprint.scaling, footprint.timing),
         *(loss.delay, loss.outages, loss.recordings, loss.scatter),
+        soak.soak,
     )
 }
 
@@ -49,9 +50,8 @@ def main() -> None:
         parser.error("give --recording twice, once for each hop")
     processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"Burstline {__version__} ({_speedups.describe()}), Python {platform.python_version()}")
-    print(
-        f"{os.cpu_count()} cores of {processor[1] if processor else platform.machine()}, Linux {platform.release()}"
-    )
+    model = processor[1] if processor else platform.machine()
+    print(f"{os.cpu_count()} cores of {model}, Linux {platform.release()}")
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench.set_up(
             Path(folder), args.udpspeeder and args.udpspeeder.resolve(), args.recording

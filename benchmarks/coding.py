@@ -7,7 +7,6 @@ from random import Random
 from typing import Any
 
 import numpy as np
-
 from burstline.codec import make_code
 from burstline.codec.block import ALL_LANES, Block
 from burstline.codec.decoder import HopDecoder
@@ -42,10 +41,11 @@ def _rows_of(message: bytes) -> Block:
 def _burstline() -> tuple[str, str]:
     encoder, encoded = HopEncoder(CODE.k, CODE.hop2, CODE.T, skipped_are_empty=True), count()
 
-    def encode(message: bytes) -> Block:
-        return encoder.encode(next(encoded), _rows_of(message))
+    def encode(message: Block) -> Block:
+        return encoder.encode(next(encoded), message)
 
-    opening, steady = list(map(encode, MESSAGES)), list(map(encode, MESSAGES))
+    messages = list(map(_rows_of, MESSAGES))
+    opening, steady = list(map(encode, messages)), list(map(encode, messages))
     decoder, decoded = HopDecoder(CODE.k, CODE.hop2, WIDTH, 2 * CODE.T), count()
 
     def repair(packet: Block) -> None:
@@ -57,7 +57,7 @@ def _burstline() -> tuple[str, str]:
 
     for packet in opening:
         repair(packet)
-    speeds = _speed(encode, MESSAGES), _speed(repair, steady)
+    speeds = _speed(encode, messages), _speed(repair, steady)
     for slot in range(decoder.oldest, decoder.newest + 1):
         if decoder.block(slot).data[: CODE.k].tobytes() != MESSAGES[slot % SLOTS]:
             raise AssertionError(f"slot {slot} was not repaired")

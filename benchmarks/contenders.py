@@ -53,7 +53,10 @@ def burstline(flags: str, key_file: Path) -> Contender:
     return Contender("Burstline", flags, commands)
 
 
-def srt(options: str) -> list[Contender]:
+def srt(options: str, tuned: bool = False) -> list[Contender]:
+    """Tuned, it has a large UDP buffer, and moves up to 100 packets each time that it wakes."""
+    flags, buffer = (["-buffering:100"], "?rcvbuf=8000000") if tuned else ([], "")
+
     def commands(route: Route) -> list[Command]:
         def call(peer: Address) -> str:
             return f"srt://{peer}?mode=caller&{options}"
@@ -62,13 +65,14 @@ def srt(options: str) -> list[Contender]:
             return f"srt://{at}?mode=listener&adapter={at.host}&{options}"
 
         stages = [
-            (f"udp://{route.entry}?rcvbuf=8000000", call(route.hop1)),
+            (f"udp://{route.entry}{buffer}", call(route.hop1)),
             (answer(route.relay), call(route.hop2)),
             (answer(route.destination), f"udp://{route.exit}"),
         ]
-        return [["srt-live-transmit", "-q", "-buffering:100", *stage] for stage in stages]
+        return [["srt-live-transmit", "-q", *flags, *stage] for stage in stages]
 
-    return [Contender("SRT", options, commands)] if shutil.which("srt-live-transmit") else []
+    setting = " ".join([options, *flags, buffer[1:]]).strip()
+    return [Contender("SRT", setting, commands)] if shutil.which("srt-live-transmit") else []
 
 
 def rist(options: str) -> list[Contender]:

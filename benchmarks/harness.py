@@ -50,6 +50,8 @@ class Running:
         self.entries, self.exit = [route.entry], route.exit
         self.nodes: list[subprocess.Popen[bytes]] = []
         self.proxy_controls: list[Address] = []
+        self.commands: list[Command] = []
+        self.cleanup = contextlib.ExitStack()
         self._bench = bench
 
     def load(self, rate: float, size: int, seconds: float, limit_ms: float = 500) -> Load:
@@ -82,6 +84,10 @@ class Running:
 
     def wire_bytes(self) -> int:
         return sum(ask(control, "/status")["wire_bytes"] for control in self.proxy_controls)
+
+    def restart(self, index: int) -> None:
+        self.nodes[index].kill()
+        self.nodes[index] = self.cleanup.enter_context(spawned(self.commands[index]))
 
     def stop(self, index: int) -> dict[str, Any]:
         """The last status of one of Burstline's nodes."""
@@ -122,15 +128,14 @@ def running(bench: Bench, contender: Contender, hops: Sequence[Command] = ()) ->
     if not hops:
         route = route._replace(hop1=route.relay, hop2=route.destination)
     tunnel = Running(bench, route)
-    with contextlib.ExitStack() as stack:
+    with tunnel.cleanup as stack:
         links = ((route.hop1, route.relay, control1), (route.hop2, route.destination, control2))
         for options, (listen, forward, control) in zip(hops, links, strict=False):
             ends = ["--listen", str(listen), "--forward", str(forward), "--metrics", str(control)]
             stack.enter_context(spawned([*BURSTLINE, "proxy", *ends, "--control", *options]))
             tunnel.proxy_controls.append(control)
-        tunnel.nodes = [
-            stack.enter_context(spawned(command)) for command in contender.commands(route)
-        ]
+        tunnel.commands = contender.commands(route)
+        tunnel.nodes = [stack.enter_context(spawned(command)) for command in tunnel.commands]
         tunnel.wait_until_open()
         yield tunnel
 

@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-
 from burstline.channel.traces import read_trace
 
 from . import contenders
@@ -90,7 +89,7 @@ def recordings(bench: Bench) -> None:
 
 def scatter(bench: Bench) -> None:
     field = [_eager(bench, "--outage-ms 10,10 --scatter 3"), _fixed(bench, "12,12"), *_peers(bench)]
-    _compare(bench, "Independent 3% loss", field, ["random:3"] * 2, delay_ms=40, seconds=120)
+    _compare(bench, "Independent 3% loss", field, ["random:3"] * 2, delay_ms=40, seconds=60)
 
 
 def _shorten(recording: Path, target: Path) -> Path:

@@ -20,6 +20,7 @@ def field(bench: Bench) -> list[Contender]:
         contenders.burstline(FIXED, bench.key_file),
         contenders.burstline(EAGER, bench.key_file),
         *contenders.srt("latency=60"),
+        *contenders.srt("latency=60", tuned=True),
         *contenders.rist("buffer=60&bandwidth=2000000"),
         *contenders.udpspeeder(SPEEDER, bench.udpspeeder),
         *contenders.udpspeeder(f"{SPEEDER} --disable-obscure --disable-checksum", bench.udpspeeder),

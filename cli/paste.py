@@ -25,11 +25,12 @@ def commands(terms: Terms, args: argparse.Namespace) -> list[str]:
     def listen(given: Address | None, at: Address) -> Address:
         return at if given is None else at._replace(host="::" if ":" in at.host else "0.0.0.0")
 
-    return [
-        f"burstline source --listen 127.0.0.1:9000 --forward {relay}{key} {terms.flags()}",
-        f"burstline relay --listen {listen(args.relay, relay)} --forward {destination}{key}",
-        f"burstline destination --listen {listen(args.destination, destination)} --forward 127.0.0.1:9003{key}",
+    nodes = [
+        ("source", "127.0.0.1:9000", relay, f"{key} {terms.flags()}"),
+        ("relay", listen(args.relay, relay), destination, key),
+        ("destination", listen(args.destination, destination), "127.0.0.1:9003", key),
     ]
+    return [f"burstline {role} --listen {at} --forward {to}{more}" for role, at, to, more in nodes]
 
 
 def print_commands(lines: list[str]) -> None:

@@ -53,10 +53,9 @@ def run(args: argparse.Namespace) -> None:
         print_json(modes[pasted.mode] | extras)
         return
     print(
-        f"Outages of up to {ms(outages[0])} ms on hop 1 and {ms(outages[1])} ms on hop 2, {ms(deadline)} ms apart,"
-    )
-    print(
-        f"repaired within {ms(deadline)} ms, for {traffic.rate:g} datagrams/s of {traffic.size} bytes:\n"
+        f"Outages of up to {ms(outages[0])} ms on hop 1 and {ms(outages[1])} ms on hop 2, "
+        f"{ms(deadline)} ms apart,\nrepaired within {ms(deadline)} ms, "
+        f"for {traffic.rate:g} datagrams/s of {traffic.size} bytes:\n"
     )
     _print_comparison(modes, deadline)
     for terms in offers.values():

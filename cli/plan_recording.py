@@ -6,21 +6,19 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .. import UsageError
 from ..nodes.excerpt import Recording
 from ..nodes.planner import Traffic
 from ..nodes.terms import Terms
 from ..nodes.tryouts import QUICK_EFFORT, THOROUGH_EFFORT, Tryout, candidates, try_out
-from .output import check_output, new_figure, print_json, print_table
-from .paste import commands, print_commands
+from .output import check_output, new_figure, print_json
+from .paste import commands
+from .plan_recording_report import plot_tryouts, print_tryouts
 from .progress import progress
 from .terms_options import microseconds
 from .trace_options import load_trace
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 USUAL_OVERHEAD, USUAL_DELAY_MS = 0.5, 20.0
 FEWEST_PACKETS_A_DEADLINE = 3
@@ -71,14 +69,19 @@ def run(args: argparse.Namespace) -> None:
         else args.max_overhead,
         None if args.target_loss is None else args.target_loss / 100,
     )
-    result = _baselines(planned_on) | {"delay_ms": delay_ms, "settings": [], "recommended": None}
+    result: dict[str, Any] = _baselines(planned_on) | {
+        "delay_ms": delay_ms,
+        "settings": [],
+        "recommended": None,
+    }
     tryouts: list[Tryout] = []
     best = None
     if coarsest_ms * FEWEST_PACKETS_A_DEADLINE > args.deadline_ms:
         result["verdict"] = (
             f"The recording is too coarse to tell: with a packet every {coarsest_ms:g} ms, it "
             f"cannot show which outages a deadline of {args.deadline_ms:g} ms would outlast. "
-            f"Record one every {args.deadline_ms / 10:g} ms or so, as with ping -i {args.deadline_ms / 10_000:g}."
+            f"Record one every {args.deadline_ms / 10:g} ms or so, "
+            f"as with ping -i {args.deadline_ms / 10_000:g}."
         )
     else:
         tryouts = _try_all(_candidates(args, traffic), planned_on, traffic, delay_ms / 1000, goal)
@@ -94,8 +97,8 @@ def run(args: argparse.Namespace) -> None:
             check = try_out(best.terms, rest, traffic, delay_ms / 1000, THOROUGH_EFFORT)
             result["holdout"] = _baselines(rest) | _figures(check)
     if figure is not None:
-        _plot(figure, result, args)
-    (print_json if args.json else partial(_print, args=args))(result)
+        plot_tryouts(figure, result, args)
+    (print_json if args.json else partial(print_tryouts, args=args))(result)
 
 
 def _read(args: argparse.Namespace) -> tuple[Recording, float]:
@@ -169,7 +172,10 @@ def _verdict(best: Tryout | None, tryouts: list[Tryout], goal: Goal, recording: 
         recording.interval / recording.seconds,
     )
     if best is not None:
-        verdict = f"For {goal}, use the setting marked *: it misses {best.missed:.3%} at an overhead of {best.overhead:.2f}."
+        verdict = (
+            f"For {goal}, use the setting marked *: "
+            f"it misses {best.missed:.3%} at an overhead of {best.overhead:.2f}."
+        )
         if not recording.unprotected():
             return (
                 f"{verdict} But the recording holds no loss, so it says little; record for longer."
@@ -187,76 +193,3 @@ def _verdict(best: Tryout | None, tryouts: list[Tryout], goal: Goal, recording: 
         f"No setting reaches {goal}. The least overhead is {tryouts[0].overhead:.2f}, and the "
         f"fewest missed are {fewest.missed:.3%}, at an overhead of {fewest.overhead:.2f}."
     )
-
-
-def _print(result: dict[str, Any], args: argparse.Namespace) -> None:
-    hops = "on both hops" if len(args.trace) == 2 else "on hop 1, with hop 2 taken as clean"
-    print(f"{result['seconds']:g} s of loss {hops}; {result['delay_ms']:g} ms a hop (--delay-ms).")
-    print(
-        f"{args.rate:g} datagrams/s of {args.size} bytes. Missed means not there within {args.deadline_ms:g} ms.\n"
-    )
-    rows = [("", "0", f"{result['unprotected']:.3%}", "no protection")]
-    for setting in result["settings"]:
-        missed = "~" * setting["sampled"] + f"{setting['missed']:.3%}"
-        rows.append(
-            (
-                "*" * (setting == result["recommended"]),
-                f"{setting['overhead']:.2f}",
-                missed,
-                setting["flags"],
-            )
-        )
-    rows.append(
-        ("", "any", f"{result['floor']:.3%}", "the floor: outages longer than the deadline")
-    )
-    print_table(rows, ("", "overhead", "missed", "setting"))
-    if any(setting["sampled"] for setting in result["settings"]):
-        print("~ estimated from an even sample of the recording's losses")
-    print(f"\n{result['verdict']}")
-    if "holdout" in result:
-        print(
-            "On the second half, which it was not planned on, it misses {missed:.3%} at {overhead:.2f} "
-            "(unprotected {unprotected:.3%}, floor {floor:.3%}).".format_map(result["holdout"])
-        )
-    if "commands" in result:
-        print_commands(result["commands"])
-
-
-def _plot(figure: "Figure", result: dict[str, Any], args: argparse.Namespace) -> None:
-    axes = figure.subplots()
-    axes.axhline(100 * result["unprotected"], color="C3", linestyle="--", label="no protection")
-    axes.axhline(
-        100 * result["floor"],
-        color="black",
-        linestyle=":",
-        label="floor: outages longer than the deadline",
-    )
-    for mode, marker in (("eager", "o"), ("fixed", "s")):
-        tried = [setting for setting in result["settings"] if setting["mode"] == mode]
-        axes.plot(
-            [s["overhead"] for s in tried],
-            [100 * s["missed"] for s in tried],
-            marker,
-            label=f"{mode} mode",
-        )
-    if best := result["recommended"]:
-        ring: dict[str, Any] = {"markersize": 15, "fillstyle": "none", "color": "black"}
-        axes.plot(
-            best["overhead"],
-            100 * best["missed"],
-            "o",
-            label=f"recommended: {best['flags']}",
-            **ring,
-        )
-    axes.set(
-        xlabel="overhead on the busier hop",
-        ylabel=f"datagrams missed within {args.deadline_ms:g} ms (%)",
-    )
-    axes.set(
-        title=" and ".join(path.name.replace("$", r"\$") for path in args.trace),
-        xlim=(0, None),
-        ylim=(0, None),
-    )
-    axes.grid(alpha=0.3)
-    figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize="small")
-    figure.savefig(args.plot, format="png")

@@ -26,7 +26,7 @@ class Recording:
 
     @classmethod
     def of(cls, hops: list[tuple[Flags, float]], deadline: float) -> "Recording":
-        """From each hop's losses and interval. A shorter hop repeats, and a missing one is clean."""
+        """From each hop's losses and interval. A shorter hop repeats; a missing one is clean."""
         seconds = max(len(lost) * interval for lost, interval in hops)
         step = max(min(interval for _, interval in hops), seconds / _MOST_STEPS)
         grid = np.zeros((2, round(seconds / step)), np.bool_)
@@ -55,7 +55,7 @@ class Recording:
 
     def excerpt(self, most_seconds: float) -> tuple["Recording", bool]:
         """What to simulate, and whether it is only a sample."""
-        down = self.lost.any(axis=0)
+        down = self.lost[0] | self.lost[1]
         lately_down = _ahead(down[::-1], self._steps(_CLEAN_DEADLINES) + 1)[::-1] > 0
         deep = np.roll(self._down_for(self._steps(3)), self._steps(1))
         kept = self.part(lately_down & ~deep)
@@ -63,7 +63,7 @@ class Recording:
 
     def _sample(self, seconds: float) -> "Recording":
         """Every n-th piece in order of loss, so that mild and severe ones keep their shares."""
-        down = self.lost.any(axis=0)
+        down = self.lost[0] | self.lost[1]
         quiet = self._steps(_CLEAN_DEADLINES)
         after_quiet = np.flatnonzero(down[quiet:] & (_ahead(down, quiet)[:-quiet] == 0)) + quiet
         edges = [0]
@@ -87,5 +87,7 @@ class Recording:
 
 def _ahead(flags: Flags, steps: int) -> NDArray[np.int32]:
     """For each place, how many of the `steps` flags from there on are set."""
-    totals = np.concatenate(([False], flags, np.zeros(steps, np.bool_))).cumsum(dtype=np.int32)
+    totals: NDArray[np.int32] = np.concatenate(([False], flags, np.zeros(steps, np.bool_))).cumsum(
+        dtype=np.int32
+    )
     return totals[steps : steps + len(flags)] - totals[: len(flags)]

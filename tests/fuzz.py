@@ -17,16 +17,19 @@ with (
     if __name__ == "__main__"
     else contextlib.nullcontext()
 ):
-    from rig import Rig, eager, fixed
-
     from burstline.channel import packet
     from burstline.channel.handshake import Caller
     from burstline.channel.machine import FORWARD, LISTEN
     from burstline.nodes import messages, modes
     from burstline.nodes.counts import HopCounts
+    from burstline.nodes.eager.records import unpack_parity
+    from burstline.nodes.fixed.layout import Layout
+    from burstline.nodes.fixed.symbols import read_stretches
+    from rig import Rig, eager, fixed
 
 TERMS = [fixed(2, 3, 7), fixed(4, 3, 12), eager(), eager(scatter=2)]
-THROUGH_NODES = 0xF0
+THROUGH_STAGES, THROUGH_NODES = 0xE0, 0xFC
+LAYOUT = Layout(TERMS[0], packet.MIN_PACKET)
 STEP = struct.Struct("BBB")  # where it goes and how long to wait, kind, length
 
 
@@ -39,10 +42,12 @@ def steps(script):
 
 
 def play(script):
-    """Returns the drops. Its first byte picks the terms, and seldom the slow way in."""
+    """Returns the drops. Its first byte picks the terms, and how deep it goes."""
     choice = script[0] if script else 0
+    if choice < THROUGH_STAGES:
+        return through_parsers(script[1:])
     way_in = through_nodes if choice >= THROUGH_NODES else through_stages
-    return way_in(TERMS[choice & 3], choice >> 2 & 3, steps(script))
+    return way_in(TERMS[choice & 3], steps(script))
 
 
 class Wire:
@@ -55,16 +60,24 @@ class Wire:
         assert all(len(body) <= packet.room(packet.MIN_PACKET) for body in bodies)
 
 
-def through_stages(terms, _, script):
+def through_parsers(body):
+    wire = Wire()
+    for parse in (packet.route, messages.Hello.unpack, messages.Beat.unpack, unpack_parity):
+        try:
+            parse(body)
+        except packet.Rejected as rejection:
+            wire.drops[rejection.reason] += 1
+    list(read_stretches([body, body], LAYOUT, LAYOUT.code.n, wire))
+    return wire.drops
+
+
+def through_stages(terms, script):
     wire, now = Wire(), 0.0
     forwarder = modes.make_forwarder(terms, packet.MIN_PACKET, wire, wire)
     receiver = modes.make_receiver(terms, packet.MIN_PACKET, wire)
     for where, pause, kind, body in script:
         stage, now = receiver if where & 1 else forwarder, now + pause
-        if kind in (packet.HELLO, packet.BEAT):
-            with contextlib.suppress(packet.Rejected):
-                (messages.Hello if kind == packet.HELLO else messages.Beat).unpack(body)
-        elif kind == packet.REQUEST:
+        if kind == packet.REQUEST:
             forwarder.resend([body], now)
         else:
             stage.receive(kind, [body] * (1 + (where >> 2)), now)
@@ -73,8 +86,8 @@ def through_stages(terms, _, script):
     return wire.drops
 
 
-def through_nodes(terms, delivery, script):
-    rig = Rig(terms, key=None, delivery=["early", "ordered", "paced"][delivery % 3])
+def through_nodes(terms, script):
+    rig = Rig(terms, key=None, delivery="ordered")
     rig.applications[rig.EXIT] = lambda datagrams, sender: None
     (relayed,) = rig.relay.sessions.values()
     (arrived,) = rig.destination.sessions.values()

@@ -4,7 +4,6 @@ import shlex
 import socket
 
 import pytest
-
 from burstline.channel.keys import read_key
 from burstline.cli.main import COMMANDS, main
 

@@ -8,9 +8,8 @@ import threading
 
 import psutil
 import pytest
-from processes import STALL_PROOF, burstline, eventually, udp_socket
-
 from burstline.cli.testbed import free_addresses
+from processes import STALL_PROOF, burstline, eventually, udp_socket
 
 
 @pytest.fixture

@@ -6,7 +6,6 @@ import shlex
 
 import numpy as np
 import pytest
-
 from burstline.channel.loss import TimedReplay
 from burstline.cli.main import main
 from burstline.cli.terms_options import terms_from_flags
@@ -93,9 +92,8 @@ def test_an_excerpt_stands_for_the_whole_recording(flags, share, tolerance):
 
 def test_a_recommendation_meets_its_goal_and_holds_on_the_other_half(run, tmp_path):
     trace, plot = saved(tmp_path, bursty(16, 3)), tmp_path / "plan.png"
-    plan = run(
-        f"plan --trace {trace} --interval-ms 10 --deadline-ms 120 --target-loss 0.5% --delay-ms 90 --holdout --plot {plot}"
-    )
+    goal = "--deadline-ms 120 --target-loss 0.5% --delay-ms 90"
+    plan = run(f"plan --trace {trace} --interval-ms 10 {goal} --holdout --plot {plot}")
     best = plan["recommended"]
     assert plan["floor"] == 0 and best["missed"] <= 0.005 < plan["unprotected"]
     assert best["overhead"] == min(s["overhead"] for s in plan["settings"] if s["missed"] <= 0.005)
@@ -122,7 +120,8 @@ def test_it_says_plainly_when_it_cannot_help(run, tmp_path, options, verdict):
 
 def test_a_simulation_replays_a_recording_exactly_and_repeatably(run, tmp_path):
     lost = bursty(10, 9)
-    command = f"simulate --code 3,4,12 --loss1 trace:{saved(tmp_path, lost)} --loss2 none --interval-ms 10"
+    links = f"--loss1 trace:{saved(tmp_path, lost)} --loss2 none --interval-ms 10"
+    command = f"simulate --code 3,4,12 {links}"
     first, second = run(command), run(command)
     assert (first["sent"], first["unprotected_lost"]) == (len(lost), lost.sum())
     assert 0 < first["lost"] == first["hops"]["2"]["lost"] < lost.sum()

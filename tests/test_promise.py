@@ -5,12 +5,11 @@ import random
 import re
 
 import pytest
-from rig import Rig, fixed, link
-
 from burstline import UsageError
 from burstline.nodes.outlet import DELIVERIES
 from burstline.nodes.planner import Traffic, plan_fixed, smallest_deadline_us
 from burstline.nodes.terms import EagerTerms
+from rig import Rig, fixed, link
 
 
 class OutagesAfterJitter:

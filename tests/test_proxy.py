@@ -5,14 +5,13 @@ from random import Random
 
 import numpy as np
 import pytest
-from rig import link
-
 from burstline import UsageError
 from burstline.channel import packet
 from burstline.channel.loss_spec import parse_loss
 from burstline.channel.machine import FORWARD, LISTEN
 from burstline.channel.proxy import Proxy, Shadow, Way
 from burstline.channel.traces import Trace
+from rig import link
 
 
 def fates(spec, count=100_000, interval=0.001, seed=0, trace=None):

@@ -9,11 +9,10 @@ import urllib.error
 
 import psutil
 import pytest
-from processes import STALL_PROOF, burstline, eventually, fetch, udp_socket
-from prometheus_client.parser import text_string_to_metric_families
-
 from burstline.cli.service import READY
 from burstline.cli.testbed import free_addresses
+from processes import STALL_PROOF, burstline, eventually, fetch, udp_socket
+from prometheus_client.parser import text_string_to_metric_families
 
 FIXED = ["--code", "3,4,12", "--slot-ms", "10", *STALL_PROOF]
 EAGER = ["--mode", "eager", "--outage-ms", "30,40", "--deadline-ms", "1000"]

@@ -7,7 +7,6 @@ import select
 import time
 
 import pytest
-
 from burstline.channel import alarm, sockets
 
 PACKETS = [

@@ -1,0 +1,51 @@
+"""Ten minutes of loss, damage and restarts: is any byte wrong, and does memory stay flat?"""
+
+import contextlib
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+from . import contenders
+from .harness import Bench, print_markdown, running
+
+SECONDS, RESTART_EVERY, RATE = 600, 20, 200
+NAMES = ("source", "relay", "destination")
+DAMAGE = ["--loss", "gemodel:1,30", "--reorder", "1", "--duplicate", "1", "--corrupt", "1"]
+SETTINGS = ("--code 3,4,12 --slot-ms 10", "--mode eager --outage-ms 30,30 --deadline-ms 130")
+VICTIMS = ((1,), (0, 2))
+"""Two tunnels for each mode, so that every kind of node is restarted in one, and ages in one."""
+
+
+def soak(bench: Bench) -> None:
+    cases = [
+        (contenders.burstline(flags, bench.key_file), victims)
+        for flags in SETTINGS
+        for victims in VICTIMS
+    ]
+    hops = [[*DAMAGE, "--delay-ms", "10", "--seed", str(seed)] for seed in (1, 2)]
+    with contextlib.ExitStack() as stack, ThreadPoolExecutor(len(cases)) as pool:
+        tunnels = [stack.enter_context(running(bench, contender, hops)) for contender, _ in cases]
+        loads = [pool.submit(tunnel.load, RATE, 1200, SECONDS) for tunnel in tunnels]
+        sizes = []
+        for turn in range(SECONDS // RESTART_EVERY - 1):
+            for tunnel, (_, victims) in zip(tunnels, cases, strict=True):
+                time.sleep(RESTART_EVERY / len(cases))
+                tunnel.restart(victims[turn % len(victims)])
+            sizes.append([tunnel.megabytes() for tunnel in tunnels])
+    rows = []
+    for case, (contender, victims) in enumerate(cases):
+        load, marks = loads[case].result(), (sizes[8], sizes[18], sizes[-1])
+        memory = [
+            f"{name} " + ", ".join(f"{mark[case][node]:.1f}" for mark in marks)
+            for node, name in enumerate(NAMES)
+            if node not in victims
+        ]
+        restarted = " and ".join(NAMES[node] for node in victims)
+        rows.append((contender, restarted, load.sent - load.lost, load.corrupt, "; ".join(memory)))
+    header = (
+        "tunnel",
+        "restarted",
+        f"delivered of {RATE * SECONDS}",
+        "wrong or repeated",
+        "MB at 180, 380, 580 s",
+    )
+    print_markdown(f"Soak: {len(sizes)} restarts in {SECONDS} s", header, rows)
