@@ -77,7 +77,7 @@ def recordings(bench: Bench) -> None:
         for hop, path in enumerate(bench.recordings)
     ]
     field = [
-        _eager(bench, "--outage-ms 25,25"),
+        _eager(bench, "--outage-ms 29,19"),
         _eager(bench, "--outage-ms 9,9"),
         _fixed(bench, "12,12"),
         *_peers(bench),

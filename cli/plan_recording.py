@@ -23,6 +23,7 @@ from .trace_options import load_trace
 USUAL_OVERHEAD, USUAL_DELAY_MS = 0.5, 20.0
 FEWEST_PACKETS_A_DEADLINE = 3
 FINALISTS = 2
+NO_DIFFERENCE = 1.03
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,12 @@ class Goal:
         if self.target is None:
             return tryout.missed, tryout.overhead
         return tryout.overhead, tryout.missed
+
+    def choose(self, tryouts: list[Tryout]) -> Tryout | None:
+        """The best, or a cheaper one that misses as few as makes no difference."""
+        fitting = sorted(filter(self.met_by, tryouts), key=self.rank)
+        close = [tryout for tryout in fitting if tryout.missed <= NO_DIFFERENCE * fitting[0].missed]
+        return min(close, key=lambda tryout: (tryout.overhead, tryout.missed), default=None)
 
     def __str__(self) -> str:
         overhead = f"an overhead of at most {self.max_overhead}"
@@ -85,7 +92,7 @@ def run(args: argparse.Namespace) -> None:
         )
     else:
         tryouts = _try_all(_candidates(args, traffic), planned_on, traffic, delay_ms / 1000, goal)
-        best = min(filter(goal.met_by, tryouts), key=goal.rank, default=None)
+        best = goal.choose(tryouts)
         result |= {
             "settings": list(map(_figures, tryouts)),
             "verdict": _verdict(best, tryouts, goal, planned_on),

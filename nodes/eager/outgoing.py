@@ -16,6 +16,9 @@ RESEND_SAVINGS_SECONDS = 2.0
 RESEND_SAVINGS_FLOOR = 16_000
 MAX_REQUESTED = 1024
 
+WARY_SECONDS = 1.0
+"""Requests are left to the parities, until those fail. Then, for this long, all are answered."""
+
 
 class Outgoing:
     """`sent` only takes a note, so that a datagram is on the wire before any of this work."""
@@ -30,6 +33,7 @@ class Outgoing:
         self._held_bytes = 0
         self._by_number: dict[int, tuple[float, Run]] = {}  # with when each was last sent
         self._asked: set[int] = set()
+        self._wary_until = -math.inf
         self._allowance, self._allowance_at = 0.0, -math.inf
 
     def has_room(self, now: float) -> bool:
@@ -83,12 +87,18 @@ class Outgoing:
 
     def resend(self, requests: list[bytes], now: float, clock: float) -> None:
         bodies, prefix = [], stamp(clock).to_bytes(4)
-        asked = [number for number in self._requested(requests) if number in self._by_number]
+        # A record that left less than half a round trip ago crossed the request on its way.
+        asked = [
+            number
+            for number in self._requested(requests)
+            if self._by_number.get(number, (math.inf,))[0] <= now - self._wire.round_trip / 2
+        ]
         self._asked.update(asked)
-        for number in asked:
-            last_sent, run = self._by_number[number]
-            on_its_way = now - last_sent < self._wire.round_trip / 2
-            if on_its_way or now > run[1] + self._deadline or self._parity_will_do(number, now):
+        if not all(self._parity_will_do(number, now) for number in asked):
+            self._wary_until = now + WARY_SECONDS
+        for number in asked if now < self._wary_until else ():
+            _, run = self._by_number[number]
+            if now > run[1] + self._deadline:
                 continue
             record = run[2][number - run[0]]
             if len(record) > self._allowance:
