@@ -119,3 +119,13 @@ def test_any_parities_rebuild_as_many_members():
             known = [None if place in lost else member for place, member in enumerate(members)]
             rebuilt = groups.rebuild(known, {index: parities[index] for index in chosen[::-1]})
             assert rebuilt == [members[place].ljust(len(parities[0]), b"\0") for place in lost]
+
+
+@pytest.mark.parametrize("hop", [("source", "relay"), ("relay", "destination")], ids="-".join)
+def test_many_long_datagrams_in_one_outage(hop):
+    rig = Rig(eager(resend=False))
+    rig.ways[hop].cut(0.025, rig.now)
+    rig.offer(*[1451] * 600)
+    rig.finish()
+    assert not rig.missing()
+    assert rig.relay.hops[1].lost == 0

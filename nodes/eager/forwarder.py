@@ -12,7 +12,7 @@ from .records import Run, stamp
 class EagerForwarder:
     def __init__(self, terms: EagerTerms, inward: Wire, outward: Wire) -> None:
         self._incoming, self._outgoing = Incoming(terms, 1, inward), Outgoing(terms, 2, outward)
-        self._outward, self._assembler = outward, Assembler(inward)
+        self._outward, self._assembler = outward, Assembler(terms, inward)
         self._uncounted: list[tuple[list[Run], bool]] = []
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Passage]:

@@ -5,11 +5,8 @@ from operator import itemgetter
 from ...channel.packet import RESENT_RECORD
 from ..stage import Arrival, Wire
 from ..terms import EagerTerms
-from .incoming import Incoming
-from .records import RECORD_HEADER, Run
-
-MAX_UNFINISHED = 256
-"""Long datagrams that await a part. Beyond it, the oldest is given up."""
+from .incoming import LATENESS, Incoming
+from .records import MAX_HELD_BYTES, RECORD_HEADER, Run, weight
 
 _content_of = itemgetter(slice(RECORD_HEADER.size, None))
 
@@ -17,7 +14,7 @@ _content_of = itemgetter(slice(RECORD_HEADER.size, None))
 class EagerReceiver:
     def __init__(self, terms: EagerTerms, wire: Wire) -> None:
         self._incoming = Incoming(terms, 2, wire)
-        self._assembler = Assembler(wire)
+        self._assembler = Assembler(terms, wire)
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Arrival]:
         came, rebuilt = self._incoming.receive(kind, bodies, now)
@@ -33,42 +30,51 @@ class EagerReceiver:
         return []
 
 
+class Unfinished:
+    """A long datagram that awaits a part."""
+
+    def __init__(self, birth: float) -> None:
+        self.birth, self.repaired, self.weight = birth, False, 0
+        self.parts: dict[int, bytes] = {}
+
+
 class Assembler:
-    def __init__(self, wire: Wire) -> None:
-        self._wire = wire
-        self._unfinished: dict[int, dict[int, bytes]] = {}
-        self._mended: set[int] = set()  # the unfinished datagrams that have a repaired part
+    def __init__(self, terms: EagerTerms, wire: Wire) -> None:
+        self._wire, self._patience = wire, terms.deadline_us / 1e6 + LATENESS
+        self._unfinished: dict[int, Unfinished] = {}  # by first number, oldest first
+        self._held_bytes = 0
 
     def assemble(self, runs: list[Run], repaired: bool) -> list[Arrival]:
         arrivals: list[Arrival] = []
         for first, birth, records in runs:
             _, _, flow, _, part, parts = RECORD_HEADER.unpack_from(records[0])
-            contents = list(map(_content_of, records))
             if parts == 1:
+                contents = list(map(_content_of, records))
                 arrivals.append((first, first + len(records), birth, flow, contents))
                 self._wire.counts.repaired += repaired * len(records)
-            elif datagram := self._join(first - part, part, parts, contents[0], repaired):
+            elif part >= parts or len(records) > 1:
+                self._wire.drops["malformed"] += len(records)
+            elif datagram := self._join(first - part, birth, records, repaired):
                 arrivals.append((first - part, first - part + parts, birth, flow, [datagram]))
         return arrivals
 
-    def _join(
-        self, first: int, part: int, parts: int, content: bytes, repaired: bool
-    ) -> bytes | None:
-        if part >= parts:
-            self._wire.drops["malformed"] += 1
+    def _join(self, first: int, birth: float, records: list[bytes], repaired: bool) -> bytes | None:
+        while self._unfinished:
+            number, oldest = next(iter(self._unfinished.items()))
+            if oldest.birth > birth - self._patience and self._held_bytes <= 2 * MAX_HELD_BYTES:
+                break
+            self._release(number)
+        _, _, _, _, part, parts = RECORD_HEADER.unpack_from(records[0])
+        datagram = self._unfinished.setdefault(first, Unfinished(birth))
+        datagram.parts[part] = _content_of(records[0])
+        datagram.repaired |= repaired
+        datagram.weight += weight(records)
+        self._held_bytes += weight(records)
+        if len(datagram.parts) != parts or max(datagram.parts) >= parts:
             return None
-        pieces = self._unfinished.setdefault(first, {})
-        pieces[part] = content
-        if repaired:
-            self._mended.add(first)
-        if len(pieces) == parts and max(pieces) < parts:
-            self._wire.counts.repaired += first in self._mended
-            self._give_up(first)
-            return b"".join(pieces[index] for index in range(parts))
-        if len(self._unfinished) > MAX_UNFINISHED:
-            self._give_up(next(iter(self._unfinished)))
-        return None
+        self._wire.counts.repaired += datagram.repaired
+        self._release(first)
+        return b"".join(datagram.parts[index] for index in range(parts))
 
-    def _give_up(self, first: int) -> None:
-        del self._unfinished[first]
-        self._mended.discard(first)
+    def _release(self, first: int) -> None:
+        self._held_bytes -= self._unfinished.pop(first).weight
