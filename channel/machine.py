@@ -28,6 +28,8 @@ class Machine:
         self.drops: Counter[str] = Counter()
         self.forward_header_bytes = 28
         """What IP and UDP add to a packet for `--forward`. The driver knows, and sets it."""
+        self.ever_answered = False
+        """Whether `--forward` has ever proved to be the next node."""
         self._quiet_until: dict[str, float] = {}
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:

@@ -4,17 +4,19 @@ import asyncio
 import contextlib
 import ipaddress
 import logging
+import math
 import threading
 import time
-from collections.abc import Callable
 
 from . import sockets
 from .address import Address, SocketAddress, is_loopback, show
+from .machine import Machine
 
 log = logging.getLogger("burstline")
 
 CHECK_INTERVAL = 0.5
 SETTLED_INTERVAL = 5.0
+TRIAL_SECONDS = 3.0
 
 
 class Resolver:
@@ -23,29 +25,34 @@ class Resolver:
         self._loopback_only = loopback_only
         self._numeric = _is_numeric(name.host)
         self.address: SocketAddress | None = None
+        self._chosen_at = -math.inf
         if self._numeric:
             self.address = next(iter(sockets.look_up(name)), None)
 
-    async def follow(self, unanswered: Callable[[], bool]) -> None:
+    async def follow(self, machine: Machine) -> None:
         """Look the name up every few seconds, and more often while nobody answers there."""
         next_look, complained = 0.0, False
         while not self._numeric:
-            failing = self.address is None or unanswered()
+            failing = self.address is None or machine.unanswered(time.monotonic())
             if failing or time.monotonic() >= next_look:
                 found = await self._look_up()
                 next_look = time.monotonic() + SETTLED_INTERVAL
                 if not found and not complained:
                     log.info(f"cannot find {self.name.host}; trying again until it resolves")
                 complained = not found
-                self._choose(found, failing)
+                self.choose(found, failing, machine.ever_answered, time.monotonic())
             await asyncio.sleep(CHECK_INTERVAL)
 
-    def _choose(self, found: list[SocketAddress], failing: bool) -> None:
-        """A failed look-up keeps the last address. A silent address yields to the next."""
-        if self.address in found:
-            self.address = found[(found.index(self.address) + failing) % len(found)]
-        elif found:
-            self.address = found[0]
+    def choose(self, found: list[SocketAddress], failing: bool, proven: bool, now: float) -> None:
+        """A failed look-up keeps the last address. A silent address yields to the next, but once
+        IPv4 or IPv6 has worked, only to its own kind: the other is most likely the same host."""
+        if self.address is not None and self.address in found:
+            if not failing or now < self._chosen_at + TRIAL_SECONDS:
+                return
+            choices = [each for each in found if not proven or len(each) == len(self.address)]
+            found = choices[choices.index(self.address) + 1 :] or choices
+        if found and found[0] != self.address:
+            self.address, self._chosen_at = found[0], now
             log.info(f"{self.name} is at {show(self.address)}")
 
     async def _look_up(self) -> list[SocketAddress]:

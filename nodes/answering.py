@@ -7,7 +7,7 @@ from .. import UsageError
 from ..channel.address import SocketAddress, show
 from ..channel.handshake import Answerer, nudge, open_hello, salt_of
 from ..channel.machine import LISTEN
-from ..channel.packet import HELLO, NUDGE, WELCOME, Rejected
+from ..channel.packet import HELLO, NONCE, NUDGE, WELCOME, Rejected
 from .link import Link
 from .messages import Hello, Tally, pack_welcome
 from .node import Node, Session, Settings
@@ -18,18 +18,20 @@ MAX_HALF_OPEN = 256
 HALF_OPEN_SECONDS = 10.0
 IDLE_SECONDS = 120.0
 CROWDED_IDLE_SECONDS = 10.0
-STRANGERS_A_SECOND = 2000
-"""A bound on the packets that cost a key derivation before they prove anything."""
+
+STRANGER_PERIOD, STRANGERS_A_PERIOD = 0.05, 128
+"""HELLOs and NUDGEs cost a key derivation before they prove anything. Each has this budget."""
 
 
 class AnsweredSession(Session):
     """Half open until the caller's first sealed packet proves that its HELLO was no recording."""
 
     def __init__(self, hello: Hello, answerer: Answerer, link: Link, now: float) -> None:
-        super().__init__(link.number, hello.terms, now + HALF_OPEN_SECONDS)
-        self.hello, self.answerer, self.upstream = hello, answerer, link
+        super().__init__(link.number, hello, now + HALF_OPEN_SECONDS)
+        self.answerer, self.upstream = answerer, link
         self.max_packet = hello.max_packet
         self.confirmed = self.closing = False
+        self.last_hello = -1  # its counter
 
 
 Answered = TypeVar("Answered", bound=AnsweredSession)
@@ -40,7 +42,7 @@ class AnsweringNode(Node[Answered]):
         super().__init__(settings, hops)
         self._hop = hops[0]
         self._half_open: dict[int, Answered] = {}
-        self._strangers, self._strangers_reset = 0, -math.inf
+        self._hellos, self._nudged, self._period_ends = 0, set[int](), -math.inf
 
     def make_session(self, hello: Hello, answerer: Answerer, link: Link, now: float) -> Answered:
         raise NotImplementedError
@@ -77,7 +79,6 @@ class AnsweringNode(Node[Answered]):
 
     def take_beat(self, session: Answered, bodies: list[bytes], now: float) -> Tally:
         tally = session.upstream.take_beat(bodies[-1], now)
-        self.take_tally(session, self._hop, tally, now)
         if tally.closing and not session.closing:
             session.closing, session.expires = True, now + 2 * session.deadline + 3
         return tally
@@ -94,29 +95,35 @@ class AnsweringNode(Node[Answered]):
     def turn_away(self, reason: str, packet: bytes, sender: SocketAddress, now: float) -> None:
         self.explain(reason, packet, sender, now)
         # A nudge that will not open also tells the caller that keys or versions differ.
-        if (
-            reason in ("unknown_session", "unauthentic", "version")
-            and packet[3] != NUDGE
-            and self._may_serve_stranger(now)
-        ):
-            self.nudge(int.from_bytes(packet[4:7]), sender, len(packet))
+        if reason not in ("unknown_session", "unauthentic", "version") or packet[3] == NUDGE:
+            return
+        self._renew_budgets(now)
+        number = int.from_bytes(packet[4:7])
+        wanted = number not in self.sessions and number not in self._nudged
+        if wanted and len(self._nudged) < STRANGERS_A_PERIOD:
+            self._nudged.add(number)
+            self.nudge(number, sender, len(packet))
 
     def remove(self, session: Answered, now: float) -> None:
         super().remove(session, now)
         self._half_open.pop(session.number, None)
 
-    def _may_serve_stranger(self, now: float) -> bool:
-        if now >= self._strangers_reset:
-            self._strangers, self._strangers_reset = 0, now + 0.01
-        self._strangers += 1
-        return self._strangers <= STRANGERS_A_SECOND // 100
+    def _renew_budgets(self, now: float) -> None:
+        if now >= self._period_ends:
+            self._hellos, self._period_ends = 0, now + STRANGER_PERIOD
+            self._nudged.clear()
 
     def _take_hello(self, number: int, packet: bytes, sender: SocketAddress, now: float) -> None:
-        if self.stopping or not self._may_serve_stranger(now):
+        self._renew_budgets(now)
+        self._hellos += 1
+        if self.stopping or self._hellos > STRANGERS_A_PERIOD:
             raise Rejected("overload")
         hello = Hello.unpack(open_hello(self.settings.key, packet))
         if hello.hop != self._hop:
             raise Rejected("wrong_hop")
+        session = self._half_open.get(number)
+        if session is not None and session.answerer.caller_salt != salt_of(packet):
+            self.remove(session, now)  # a relay was restarted between two of the source's HELLOs
         session = self.sessions.get(number)
         if session is None:
             self._make_room(now)
@@ -125,9 +132,12 @@ class AnsweringNode(Node[Answered]):
             hello = hello._replace(max_packet=min(hello.max_packet, self.settings.max_packet))
             session = self._half_open[number] = self.make_session(hello, answerer, link, now)
             self.add(session, now)
-        elif session.confirmed or session.answerer.caller_salt != salt_of(packet):
+        elif session.confirmed:
             raise Rejected("repeated")
-        session.upstream.address = sender
+        counter = NONCE.unpack_from(packet, 2)[2]
+        if counter <= session.last_hello:
+            raise Rejected("repeated")
+        session.last_hello, session.upstream.address = counter, sender
         self.on_hello(session, now)
 
     def _make_room(self, now: float) -> None:

@@ -9,7 +9,6 @@ from ..channel.handshake import Answerer
 from ..channel.machine import FORWARD, LISTEN
 from ..channel.packet import BEAT
 from .answering import AnsweredSession, AnsweringNode
-from .ledger import Ledger
 from .link import Link
 from .messages import Hello
 from .node import Settings
@@ -20,9 +19,6 @@ MAX_FLOWS = 4096
 
 class DestinationSession(AnsweredSession):
     terminal: Terminal | None = None
-
-    def ledger(self, hop: int) -> Ledger | None:
-        return None if self.terminal is None else self.terminal.ledger
 
     def wake(self) -> float:
         return math.inf if self.terminal is None else self.terminal.wake()
@@ -72,6 +68,7 @@ class Destination(AnsweringNode[DestinationSession]):
         source = session.hello.source
         session.terminal = Terminal(
             session.upstream,
+            self.open_ledger(2, session.hello),
             session.terms.backwards(),
             session.max_packet,
             self.settings.delivery,
@@ -88,7 +85,7 @@ class Destination(AnsweringNode[DestinationSession]):
     ) -> None:
         assert session.terminal is not None
         if kind == BEAT:
-            self.take_beat(session, bodies, now)
+            session.terminal.ledger.expect(self.take_beat(session, bodies, now), now)
             session.upstream.send_beat(session.terminal.tally(), now)
         else:
             session.terminal.receive(kind, bodies, now)

@@ -1,49 +1,84 @@
-"""Counts the datagrams of one stream: on time, late, and lost."""
+"""Counts the datagrams of one stream: on time, late, and lost.
+
+A gap says little about how many datagrams fell into it. So the sender tallies them, and once a
+tally's deadline has passed, what has not come is lost. The count runs across a source's sessions,
+because the worst losses end one.
+"""
 
 import math
 from bisect import bisect_left
 from collections import deque
 
 from .counts import DELAY_EDGES, HopCounts
+from .messages import LAST_POSITION, Tally
 from .stage import Passage
 
 GRACE = 0.1
 MAX_UNSETTLED = 1 << 17
 
+Place = tuple[int, int]
+"""A session's serial, and a position in that session."""
+
+
+class Account:
+    """All that one end has sent over one hop, in any session."""
+
+    def __init__(self, counts: HopCounts) -> None:
+        self.counts = counts
+        self.unsettled: deque[tuple[Place, int]] = deque()  # arrivals past the last tally
+        self.arrived = 0
+        self._tallies: deque[tuple[float, Place, int]] = deque(maxlen=64)
+        self._place, self._sent, self._lost = (0, 0), 0, 0
+        self._serial = self._highest = self._offset = 0
+
+    def expect(self, serial: int, tally: Tally, due: float) -> None:
+        if serial < self._serial:
+            return  # the later session's tallies cover it
+        if serial > self._serial and not (self._serial and tally.earlier):
+            self._offset = self._highest - tally.earlier  # one of the two ends has just begun
+        total = self._offset + tally.earlier + tally.datagrams
+        self._serial, self._highest = serial, max(self._highest, total)
+        self._tallies.append((due, (serial, tally.position), total))
+
+    def settle(self, now: float = math.inf) -> None:
+        """Apply the tallies whose deadline has passed."""
+        if not self._tallies and not self.unsettled:
+            return
+        while self._tallies and self._tallies[0][0] <= now:
+            _, place, sent = self._tallies.popleft()
+            self._place, self._sent = max(self._place, place), max(self._sent, sent)
+        self.arrived += sum(count for place, count in self.unsettled if place < self._place)
+        self.unsettled = deque(run for run in self.unsettled if run[0] >= self._place)
+        lost = max(0, self._sent - self.arrived)
+        self.counts.lost += lost - self._lost
+        self._lost = lost
+
 
 class Ledger:
-    """A gap says little about how many datagrams fell into it. So the sender tallies them, and
-    once a tally's deadline has passed, what has not come is lost."""
+    """One session's part of an account."""
 
-    def __init__(self, deadline: float, counts: HopCounts) -> None:
-        self._deadline, self._counts = deadline, counts
-        self._unsettled: deque[tuple[int, int]] = deque()  # position and count, past the tally
-        self._tallies: deque[tuple[float, int, int]] = deque(maxlen=64)
-        self._position = self._sent = self._arrived = self._lost = 0
+    def __init__(self, account: Account, serial: int, deadline: float) -> None:
+        self._account, self._serial, self._deadline = account, serial, deadline
 
     def record(self, passages: list[Passage], now: float) -> None:
         """Count these datagrams as passed on now."""
-        counts = self._counts
+        account, counts = self._account, self._account.counts
         for position, birth, count, _ in passages:
             delay = max(0.0, now - birth)
             counts.delivered += count
             counts.late += count * (delay > self._deadline)
             counts.delays[bisect_left(DELAY_EDGES, delay)] += count
             counts.delay_seconds += count * delay
-            self._unsettled.append((position, count))
-        while len(self._unsettled) > MAX_UNSETTLED:
-            self._arrived += self._unsettled.popleft()[1]
+            account.unsettled.append(((self._serial, position), count))
+        while len(account.unsettled) > MAX_UNSETTLED:
+            account.arrived += account.unsettled.popleft()[1]
 
-    def expect(self, position: int, sent: int, now: float) -> None:
-        self._tallies.append((now + self._deadline + GRACE, position, sent))
+    def expect(self, tally: Tally, now: float) -> None:
+        self._account.expect(self._serial, tally, now + self._deadline + GRACE)
 
-    def settle(self, now: float = math.inf) -> None:
-        """Apply the tallies whose deadline has passed."""
-        while self._tallies and self._tallies[0][0] <= now:
-            _, position, sent = self._tallies.popleft()
-            self._position, self._sent = max(self._position, position), max(self._sent, sent)
-        self._arrived += sum(count for at, count in self._unsettled if at < self._position)
-        self._unsettled = deque(run for run in self._unsettled if run[0] >= self._position)
-        lost = max(0, self._sent - self._arrived)
-        self._counts.lost += lost - self._lost
-        self._lost = lost
+    def close(self) -> None:
+        """Shrink what is left of this session to one entry, as the account may outlive it."""
+        account, serial = self._account, self._serial
+        own = sum(count for place, count in account.unsettled if place[0] == serial)
+        account.unsettled = deque(run for run in account.unsettled if run[0][0] != serial)
+        account.unsettled.append(((serial, LAST_POSITION - 1), own))

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..channel.packet import MAX_PACKET, MIN_PACKET, Rejected, pack_head, split_body, whole
+from ..channel.packet import MAX_PACKET, MIN_PACKET, pack_head, split_body, whole
 from .terms import Terms, terms_from_wire
 
 LAST_POSITION = _LARGEST = (1 << 63) - 1
@@ -49,8 +49,8 @@ class Tally(NamedTuple):
     datagrams: int
     """How many it sent at the positions before `position`."""
     closing: bool = False
-    previous: tuple[int, int] | None = None
-    """The link of the session before this one, and how many it sent there in all."""
+    earlier: int = 0
+    """How many it sent in its earlier sessions."""
 
 
 class Beat(NamedTuple):
@@ -65,13 +65,11 @@ class Beat(NamedTuple):
 
     @classmethod
     def unpack(cls, body: bytes) -> "Beat":
-        (clock, echo, position, datagrams, closing, previous), _ = split_body(body, 6)
-        if previous is not None:
-            if type(previous) is not list or len(previous) != 2:
-                raise Rejected
-            previous = (whole(previous[0], 0, _LARGEST), whole(previous[1], 0, _LARGEST))
-        position, datagrams = whole(position, 0, _LARGEST), whole(datagrams, 0, _LARGEST)
+        (clock, echo, position, datagrams, closing, earlier), _ = split_body(body, 6)
+        position, datagrams, earlier = (
+            whole(n, 0, _LARGEST) for n in (position, datagrams, earlier)
+        )
         echo = None if echo is None else whole(echo, 0, _LARGEST)
         return cls(
-            whole(clock, 0, _LARGEST), echo, Tally(position, datagrams, bool(closing), previous)
+            whole(clock, 0, _LARGEST), echo, Tally(position, datagrams, bool(closing), earlier)
         )

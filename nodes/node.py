@@ -17,12 +17,12 @@ from ..channel.handshake import Entropy
 from ..channel.machine import Machine
 from ..channel.packet import DEFAULT_PACKET, VERSION, Rejected, route, trains
 from .counts import HopCounts
-from .ledger import Ledger
-from .messages import LAST_POSITION, Tally
+from .ledger import Account, Ledger
+from .messages import Hello
 from .stage import Journal
-from .terms import Terms
 
 SWEEP_INTERVAL = 1.0
+MAX_ACCOUNTS = 4096
 ANSWER_TIMEOUT = 3.0
 FLUSH_MARGIN = 0.3
 """Beyond the deadline, the time that a stopping node allows for the path and its neighbours."""
@@ -45,15 +45,11 @@ class Settings:
 
 
 class Session:
-    def __init__(self, number: int, terms: Terms, expires: float) -> None:
-        self.number, self.terms = number, terms
-        self.deadline = terms.deadline_us / 1e6
+    def __init__(self, number: int, hello: Hello, expires: float) -> None:
+        self.number, self.hello = number, hello
+        self.terms, self.deadline = hello.terms, hello.terms.deadline_us / 1e6
         self.expires = expires
         self.scheduled = math.inf
-
-    def ledger(self, hop: int) -> Ledger | None:
-        """The ledger of what comes in over a hop, once the session carries traffic."""
-        raise NotImplementedError
 
     def wake(self) -> float:
         raise NotImplementedError
@@ -81,6 +77,7 @@ class Node(Machine, Generic[AnySession]):
         self.stopping = False
         self._timers: list[tuple[float, int]] = []  # a heap of (time, session), some of them stale
         self._next_sweep = math.inf
+        self._accounts: dict[tuple[int, int], Account] = {}  # by hop and source, oldest first
 
     def transmit(
         self, hop: int, port: int, address: SocketAddress | None, packets: list[bytes]
@@ -132,21 +129,22 @@ class Node(Machine, Generic[AnySession]):
         del self.sessions[session.number]
 
     def sweep(self, now: float) -> None:
-        for session in list(self.sessions.values()):
-            if session.expires <= now:
-                self.remove(session, now)
-                continue
-            for hop in self.hops:
-                if (ledger := session.ledger(hop)) is not None:
-                    ledger.settle(now)
+        for session in [session for session in self.sessions.values() if session.expires <= now]:
+            self.remove(session, now)
+        for account in self._accounts.values():
+            account.settle(now)
 
-    def take_tally(self, session: AnySession, hop: int, tally: Tally, now: float) -> None:
-        if (ledger := session.ledger(hop)) is not None:
-            ledger.expect(tally.position, tally.datagrams, now)
-        # The session before may have died with a relay, before its own last tally got through.
-        number, sent = tally.previous or (-1, 0)
-        if number in self.sessions and (ledger := self.sessions[number].ledger(hop)) is not None:
-            ledger.expect(LAST_POSITION, sent, now)
+    def open_ledger(self, hop: int, hello: Hello) -> Ledger:
+        """For what comes in over a hop in the session that this HELLO opened."""
+        account = self._accounts.pop((hop, hello.source), None) or Account(self.hops[hop])
+        self._accounts[hop, hello.source] = account
+        if len(self._accounts) > MAX_ACCOUNTS:
+            self._forget_an_account()
+        return Ledger(account, hello.serial, hello.terms.deadline_us / 1e6)
+
+    def _forget_an_account(self) -> None:
+        living = {session.hello.source for session in self.sessions.values()}
+        del self._accounts[next(key for key in self._accounts if key[1] not in living)]
 
     def stop(self, now: float) -> float:
         self.stopping = True
@@ -155,6 +153,8 @@ class Node(Machine, Generic[AnySession]):
     def close(self, now: float) -> None:
         for session in self.sessions.values():
             session.close(now)
+        for account in self._accounts.values():
+            account.settle()
 
     def status(self, now: float) -> dict[str, Any]:
         return {

@@ -19,9 +19,11 @@ from .terms import Terms
 class Direction:
     """One direction of a session through the relay."""
 
-    def __init__(self, terms: Terms, max_packet: int, inward: Link, outward: Link) -> None:
+    def __init__(
+        self, terms: Terms, max_packet: int, inward: Link, outward: Link, ledger: Ledger
+    ) -> None:
         self.forwarder = make_forwarder(terms, max_packet, inward, outward)
-        self.ledger = Ledger(terms.deadline_us / 1e6, inward.counts)
+        self.ledger = ledger
         self._outward_counts = outward.counts
 
     def count(self, passages: list[Passage], now: float) -> None:
@@ -49,9 +51,6 @@ class RelaySession(AnsweredSession):
             direction = self.directions[hop]
             direction.count(direction.forwarder.receive(kind, bodies, now), now)
 
-    def ledger(self, hop: int) -> Ledger | None:
-        return self.directions[hop].ledger if self.directions else None
-
     def wake(self) -> float:
         if not self.directions:
             return math.inf
@@ -64,7 +63,7 @@ class RelaySession(AnsweredSession):
 
     def close(self, now: float) -> None:
         for direction in self.directions.values():
-            direction.ledger.settle()
+            direction.ledger.close()
 
 
 class Relay(AnsweringNode[RelaySession]):
@@ -74,7 +73,7 @@ class Relay(AnsweringNode[RelaySession]):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings, hops=(1, 2))
-        self._asking_since = math.inf
+        self._asking_since, self._last_asked = math.inf, -math.inf
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
         if port == LISTEN:
@@ -83,7 +82,7 @@ class Relay(AnsweringNode[RelaySession]):
             self.sort(packets, sender, now, self._from_destination, self.explain)
 
     def unanswered(self, now: float) -> bool:
-        return now - self._asking_since > ANSWER_TIMEOUT
+        return now - self._asking_since > ANSWER_TIMEOUT > now - self._last_asked
 
     def make_session(
         self, hello: Hello, answerer: Answerer, link: Link, now: float
@@ -104,21 +103,26 @@ class Relay(AnsweringNode[RelaySession]):
         if down is None:
             raise Rejected
         session.directions = {
-            1: Direction(terms, session.max_packet, up, down),
-            2: Direction(terms.backwards(), session.max_packet, down, up),
+            1: Direction(terms, session.max_packet, up, down, self.open_ledger(1, session.hello)),
+            2: Direction(
+                terms.backwards(), session.max_packet, down, up, self.open_ledger(2, session.hello)
+            ),
         }
 
     def on_bodies(self, session: RelaySession, kind: int, bodies: list[bytes], now: float) -> None:
         if kind != BEAT:
             session.carry(1, kind, bodies, now)
         elif session.downstream is not None:
-            session.downstream.send_beat(self.take_beat(session, bodies, now), now)
+            tally = self.take_beat(session, bodies, now)
+            session.directions[1].ledger.expect(tally, now)
+            session.downstream.send_beat(tally, now)
             self._ask(now)
             if session.downstream.worn:
                 self._pass_nudge(session, now)
 
     def _ask(self, now: float) -> None:
-        self._asking_since = min(self._asking_since, now)
+        afresh = now - self._last_asked > ANSWER_TIMEOUT
+        self._asking_since, self._last_asked = now if afresh else min(self._asking_since, now), now
         if self.unanswered(now):
             self.notice(
                 "silent", "the destination does not answer; is it running at --forward?", now
@@ -141,7 +145,7 @@ class Relay(AnsweringNode[RelaySession]):
             self._asking_since = math.inf
             if kind == BEAT:
                 tally = session.downstream.take_beat(bodies[-1], now)
-                self.take_tally(session, 2, tally, now)
+                session.directions[2].ledger.expect(tally, now)
                 session.upstream.send_beat(tally, now)
             else:
                 session.carry(2, kind, bodies, now)
@@ -153,7 +157,7 @@ class Relay(AnsweringNode[RelaySession]):
         grant, sealer, opener = session.caller.finish(packet, self.drops)
         session.max_packet = unpack_welcome(grant, session.max_packet)
         session.downstream = Link(self, 2, session.number, (sealer, opener), None, now)
-        self._asking_since = math.inf
+        self._asking_since, self.ever_answered = math.inf, True
         self.welcome(session)
 
     def _pass_nudge(self, session: RelaySession, now: float) -> None:

@@ -40,9 +40,7 @@ class Runner:
         self._now = -math.inf  # the latest time that the machine was given
         self._waiting = 0.0  # if not 0, the listener is read only when the alarm rings
         self._stamped: bool | None = None
-        self._resolving = asyncio.create_task(
-            forward.follow(lambda: machine.unanswered(monotonic()))
-        )
+        self._resolving = asyncio.create_task(forward.follow(machine))
         self._watch(LISTEN, listener)
         self.settle()
 

@@ -13,7 +13,6 @@ from ..channel.flows import FlowTable
 from ..channel.handshake import Caller, check_nudge
 from ..channel.machine import FORWARD, LISTEN
 from ..channel.packet import BEAT, MAX_DATAGRAM, NUDGE, WELCOME, Rejected
-from .ledger import Ledger
 from .link import Link
 from .messages import Hello, unpack_welcome
 from .node import ANSWER_TIMEOUT, Node, Session, Settings
@@ -32,8 +31,8 @@ WAITING_SECONDS, WAITING_BYTES = 2.0, 4 << 20
 
 
 class SourceSession(Session):
-    def __init__(self, terms: Terms, terminal: Terminal, now: float) -> None:
-        super().__init__(terminal.link.number, terms, math.inf)
+    def __init__(self, hello: Hello, terminal: Terminal, now: float) -> None:
+        super().__init__(terminal.link.number, hello, math.inf)
         self.terminal = terminal
         self.closing = False
         self.asking_since = math.inf
@@ -49,9 +48,6 @@ class SourceSession(Session):
         self._answers += 1
         self._next_beat = now + (BEAT_INTERVAL if self._answers > 1 else 0)
         self.asking_since = math.inf
-
-    def ledger(self, hop: int) -> Ledger:
-        return self.terminal.ledger
 
     def wake(self) -> float:
         return min(self._next_beat, self.terminal.wake())
@@ -200,7 +196,9 @@ class Source(Node[SourceSession]):
             raise Rejected("unknown_session" if session is None else "repeated")
         elif bodies := session.terminal.link.open(packets, sender, now):
             if kind == BEAT:
-                self.take_tally(session, 1, session.terminal.link.take_beat(bodies[-1], now), now)
+                session.terminal.ledger.expect(
+                    session.terminal.link.take_beat(bodies[-1], now), now
+                )
                 session.answered(now)
             else:
                 session.terminal.receive(kind, bodies, now)
@@ -210,17 +208,30 @@ class Source(Node[SourceSession]):
         grant, sealer, opener = call.caller.finish(packet, self.drops)
         max_packet, terms = unpack_welcome(grant, call.hello.max_packet), call.hello.terms
         link = Link(self, 1, call.caller.link, (sealer, opener), None, now)
-        terminal = Terminal(link, terms, max_packet, self.settings.delivery, self._deliver)
+        terminal = Terminal(
+            link,
+            self.open_ledger(1, call.hello),
+            terms,
+            max_packet,
+            self.settings.delivery,
+            self._deliver,
+        )
         if self.current is not None:
             terminal.succeed(self.current.terminal, now)
             self.current.retire(now)
             self.schedule(self.current)
         if len(self.sessions) > MAX_DRAINING:
             self.remove(next(iter(self.sessions.values())), now)
-        self.current, self._call = SourceSession(terms, terminal, now), None
+        self.current, self._call = SourceSession(call.hello, terminal, now), None
         self.add(self.current, now)
         self.current.tick(now)
         self.notice("connected", f"connected, with packets of up to {max_packet} bytes", now)
+        self.ever_answered = True
+        if self._waiting:
+            waited = (
+                f"{len(self._waiting)} datagrams waited up to {now - self._waiting[0][0]:.2f} s"
+            )
+            self.notices.append(f"{waited} for the session; their deadline runs from now")
         while self._waiting:
             _, flow, datagram = self._waiting.popleft()
             terminal.send(flow, [datagram], now)

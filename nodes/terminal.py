@@ -19,13 +19,19 @@ Deliver = Callable[[int, list[bytes], float], None]
 
 class Terminal:
     def __init__(
-        self, link: Link, outward: Terms, max_packet: int, delivery: str, deliver: Deliver
+        self,
+        link: Link,
+        ledger: Ledger,
+        outward: Terms,
+        max_packet: int,
+        delivery: str,
+        deliver: Deliver,
     ) -> None:
         self.link = link
         self.deadline = outward.deadline_us / 1e6
-        self.ledger = Ledger(self.deadline, link.counts)
+        self.ledger = ledger
         self.sent = 0
-        self._previous: tuple[int, int] | None = None
+        self._earlier = 0  # sent in the sessions before
         self.sender = make_sender(outward, max_packet, link)
         self._receiver = make_receiver(outward.backwards(), max_packet, link)
         self._outlet = Outlet(delivery, self.deadline - GUARD_US / 1e6, link.drops)
@@ -33,9 +39,8 @@ class Terminal:
 
     def succeed(self, earlier: "Terminal", now: float) -> None:
         """Take over from an earlier session with the same other end, which sends no more."""
-        self._previous = (earlier.link.number, earlier.sent)
-        if now - earlier.link.heard < earlier.deadline + 0.25:
-            self._outlet.not_before = now + earlier.deadline
+        self._earlier = earlier._earlier + earlier.sent
+        self._outlet.not_before = now + earlier.deadline
 
     def send(self, flow: int, datagrams: list[bytes], now: float) -> None:
         taken = self.sender.send(flow, datagrams, now)
@@ -50,7 +55,7 @@ class Terminal:
         position, datagrams = (
             (LAST_POSITION, self.sent) if closing else self.sender.tally(self.sent)
         )
-        return Tally(position, datagrams, closing, self._previous)
+        return Tally(position, datagrams, closing, self._earlier)
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> None:
         if kind == REQUEST:
@@ -67,7 +72,7 @@ class Terminal:
 
     def close(self, now: float) -> None:
         self._hand_on(self._outlet.release(float("inf")), now)
-        self.ledger.settle()
+        self.ledger.close()
 
     def _hand_on(self, arrivals: list[Arrival], now: float) -> None:
         if arrivals:

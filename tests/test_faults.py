@@ -179,3 +179,42 @@ def test_sessions_are_replaced_before_a_counter_wraps(terms, monkeypatch):
     rig.finish()
     assert rig.source.hops[1].sent_packets > 2 * 900
     assert not rig.missing()
+
+
+def test_a_cut_that_outlasts_the_session_is_counted(terms):
+    rig = Rig(terms)
+    rig.stream(1)
+    rig.ways["source", "relay"].cut(130, rig.now)
+    rig.stream(133, rate=2)
+    rig.finish()
+    assert rig.relay.hops[1].lost == rig.destination.hops[2].lost == len(rig.missing()) > 250
+
+
+@pytest.mark.parametrize("apart", [0.1, 0.2, 0.25, 0.3, 0.5])
+def test_two_restarts_in_a_row_heal_and_are_counted(terms, apart):
+    rig = lossy(terms)
+    for seconds in (1, apart):
+        rig.stream(seconds)
+        rig.start_relay()
+    assert_whole_after(rig, 2)
+    rig.finish()
+    assert rig.destination.hops[2].lost == len(rig.missing()) > 0
+
+
+def test_a_relay_that_asks_nothing_is_not_unanswered(terms):
+    rig = Rig(terms)
+    del rig.hosts["destination"]
+    rig.wait(5)
+    assert not rig.relay.status(rig.now)["connected"]
+    del rig.hosts["source"]
+    rig.wait(5)
+    assert rig.relay.status(rig.now)["connected"]
+
+
+@pytest.mark.parametrize("name", NODES)
+def test_a_restart_at_any_point_of_the_handshake(terms, name):
+    for milliseconds in range(20, 400, 40):
+        rig = lossy(terms, connect=False)
+        rig.wait(milliseconds / 1000)
+        getattr(rig, f"start_{name}")()
+        assert_whole_after(rig, 2, rate=10)

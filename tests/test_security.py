@@ -161,3 +161,22 @@ def test_recorded_hellos_cannot_fill_the_table(terms):
     rig.wait(answering.HALF_OPEN_SECONDS + 1)
     assert len(rig.relay.sessions) == len(rig.destination.sessions) == 1
     assert not rig.missing()
+
+
+def test_a_copied_hello_does_not_move_a_half_open_session(terms):
+    rig, hellos = Rig(terms, connect=False), []
+    del rig.hosts["destination"]
+    rig.ways["source", "relay"].on_verdict = lambda sent, lost: hellos.append(sent)
+    rig.wait(0.05)
+    play(rig, hellos, ("relay", LISTEN))
+    assert [s.upstream.address[0] for s in rig.relay.sessions.values()] == ["source"]
+
+
+def test_a_live_session_draws_no_nudge(terms):
+    rig, tapes = recorded(terms)
+    genuine = tapes["source", "relay"][20]
+    rig.applications[STRANGER] = lambda datagrams, sender: pytest.fail("a nudge")
+    for kind in (packet.HELLO, packet.WELCOME, packet.BEAT):
+        rig.send([genuine[:3] + bytes([kind]) + genuine[4:]], STRANGER, ("relay", LISTEN))
+        rig.wait(0.1)
+    assert sum(rig.relay.drops.values()) == 3

@@ -8,6 +8,8 @@ import time
 
 import pytest
 from burstline.channel import alarm, sockets
+from burstline.channel.address import Address
+from burstline.channel.resolver import Resolver
 
 PACKETS = [
     bytes([size % 251]) * size
@@ -94,3 +96,15 @@ def test_packets_that_lay_unread_say_when_they_came(receive, monkeypatch):
             moments.append(time.time())
         (_, _, first), (_, _, second) = receive(sock)[0]
     assert moments[0] <= first < moments[1] <= second < moments[2]
+
+
+def test_a_silent_address_yields_to_the_next_but_a_proven_family_is_kept():
+    first, second, six = ("192.0.2.1", 7), ("192.0.2.2", 7), ("2001:db8::1", 7, 0, 0)
+    for proven, expected in ((False, [first, second, six, first]), (True, [first, second] * 2)):
+        resolver, chosen = Resolver(Address("relay.example", 7)), []
+        for tenth in range(120):
+            resolver.choose([first, second, six], True, proven, tenth / 10)
+            chosen.append(resolver.address)
+        assert chosen[15::30] == expected
+        resolver.choose([], True, proven, 99)
+        assert resolver.address == expected[-1]

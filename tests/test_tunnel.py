@@ -166,3 +166,14 @@ def test_sessions_past_the_limit_are_refused(terms, monkeypatch):
     assert len(rig.relay.sessions) == 3
     assert rig.relay.drops["session_limit"]
     assert not rig.missing()
+
+
+def test_order_holds_across_a_change_of_terms_after_a_silence(terms):
+    rig = Rig(terms, link(delay_ms=10), link(delay_ms=10), delivery="paced")
+    rig.wait(0.7)
+    rig.source.change_terms(eager(1, 1, 20), rig.now)
+    rig.settle(rig.hosts["source"])
+    rig.wait(0.035)
+    rig.stream(0.2)
+    rig.finish()
+    assert list(rig.delivered) == list(rig.sent)
