@@ -66,6 +66,8 @@ def run(args: argparse.Namespace) -> int:
     terms = terms_from(args, usual_code=(3, 4, 12))
     for spec in loss_specs(args, terms):
         parse_loss(spec, partial(load_trace, args=args))
+    if args.input and args.seconds:
+        raise UsageError("--input runs until the file has been sent; leave out --seconds")
     if (args.input is None) != (args.output is None):
         raise UsageError("give both --input FILE and --output FILE")
     _check_page(args)

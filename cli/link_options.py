@@ -2,6 +2,7 @@
 
 import argparse
 
+from .. import UsageError
 from ..nodes.terms import FixedTerms, Terms, ms
 from .parser import integer, number
 
@@ -27,6 +28,9 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
 
 
 def loss_specs(args: argparse.Namespace, terms: Terms) -> list[str]:
+    for spec in (args.loss1, args.loss2):
+        if terms.mode == "eager" and spec and spec.startswith(("slots", "worst")):
+            raise UsageError(f"{spec} counts slots, and eager mode has none; use ms:30,150 or such")
     if args.outage_ms is not None:
         worst = [f"ms:{ms(outage)},{args.deadline_ms:g}" for outage in args.outage_ms]
     else:

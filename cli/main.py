@@ -46,6 +46,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except OSError as error:  # a full disk, a name that is too long, and the like
+        where = f" with {error.filename}" if error.filename else ""
+        print(
+            f"burstline {name}: the system refused{where}: {error.strerror or error}",
+            file=sys.stderr,
+        )
+        return 1
 
 
 def _dispatch(name: str, words: list[str]) -> int:
@@ -66,4 +73,11 @@ def _dispatch(name: str, words: list[str]) -> int:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     module.add_arguments(parser)
-    return int(module.run(parser.parse_with_environment(words, os.environ)))
+    try:
+        return int(module.run(parser.parse_with_environment(words, os.environ)))
+    except UsageError as error:
+        if parser.inherited:
+            raise UsageError(
+                f"{error} (the environment sets {', '.join(parser.inherited)})"
+            ) from None
+        raise

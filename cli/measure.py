@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
     count = max(1, round(args.rate * args.seconds))
     if count > MOST_DATAGRAMS:
         raise UsageError(f"that is over {MOST_DATAGRAMS:,} datagrams; lower --rate or --seconds")
-    if args.csv is not None and args.csv == args.plot:
+    if args.csv and args.plot and args.csv.resolve() == args.plot.resolve():
         raise UsageError("--csv and --plot name the same file; change one")
     check_output(args.csv, args.force)
     check_output(args.plot, args.force)
@@ -88,11 +88,11 @@ def run(args: argparse.Namespace) -> int:
             report["hops"] = hop_report([_status(node) for node in args.nodes], earlier)
     except UsageError as error:
         print(f"burstline measure: {error}", file=sys.stderr)
+    (print_json if args.json else print_report)(report)
     if args.csv:
         _write_csv(args.csv, latencies, args.rate)
     if figure is not None:
         _plot(figure, latencies, args)
-    (print_json if args.json else print_report)(report)
     if not probe.delivered:
         print(f"nothing came out at {args.listen}; is the tunnel running?", file=sys.stderr)
     return 1 if probe.corrupt or not probe.delivered else 0

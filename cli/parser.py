@@ -20,6 +20,9 @@ class Parser(argparse.ArgumentParser):
             **settings,
         )
 
+    inherited: Sequence[str] = ()
+    """The variables that options were taken from."""
+
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message} (see {self.prog} --help)")
 
@@ -28,7 +31,7 @@ class Parser(argparse.ArgumentParser):
     ) -> argparse.Namespace:
         """Parse `words`, taking each option that they do not give from the environment."""
         given = {word.partition("=")[0] for word in words}
-        inherited = []
+        inherited, variables = [], []
         for action in self._actions:
             if not action.option_strings or action.dest == "help":
                 continue
@@ -37,12 +40,14 @@ class Parser(argparse.ArgumentParser):
             value = environment.get(variable, "")
             if not value or given.intersection(action.option_strings):
                 continue
+            variables.append(variable)
             if action.nargs != 0:
                 inherited.append(f"{option}={value}")
             elif value.lower() not in _TRUTH:
                 raise UsageError(f"{variable} is {value!r}; set it to 1 or 0")
             elif _TRUTH[value.lower()]:
                 inherited.append(option)
+        self.inherited = variables
         return self.parse_args([*inherited, *words])
 
 

@@ -28,6 +28,8 @@ log = logging.getLogger("burstline")
 
 address = checked(parse_address)
 
+_THIS_HOST = ("localhost", "127.0.0.1", "0.0.0.0", "::")
+
 READY = "listening on"
 """Opens the line that says that a process is up."""
 
@@ -56,7 +58,9 @@ def add_service_options(parser: argparse.ArgumentParser, listen: str, forward: s
 def check_service_options(args: argparse.Namespace) -> None:
     if args.control and args.metrics is None:
         raise UsageError("--control is served at --metrics; give that too")
-    if args.listen == args.forward:
+    local = args.forward.host in _THIS_HOST
+    same_host = args.listen.host == args.forward.host or (local and args.listen.host in _THIS_HOST)
+    if same_host and args.listen.port == args.forward.port:
         raise UsageError("--listen and --forward are the same, so packets would circle; change one")
 
 

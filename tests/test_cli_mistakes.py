@@ -45,6 +45,10 @@ def folder(tmp_path, monkeypatch):
         (f"source {ENDS} --outage-ms 45,20 --deadline-ms 70", "is 87.2"),
         (f"proxy {ENDS} --loss lots", "ms:30,130-230"),
         (f"proxy {ENDS} --loss trace:kept", "--interval-ms"),
+        ("relay --listen localhost:9 --forward 127.0.0.1:9", "change one"),
+        ("simulate --code 3,4,12 --mode eager --loss1 slots:3,12", "ms:30,150"),
+        ("measure --send 127.0.0.1:9 --listen 127.0.0.1:7 --csv a --plot b/../a", "change one"),
+        ("demo --input kept --output new --seconds 2", "leave out --seconds"),
         ("demo --input kept", "give both"),
         ("demo --input absent --output new", "--input"),
         ("demo --input kept --output kept --force", "another name"),
@@ -78,6 +82,7 @@ def test_the_command_line_wins_over_the_environment(monkeypatch, capsys):
     monkeypatch.setenv("BURSTLINE_CODE", "9,9,9")
     monkeypatch.setenv("BURSTLINE_JSON", "yes")
     assert main(["simulate", "--seconds", "0.1"]) == 2
+    assert "BURSTLINE_CODE" in capsys.readouterr().err
     assert main(["simulate", "--seconds", "0.1", "--code=1,1,2"]) == 0
     assert capsys.readouterr().out.startswith("{")
 
