@@ -1,0 +1,41 @@
+"""The README's example runs, and the docs' commands and links are real."""
+
+import importlib
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from burstline.cli.parser import Parser
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def test_the_readme_example(capsys):
+    (example,) = re.findall(r"```python\n(.*?)```", PAGES[0].read_text(), re.DOTALL)
+    assert len([line for line in example.splitlines() if line]) <= 10
+    exec(example, {})
+    lines = sorted(capsys.readouterr().out.splitlines())
+    assert lines[:20] == [f"b'slot {slot:4}'" for slot in range(20)]
+
+
+def test_every_command_parses():
+    blocks = [
+        block
+        for page in PAGES
+        for block in re.findall(r"```sh\n(.*?)```", page.read_text(), re.DOTALL)
+    ]
+    commands = re.findall(r"^burstline (\w.*)", "".join(blocks).replace("\\\n", ""), re.MULTILINE)
+    assert len(commands) > 15
+    for command in commands:
+        name, *words = shlex.split(command.partition(" > ")[0].removesuffix("&"), comments=True)
+        parser = Parser()
+        importlib.import_module(f"burstline.cli.{name}").add_arguments(parser)
+        parser.parse_args(words)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text()):
+        assert (page.parent / target).exists(), target
