@@ -69,6 +69,8 @@ class AnsweringNode(Node[Answered]):
             raise Rejected("unknown_session")
         bodies = session.upstream.open(packets, sender, now)
         if not bodies:
+            if not session.confirmed:  # its caller may hold a WELCOME from before a restart
+                self.turn_away("unknown_session", packets[0], sender, now)
             return
         if not session.confirmed:
             self._confirm(session, now)
@@ -99,8 +101,8 @@ class AnsweringNode(Node[Answered]):
             return
         self._renew_budgets(now)
         number = int.from_bytes(packet[4:7])
-        wanted = number not in self.sessions and number not in self._nudged
-        if wanted and len(self._nudged) < STRANGERS_A_PERIOD:
+        live = number in self.sessions and number not in self._half_open
+        if not live and number not in self._nudged and len(self._nudged) < STRANGERS_A_PERIOD:
             self._nudged.add(number)
             self.nudge(number, sender, len(packet))
 
