@@ -54,8 +54,8 @@ def burstline(flags: str, key_file: Path) -> Contender:
 
 
 def srt(options: str, tuned: bool = False) -> list[Contender]:
-    """Tuned, it has a large UDP buffer, and moves up to 100 packets each time that it wakes."""
-    flags, buffer = (["-buffering:100"], "?rcvbuf=8000000") if tuned else ([], "")
+    """Tuned, it moves up to 100 packets each time that it wakes."""
+    flags = ["-buffering:100"] if tuned else []
 
     def commands(route: Route) -> list[Command]:
         def call(peer: Address) -> str:
@@ -65,13 +65,13 @@ def srt(options: str, tuned: bool = False) -> list[Contender]:
             return f"srt://{at}?mode=listener&adapter={at.host}&{options}"
 
         stages = [
-            (f"udp://{route.entry}{buffer}", call(route.hop1)),
+            (f"udp://{route.entry}?rcvbuf=8000000", call(route.hop1)),
             (answer(route.relay), call(route.hop2)),
             (answer(route.destination), f"udp://{route.exit}"),
         ]
         return [["srt-live-transmit", "-q", *flags, *stage] for stage in stages]
 
-    setting = " ".join([options, *flags, buffer[1:]]).strip()
+    setting = " ".join([options, *flags])
     return [Contender("SRT", setting, commands)] if shutil.which("srt-live-transmit") else []
 
 

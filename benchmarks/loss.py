@@ -88,8 +88,9 @@ def recordings(bench: Bench) -> None:
 
 
 def scatter(bench: Bench) -> None:
-    field = [_eager(bench, "--outage-ms 10,10 --scatter 3"), _fixed(bench, "12,12"), *_peers(bench)]
-    _compare(bench, "Independent 3% loss", field, ["random:3"] * 2, delay_ms=40, seconds=60)
+    settings = ("--outage-ms 20,20 --scatter 4", "--outage-ms 10,10 --scatter 3")
+    field = [*(_eager(bench, flags) for flags in settings), _fixed(bench, "12,12"), *_peers(bench)]
+    _compare(bench, "Independent 3% loss", field, ["random:3"] * 2, delay_ms=40, seconds=40)
 
 
 def _shorten(recording: Path, target: Path) -> Path:
