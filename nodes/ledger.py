@@ -59,6 +59,7 @@ class Ledger:
 
     def __init__(self, account: Account, serial: int, deadline: float) -> None:
         self._account, self._serial, self._deadline = account, serial, deadline
+        self._last_due = -math.inf
 
     def record(self, passages: list[Passage], now: float) -> None:
         """Count these datagrams as passed on now."""
@@ -74,11 +75,13 @@ class Ledger:
             account.arrived += account.unsettled.popleft()[1]
 
     def expect(self, tally: Tally, now: float) -> None:
-        self._account.expect(self._serial, tally, now + self._deadline + GRACE)
+        self._last_due = now + self._deadline + GRACE
+        self._account.expect(self._serial, tally, self._last_due)
 
     def close(self) -> None:
         """Shrink what is left of this session to one entry, as the account may outlive it."""
         account, serial = self._account, self._serial
+        account.settle(self._last_due)
         own = sum(count for place, count in account.unsettled if place[0] == serial)
         account.unsettled = deque(run for run in account.unsettled if run[0][0] != serial)
         account.unsettled.append(((serial, LAST_POSITION - 1), own))

@@ -60,6 +60,8 @@ def test_replies_are_protected_and_find_their_application(terms):
     rig.wait(1)
     for client in clients:
         assert sorted(heard[client]) == sorted(f"{client} {turn}".encode() for turn in range(50))
+    rig.finish()
+    assert rig.source.hops[1].lost == rig.relay.hops[2].lost == 0
     assert rig.source.hops[1].repaired and rig.relay.hops[2].repaired
 
 
