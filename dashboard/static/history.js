@@ -119,7 +119,7 @@ export class History {
     }
     if (event.event === "whole") {
       unit.whole[hop] = event.at;
-      unit.repaired[hop] = event.repaired && repairsOf(this, unit, hop).length > 0;
+      unit.repaired[hop] = repairsOf(this, unit, hop).length > 0;
     } else if (event.event === "arrived") {
       unit.arrived[hop] = event.at;
     } else {
