@@ -13,6 +13,7 @@ SPEEDER = "-f9:4 --mode 1"
 SIZE = 1200
 TRIAL_SECONDS = 5
 MOST_LOSS = 0.001
+LOWEST_RATE = 8000.0
 
 
 def field(bench: Bench) -> list[Contender]:
@@ -41,14 +42,14 @@ def highest_rate(
     bench: Bench, contender: Contender, hops: Sequence[Command] = (), most_loss: float = MOST_LOSS
 ) -> int:
     """By bisection, to 5%. A rate gets two tries, as one stall of the machine can fail it."""
-    low, high = 2500.0, 640_000.0 if contender is BARE else 160_000.0
+    low, high = LOWEST_RATE, 640_000.0 if contender is BARE else 160_000.0
     while high > 1.05 * low:
         rate = (low * high) ** 0.5
         if any(carries(bench, contender, rate, hops, most_loss) for _ in range(2)):
             low = rate
         else:
             high = rate
-    return int(round(low, -2)) if low > 2500 else 0
+    return int(round(low, -2)) if low > LOWEST_RATE else 0
 
 
 def rates(bench: Bench) -> None:
