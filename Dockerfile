@@ -1,4 +1,4 @@
-# The compiler is for the two optional C extensions. It stays behind in this stage.
+# The compiler is for the optional C extensions. It stays behind in this stage.
 FROM python:3.11-slim AS build
 RUN apt-get update && apt-get install --yes --no-install-recommends gcc libc6-dev
 WORKDIR /src
