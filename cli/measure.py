@@ -152,6 +152,7 @@ def _plot(figure: "Figure", latencies: "array[float]", args: argparse.Namespace)
         "x",
         color="C3",
         clip_on=False,
+        in_layout=False,
         label=f"lost ({lost.sum()})",
     )
     if args.deadline_ms is not None:
