@@ -24,9 +24,6 @@ class FlowTable(Generic[Name]):
         self._last_used: dict[int, float] = {}
         self._next_sweep = 0.0
 
-    def __len__(self) -> int:
-        return len(self._names)
-
     def number(self, name: Name, now: float) -> int | None:
         """The flow's number, which is new if the name is. None if the table is full."""
         number = self._numbers.get(name)

@@ -165,6 +165,12 @@ def look_up(address: Address) -> list[SocketAddress]:
     return sorted(dict.fromkeys(info[4] for info in found), key=len)
 
 
+def is_on_loopback(address: Address) -> bool:
+    """Whether it resolves, and to loopback alone."""
+    found = look_up(address)
+    return bool(found) and all(is_loopback(each[0]) for each in found)
+
+
 def listen_at(address: Address, share_port: bool = False, trains: bool = True) -> socket.socket:
     found = look_up(address)
     if not found:

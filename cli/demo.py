@@ -16,11 +16,11 @@ from time import monotonic
 from typing import Any
 
 from .. import UsageError
-from ..channel.address import Address, is_loopback
+from ..channel.address import Address
 from ..channel.alarm import run_loop
 from ..channel.loss_spec import parse_loss
 from ..channel.probe import PROBE_OVERHEAD, filler
-from ..channel.sockets import look_up
+from ..channel.sockets import is_on_loopback
 from ..dashboard.monitor import Monitor
 from ..nodes.planner import Traffic
 from ..nodes.terms import Terms, describe_budget
@@ -88,8 +88,7 @@ def _check_page(args: argparse.Namespace) -> None:
         return
     if args.no_page:
         raise UsageError("give --page or --no-page, not both")
-    found = look_up(args.page)
-    if not found or not all(is_loopback(each[0]) for each in found):
+    if not is_on_loopback(args.page):
         raise UsageError(
             f"the page has controls, so it stays on loopback; give --page {USUAL_PAGE}"
         )

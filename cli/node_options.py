@@ -8,10 +8,10 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from .. import UsageError
-from ..channel.address import Address, is_loopback
+from ..channel.address import Address
 from ..channel.keys import read_key
 from ..channel.packet import DEFAULT_PACKET, MAX_PACKET, MIN_PACKET
-from ..channel.sockets import look_up
+from ..channel.sockets import is_on_loopback
 from ..nodes.node import Settings
 from ..nodes.outlet import DELIVERIES
 from .output import print_json
@@ -71,8 +71,7 @@ def node_settings(args: argparse.Namespace, tunnel_addresses: Sequence[Address])
     if args.key_file is not None and args.insecure:
         raise UsageError("give --key-file or --insecure, not both")
     for address in tunnel_addresses if must_stay_on_loopback(args) else ():
-        found = look_up(address)
-        if not found or not all(is_loopback(each[0]) for each in found):
+        if not is_on_loopback(address):
             raise UsageError(
                 f"{address} is not on loopback, and there is no key; give --key-file "
                 "(from burstline keygen), or --insecure to let anyone read and send"
