@@ -22,7 +22,7 @@ def describe() -> str:
     kernels = {
         "XOR": ("codec._matrix", "run_xors"),
         "GF(256)": ("codec._gf256", "combine"),
-        "receive": ("channel._recvmmsg", "receive"),
+        "receive": ("channel.net._recvmmsg", "receive"),
     }
     return ", ".join(
         f"{job}: {'C' if pick(*where, None) else 'pure Python'}" for job, where in kernels.items()

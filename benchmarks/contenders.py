@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from burstline.channel.address import Address
+from burstline.channel.net.address import Address
 
 BURSTLINE = [sys.executable, "-P", "-m", "burstline"]
 

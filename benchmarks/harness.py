@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from burstline.channel.address import Address
-from burstline.channel.keys import new_key_text
+from burstline.channel.net.address import Address
+from burstline.channel.wire.keys import new_key_text
 from burstline.cli.testbed import free_addresses
 from burstline.cli.workers import end_with_parent
 

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from burstline.channel.traces import read_trace
+from burstline.channel.recordings import read_trace
 
 from . import contenders
 from .contenders import BARE, Contender

@@ -3,10 +3,10 @@
 import sys
 from pathlib import Path
 
-from burstline.channel.address import parse_address
-from burstline.channel.keys import read_key
-from burstline.channel.resolver import Resolver
-from burstline.channel.sockets import listen_at
+from burstline.channel.net.address import parse_address
+from burstline.channel.net.resolver import Resolver
+from burstline.channel.net.sockets import listen_at
+from burstline.channel.wire.keys import read_key
 from burstline.cli.service import Service, serve
 from burstline.cli.terms_options import terms_from_flags
 from burstline.nodes.node import Settings

@@ -1,3 +1,3 @@
-"""What lies between two nodes: packets, keys, sockets, timers, loss and the proxy."""
+"""What lies between two nodes: the wire format, the sockets, and links that lose."""
 
 __all__: list[str] = []

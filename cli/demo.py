@@ -16,11 +16,11 @@ from time import monotonic
 from typing import Any
 
 from .. import UsageError
-from ..channel.address import Address
-from ..channel.alarm import run_loop
-from ..channel.loss_spec import parse_loss
+from ..channel.net.address import Address
+from ..channel.net.alarm import run_loop
+from ..channel.net.sockets import is_on_loopback
 from ..channel.probe import PROBE_OVERHEAD, filler
-from ..channel.sockets import is_on_loopback
+from ..channel.proxy.loss_spec import parse_loss
 from ..dashboard.monitor import Monitor
 from ..nodes.planner import Traffic
 from ..nodes.terms import Terms, describe_budget

@@ -2,8 +2,8 @@
 
 import argparse
 
-from ..channel.resolver import Resolver
-from ..channel.sockets import listen_at
+from ..channel.net.resolver import Resolver
+from ..channel.net.sockets import listen_at
 from ..nodes.destination import Destination
 from . import node_options as node
 from .service import Service, serve, start_log

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from .. import UsageError
-from ..channel.keys import new_key_text, read_key
+from ..channel.wire.keys import new_key_text, read_key
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import aiohttp
 
 from .. import UsageError
-from ..channel.address import Address
+from ..channel.net.address import Address
 from ..channel.probe import PROBE_OVERHEAD, filler
 from ..dashboard import picture, terminal
 from ..dashboard.monitor import Monitor

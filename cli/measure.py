@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import UsageError
-from ..channel.address import Address
-from ..channel.alarm import run_loop
+from ..channel.net.address import Address
+from ..channel.net.alarm import run_loop
 from ..channel.probe import PROBE_OVERHEAD, Probe, filler
 from ..nodes.planner import Traffic
 from .output import add_force_option, add_json_option, check_output, new_figure, print_json

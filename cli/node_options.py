@@ -8,10 +8,10 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from .. import UsageError
-from ..channel.address import Address
-from ..channel.keys import read_key
-from ..channel.packet import DEFAULT_PACKET, MAX_PACKET, MIN_PACKET
-from ..channel.sockets import is_on_loopback
+from ..channel.net.address import Address
+from ..channel.net.sockets import is_on_loopback
+from ..channel.wire.keys import read_key
+from ..channel.wire.packet import DEFAULT_PACKET, MAX_PACKET, MIN_PACKET
 from ..nodes.node import Settings
 from ..nodes.outlet import DELIVERIES
 from .output import print_json

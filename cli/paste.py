@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..channel.address import Address
+from ..channel.net.address import Address
 from ..nodes.terms import Terms
 from .service import address
 

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from .. import UsageError
-from ..channel.loss_spec import parse_loss
+from ..channel.proxy.loss_spec import parse_loss
 from ..nodes.planner import Traffic
 from ..nodes.simulation import sample
 from ..nodes.terms import EASING_US, MAX_DEADLINE_US, FixedTerms, Terms, describe_budget, ms

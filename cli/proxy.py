@@ -10,11 +10,11 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from .. import UsageError
-from ..channel.injection import Injection, SlotInjection
-from ..channel.loss_spec import FORMS, parse_loss
-from ..channel.proxy import Impairments, Proxy, Shadow, Way
-from ..channel.resolver import Resolver
-from ..channel.sockets import listen_at
+from ..channel.net.resolver import Resolver
+from ..channel.net.sockets import listen_at
+from ..channel.proxy.injection import Injection, SlotInjection
+from ..channel.proxy.loss_spec import FORMS, parse_loss
+from ..channel.proxy.proxy import Impairments, Proxy, Shadow, Way
 from ..dashboard.orders import number_in, whole_number_in
 from .output import print_json
 from .parser import integer, number

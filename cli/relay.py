@@ -4,8 +4,8 @@ import argparse
 from typing import Any
 
 from .. import UsageError
-from ..channel.resolver import Resolver
-from ..channel.sockets import listen_at
+from ..channel.net.resolver import Resolver
+from ..channel.net.sockets import listen_at
 from ..nodes.relay import Relay
 from . import node_options as node
 from .output import print_json

@@ -13,11 +13,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import UsageError
-from ..channel.address import Address, parse_address
-from ..channel.alarm import run_loop
-from ..channel.machine import Machine
-from ..channel.resolver import Resolver
-from ..nodes.runner import Runner
+from ..channel.net.address import Address, parse_address
+from ..channel.net.alarm import run_loop
+from ..channel.net.machine import Machine
+from ..channel.net.resolver import Resolver
+from ..channel.net.runner import Runner
 from .output import add_json_option
 from .parser import checked
 

@@ -8,8 +8,8 @@ from functools import cache, partial
 from pathlib import Path
 from time import monotonic
 
-from ..channel.loss_spec import parse_loss
 from ..channel.probe import PROBE_OVERHEAD
+from ..channel.proxy.loss_spec import parse_loss
 from ..nodes.planner import Traffic
 from ..nodes.simulation import Scenario, simulate
 from .link_options import add_link_options, loss_specs

@@ -8,8 +8,8 @@ from functools import partial
 from time import monotonic
 from typing import Any
 
-from ..channel.resolver import Resolver
-from ..channel.sockets import listen_at
+from ..channel.net.resolver import Resolver
+from ..channel.net.sockets import listen_at
 from ..nodes.planner import Traffic
 from ..nodes.source import Source
 from ..nodes.terms import describe_budget

@@ -3,7 +3,7 @@
 import argparse
 
 from .. import UsageError
-from ..channel.packet import MAX_DATAGRAM
+from ..channel.wire.packet import MAX_DATAGRAM
 from ..codec.constructions import CONSTRUCTIONS, make_code
 from ..nodes import terms as limits
 from ..nodes.planner import Traffic, plan_fixed

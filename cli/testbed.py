@@ -12,8 +12,8 @@ from collections.abc import AsyncIterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..channel.address import Address
-from ..channel.keys import new_key_text
+from ..channel.net.address import Address
+from ..channel.wire.keys import new_key_text
 from .service import READY
 from .workers import end_with_parent
 

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import UsageError
-from ..channel.traces import GilbertElliott, Spread, Trace, fit_gilbert_elliott, run_lengths
-from ..channel.traces.gilbert_elliott import misfit
-from ..channel.traces.plot import draw_trace
-from ..channel.traces.trace import Flags, Integers
+from ..channel.recordings import GilbertElliott, Spread, Trace, fit_gilbert_elliott, run_lengths
+from ..channel.recordings.gilbert_elliott import misfit
+from ..channel.recordings.plot import draw_trace
+from ..channel.recordings.trace import Flags, Integers
 from .output import (
     add_force_option,
     add_json_option,

@@ -11,9 +11,9 @@ from time import monotonic
 import asyncio_dgram
 
 from .. import UsageError
-from ..channel import sockets
-from ..channel.address import Address, SocketAddress
-from ..channel.alarm import make_alarm
+from ..channel.net import sockets
+from ..channel.net.address import Address, SocketAddress
+from ..channel.net.alarm import make_alarm
 from ..channel.probe import Probe
 
 _MOST_AT_ONCE = 32

@@ -12,8 +12,8 @@ from itertools import islice
 from time import monotonic
 from typing import Any
 
-from ..channel.alarm import run_loop
-from ..channel.sockets import look_up
+from ..channel.net.alarm import run_loop
+from ..channel.net.sockets import look_up
 from ..dashboard.monitor import NODES, Monitor
 from ..nodes.planner import Traffic
 from . import live

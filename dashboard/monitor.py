@@ -12,7 +12,7 @@ from typing import Any
 
 import aiohttp
 
-from ..channel.address import Address
+from ..channel.net.address import Address
 from ..channel.probe import Probe
 from ..nodes.terms import Terms
 from .feed import Feed

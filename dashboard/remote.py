@@ -9,7 +9,7 @@ from typing import Any
 import aiohttp
 
 from .. import UsageError
-from ..channel.address import Address
+from ..channel.net.address import Address
 
 _TIMEOUT = aiohttp.ClientTimeout(total=2)
 _MOST_EVENTS = 4000

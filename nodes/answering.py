@@ -4,10 +4,10 @@ import math
 from typing import TypeVar
 
 from .. import UsageError
-from ..channel.address import SocketAddress, show
-from ..channel.handshake import Answerer, nudge, open_hello, salt_of
-from ..channel.machine import LISTEN
-from ..channel.packet import HELLO, NONCE, NUDGE, WELCOME, Rejected
+from ..channel.net.address import SocketAddress, show
+from ..channel.net.machine import LISTEN
+from ..channel.wire.handshake import Answerer, nudge, open_hello, salt_of
+from ..channel.wire.packet import HELLO, NONCE, NUDGE, WELCOME, Rejected
 from .link import Link
 from .messages import Hello, Tally, pack_welcome
 from .node import Node, Session, Settings

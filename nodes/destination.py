@@ -3,11 +3,11 @@
 import math
 from functools import partial
 
-from ..channel.address import SocketAddress
-from ..channel.flows import FlowTable
-from ..channel.handshake import Answerer
-from ..channel.machine import FORWARD, LISTEN
-from ..channel.packet import BEAT
+from ..channel.net.address import SocketAddress
+from ..channel.net.flows import FlowTable
+from ..channel.net.machine import FORWARD, LISTEN
+from ..channel.wire.handshake import Answerer
+from ..channel.wire.packet import BEAT
 from .answering import AnsweredSession, AnsweringNode
 from .link import Link
 from .messages import Hello

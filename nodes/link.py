@@ -4,10 +4,10 @@ import math
 from collections import deque
 from typing import TYPE_CHECKING, Any
 
-from ..channel.address import SocketAddress
-from ..channel.machine import FORWARD, LISTEN
-from ..channel.packet import BEAT
-from ..channel.seal import Opener, Sealer
+from ..channel.net.address import SocketAddress
+from ..channel.net.machine import FORWARD, LISTEN
+from ..channel.wire.packet import BEAT
+from ..channel.wire.seal import Opener, Sealer
 from .messages import Beat, Tally
 from .stage import Journal
 

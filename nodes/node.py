@@ -12,10 +12,10 @@ from dataclasses import dataclass, field
 from heapq import heappop, heappush
 from typing import Any, Generic, TypeVar
 
-from ..channel.address import SocketAddress, header_bytes, show
-from ..channel.handshake import Entropy
-from ..channel.machine import Machine
-from ..channel.packet import DEFAULT_PACKET, VERSION, Rejected, route, trains
+from ..channel.net.address import SocketAddress, header_bytes, show
+from ..channel.net.machine import Machine
+from ..channel.wire.handshake import Entropy
+from ..channel.wire.packet import DEFAULT_PACKET, VERSION, Rejected, route, trains
 from .counts import HopCounts
 from .ledger import Account, Ledger
 from .messages import Hello

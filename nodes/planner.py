@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .. import UsageError
-from ..channel.packet import DEFAULT_PACKET, HEADER_SIZE, SEAL_SIZE
+from ..channel.wire.packet import DEFAULT_PACKET, HEADER_SIZE, SEAL_SIZE
 from ..codec.code import MAX_T, rate_bound
 from ..codec.constructions import make_code
 from .terms import (

@@ -2,10 +2,10 @@
 
 import math
 
-from ..channel.address import SocketAddress
-from ..channel.handshake import Answerer, Caller, check_nudge
-from ..channel.machine import FORWARD, LISTEN
-from ..channel.packet import BEAT, NUDGE, REQUEST, WELCOME, Rejected
+from ..channel.net.address import SocketAddress
+from ..channel.net.machine import FORWARD, LISTEN
+from ..channel.wire.handshake import Answerer, Caller, check_nudge
+from ..channel.wire.packet import BEAT, NUDGE, REQUEST, WELCOME, Rejected
 from .answering import AnsweredSession, AnsweringNode
 from .ledger import Ledger
 from .link import Link

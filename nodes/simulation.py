@@ -7,11 +7,11 @@ from functools import partial
 from random import Random
 from typing import Any
 
-from ..channel.address import SocketAddress
-from ..channel.loss import SlotBursts
-from ..channel.loss_spec import LossMaker
+from ..channel.net.address import SocketAddress
 from ..channel.probe import Probe, filler
-from ..channel.proxy import Impairments, Way
+from ..channel.proxy.loss import SlotBursts
+from ..channel.proxy.loss_spec import LossMaker
+from ..channel.proxy.proxy import Impairments, Way
 from .node import Settings
 from .planner import Traffic
 from .terms import Terms

@@ -8,11 +8,11 @@ import math
 from collections import deque
 from typing import Any
 
-from ..channel.address import SocketAddress
-from ..channel.flows import FlowTable
-from ..channel.handshake import Caller, check_nudge
-from ..channel.machine import FORWARD, LISTEN
-from ..channel.packet import BEAT, MAX_DATAGRAM, NUDGE, WELCOME, Rejected
+from ..channel.net.address import SocketAddress
+from ..channel.net.flows import FlowTable
+from ..channel.net.machine import FORWARD, LISTEN
+from ..channel.wire.handshake import Caller, check_nudge
+from ..channel.wire.packet import BEAT, MAX_DATAGRAM, NUDGE, WELCOME, Rejected
 from .link import Link
 from .messages import Hello, unpack_welcome
 from .node import ANSWER_TIMEOUT, Node, Session, Settings

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from itertools import groupby
 from operator import itemgetter
 
-from ..channel.packet import REQUEST
+from ..channel.wire.packet import REQUEST
 from .ledger import Ledger
 from .link import Link
 from .messages import LAST_POSITION, Tally

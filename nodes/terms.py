@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .. import UsageError
-from ..channel.packet import Rejected, whole
+from ..channel.wire.packet import Rejected, whole
 from ..codec.code import MAX_T, Code
 from ..codec.constructions import CONSTRUCTIONS, make_code
 

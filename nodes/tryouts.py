@@ -8,7 +8,7 @@ from functools import partial
 from random import Random
 
 from .. import UsageError
-from ..channel.loss import TimedReplay
+from ..channel.proxy.loss import TimedReplay
 from .excerpt import Recording
 from .planner import Traffic, plan_fixed
 from .simulation import Scenario, sample, simulate

@@ -7,9 +7,9 @@ from dataclasses import replace
 from heapq import heappop, heappush
 from random import Random
 
-from ..channel.address import SocketAddress
-from ..channel.machine import LISTEN, Machine
-from ..channel.proxy import Impairments, Way
+from ..channel.net.address import SocketAddress
+from ..channel.net.machine import LISTEN, Machine
+from ..channel.proxy.proxy import Impairments, Way
 from .destination import Destination
 from .node import Settings
 from .relay import Relay

@@ -8,10 +8,10 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from .. import UsageError
-from ..channel.address import Address
-from ..channel.sockets import cannot_listen
+from ..channel.net.address import Address
+from ..channel.net.runner import Runner
+from ..channel.net.sockets import cannot_listen
 from .metrics import Metrics
-from .runner import Runner
 
 Control = Callable[[dict[str, Any]], Mapping[str, Any]]
 """Takes a request's JSON object, and gives the answer's. Raises UsageError."""

@@ -17,9 +17,9 @@ with (
     if __name__ == "__main__"
     else contextlib.nullcontext()
 ):
-    from burstline.channel import packet
-    from burstline.channel.handshake import Caller
-    from burstline.channel.machine import FORWARD, LISTEN
+    from burstline.channel.net.machine import FORWARD, LISTEN
+    from burstline.channel.wire import packet
+    from burstline.channel.wire.handshake import Caller
     from burstline.nodes import messages, modes
     from burstline.nodes.counts import HopCounts
     from burstline.nodes.eager.records import unpack_parity

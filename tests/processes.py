@@ -11,7 +11,7 @@ import time
 import urllib.request
 
 import pytest
-from burstline.channel.sockets import enlarge_buffers
+from burstline.channel.net.sockets import enlarge_buffers
 from burstline.cli.service import READY
 from burstline.cli.testbed import free_addresses
 

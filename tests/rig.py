@@ -2,8 +2,8 @@
 
 import random
 
-from burstline.channel.loss_spec import parse_loss
-from burstline.channel.proxy import Impairments
+from burstline.channel.proxy.loss_spec import parse_loss
+from burstline.channel.proxy.proxy import Impairments
 from burstline.codec import make_code
 from burstline.nodes.node import Settings
 from burstline.nodes.terms import EagerTerms, FixedTerms

@@ -4,7 +4,7 @@ import shlex
 import socket
 
 import pytest
-from burstline.channel.keys import read_key
+from burstline.channel.wire.keys import read_key
 from burstline.cli.main import COMMANDS, main
 
 ENDS = "--listen 127.0.0.1:9 --forward 127.0.0.1:7"

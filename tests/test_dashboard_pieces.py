@@ -5,11 +5,11 @@ import json
 from itertools import groupby
 
 import pytest
-from burstline.channel.injection import PATIENCE, Injection, SlotInjection
-from burstline.channel.loss_spec import parse_loss
-from burstline.channel.packet import OPENING, SYMBOLS
 from burstline.channel.probe import Probe
-from burstline.channel.proxy import Impairments, Way
+from burstline.channel.proxy.injection import PATIENCE, Injection, SlotInjection
+from burstline.channel.proxy.loss_spec import parse_loss
+from burstline.channel.proxy.proxy import Impairments, Way
+from burstline.channel.wire.packet import OPENING, SYMBOLS
 from burstline.dashboard.feed import KEPT, Feed
 from burstline.dashboard.score import GRACE, Deadlines, Score
 

@@ -3,8 +3,8 @@
 import itertools
 
 import pytest
-from burstline.channel import seal
-from burstline.channel.machine import LISTEN
+from burstline.channel.net.machine import LISTEN
+from burstline.channel.wire import seal
 from burstline.nodes import link as link_module
 from rig import BOTH_MODES, Rig, link
 

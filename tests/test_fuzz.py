@@ -5,7 +5,7 @@ from collections import Counter
 
 import fuzz
 import pytest
-from burstline.channel import packet
+from burstline.channel.wire import packet
 
 KINDS = [1, 2, 3, 4, 8, 9, 10, 11, 12, 16, 128]
 

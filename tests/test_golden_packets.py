@@ -10,7 +10,7 @@ from pathlib import Path
 
 import msgpack
 import pytest
-from burstline.channel.machine import LISTEN
+from burstline.channel.net.machine import LISTEN
 from burstline.nodes.destination import Destination
 from burstline.nodes.node import Settings
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM

@@ -6,7 +6,7 @@ import shlex
 
 import numpy as np
 import pytest
-from burstline.channel.loss import TimedReplay
+from burstline.channel.proxy.loss import TimedReplay
 from burstline.cli.main import main
 from burstline.cli.terms_options import terms_from_flags
 from burstline.nodes.excerpt import Recording

@@ -6,11 +6,11 @@ from random import Random
 import numpy as np
 import pytest
 from burstline import UsageError
-from burstline.channel import packet
-from burstline.channel.loss_spec import parse_loss
-from burstline.channel.machine import FORWARD, LISTEN
-from burstline.channel.proxy import Proxy, Shadow, Way
-from burstline.channel.traces import Trace
+from burstline.channel.net.machine import FORWARD, LISTEN
+from burstline.channel.proxy.loss_spec import parse_loss
+from burstline.channel.proxy.proxy import Proxy, Shadow, Way
+from burstline.channel.recordings import Trace
+from burstline.channel.wire import packet
 from rig import link
 
 

@@ -3,8 +3,8 @@
 import random
 
 import pytest
-from burstline.channel import keys, packet, seal
-from burstline.channel.machine import LISTEN
+from burstline.channel.net.machine import LISTEN
+from burstline.channel.wire import keys, packet, seal
 from burstline.nodes import answering
 from burstline.nodes.node import Settings
 from burstline.nodes.source import Source

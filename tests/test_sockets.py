@@ -7,9 +7,9 @@ import select
 import time
 
 import pytest
-from burstline.channel import alarm, sockets
-from burstline.channel.address import Address
-from burstline.channel.resolver import Resolver
+from burstline.channel.net import alarm, sockets
+from burstline.channel.net.address import Address
+from burstline.channel.net.resolver import Resolver
 
 PACKETS = [
     bytes([size % 251]) * size

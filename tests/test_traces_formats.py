@@ -10,8 +10,8 @@ import dpkt
 import numpy as np
 import pytest
 from burstline import UsageError
-from burstline.channel.traces import read_trace
-from burstline.channel.traces.trace import MAX_PACKETS
+from burstline.channel.recordings import read_trace
+from burstline.channel.recordings.trace import MAX_PACKETS
 
 LOST = [False, True, True, False, False, False, True, False, False, False]
 KEPT = [number for number, lost in enumerate(LOST) if not lost]

@@ -6,7 +6,7 @@ from dataclasses import astuple
 
 import numpy as np
 import pytest
-from burstline.channel.traces import GilbertElliott, Spread, fit_gilbert_elliott, run_lengths
+from burstline.channel.recordings import GilbertElliott, Spread, fit_gilbert_elliott, run_lengths
 
 HIDDEN = GilbertElliott(0.01, 0.1, 0.7, 0.01)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from burstline import UsageError
-from burstline.channel.traces import read_trace
+from burstline.channel.recordings import read_trace
 
 HOST = "192.0.2.1"
 LINUX = f"PING {HOST} ({HOST}) 56(84) bytes of data.\n"

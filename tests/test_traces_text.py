@@ -5,7 +5,7 @@ import gzip
 import numpy as np
 import pytest
 from burstline import UsageError
-from burstline.channel.traces import read_trace
+from burstline.channel.recordings import read_trace
 
 PATTERN = "0011000100000010"
 LINES = "".join(f"{digit}\n" for digit in PATTERN)

@@ -1,8 +1,8 @@
 """What the tunnel carries, in both modes: sizes, flows, sources, replies and orders."""
 
 import pytest
-from burstline.channel.machine import LISTEN
-from burstline.channel.proxy import Way
+from burstline.channel.net.machine import LISTEN
+from burstline.channel.proxy.proxy import Way
 from burstline.nodes import answering, source
 from burstline.nodes.node import Settings
 from burstline.nodes.source import Source

@@ -1,6 +1,6 @@
 """The relay's part: each record goes on at once, and is protected afresh for the next hop."""
 
-from ...channel.packet import AGED_RECORD, RECORD, RESENT_RECORD
+from ...channel.wire.packet import AGED_RECORD, RECORD, RESENT_RECORD
 from ..stage import Passage, Wire, passages
 from ..terms import EagerTerms
 from .incoming import Incoming

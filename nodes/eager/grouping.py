@@ -12,7 +12,7 @@ bundle is a table: each round of records is a row, and each column is a group.
 import math
 from heapq import heappop, heappush
 
-from ...channel.packet import PARITY
+from ...channel.wire.packet import PARITY
 from ...codec.groups import parity
 from ..stage import Wire
 from .records import MAX_OFFSET, pack_parities, stamp

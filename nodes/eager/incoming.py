@@ -6,7 +6,7 @@ Every number from `_floor` up that has been given is in `_records`, so none is g
 import struct
 from collections import deque
 
-from ...channel.packet import AGED_RECORD, PARITY, RECORD, RESENT_RECORD, Rejected
+from ...channel.wire.packet import AGED_RECORD, PARITY, RECORD, RESENT_RECORD, Rejected
 from ...codec.groups import rebuild
 from ..follower import Follower
 from ..stage import Wire

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from ...channel.packet import RESENT_RECORD, Rejected, split_body, whole
+from ...channel.wire.packet import RESENT_RECORD, Rejected, split_body, whole
 from ..stage import Wire
 from ..terms import EagerTerms
 from .grouping import Grouper

@@ -2,7 +2,7 @@
 
 from operator import itemgetter
 
-from ...channel.packet import RESENT_RECORD
+from ...channel.wire.packet import RESENT_RECORD
 from ..stage import Arrival, Wire
 from ..terms import EagerTerms
 from .incoming import LATENESS, Incoming

@@ -15,7 +15,7 @@ packet left. Their difference is the deadline that is used up, so no two clocks 
 import struct
 from functools import cache
 
-from ...channel.packet import Rejected, room
+from ...channel.wire.packet import Rejected, room
 from ...codec.groups import MAX_MEMBERS, MAX_PARITIES
 from ..terms import EagerTerms
 

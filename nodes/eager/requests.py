@@ -4,7 +4,7 @@ import math
 from collections.abc import Container
 from heapq import heappop, heappush
 
-from ...channel.packet import REQUEST, pack_head
+from ...channel.wire.packet import REQUEST, pack_head
 from ..stage import Wire
 from .outgoing import MAX_REQUESTED
 

@@ -3,7 +3,7 @@
 import math
 from itertools import groupby
 
-from ...channel.packet import RECORD
+from ...channel.wire.packet import RECORD
 from ..stage import Wire
 from ..terms import EagerTerms
 from .outgoing import Outgoing

@@ -11,7 +11,7 @@ not. Past the promise, two things limit the damage:
 
 import math
 
-from ...channel.packet import RESCUE, pack_head
+from ...channel.wire.packet import RESCUE, pack_head
 from ...codec.block import Block, lane_runs, union
 from ...codec.encoder import HopEncoder
 from ...codec.matrix import collect

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from ...channel.packet import SYMBOLS
+from ...channel.wire.packet import SYMBOLS
 from ..follower import Follower
 from ..stage import Wire
 from ..terms import GUARD_US

@@ -1,6 +1,6 @@
 """The sizes and times that all three nodes derive from a session's terms."""
 
-from ...channel.packet import room
+from ...channel.wire.packet import room
 from ..terms import FixedTerms
 
 OFFSET_BITS = 24

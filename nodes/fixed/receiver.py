@@ -3,7 +3,7 @@
 It needs no slot clock: a slot that has not come is simply unknown, until it does or is rebuilt.
 """
 
-from ...channel.packet import RESCUE, Rejected, split_body, whole
+from ...channel.wire.packet import RESCUE, Rejected, split_body, whole
 from ...codec.block import lane_range, lane_runs, union
 from ...codec.decoder import HopDecoder
 from ...codec.matrix import collect

@@ -8,7 +8,7 @@ from array import array
 from functools import lru_cache
 from itertools import groupby, pairwise
 
-from ...channel.packet import Rejected, whole
+from ...channel.wire.packet import Rejected, whole
 from ...codec.block import lane_runs
 
 LACKING = -1

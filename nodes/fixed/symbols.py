@@ -9,7 +9,7 @@ they end. From `lanes` on, all is zero, unless the slot is `unfinished`.
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ...channel.packet import SYMBOLS, Rejected, pack_head, split_body, whole
+from ...channel.wire.packet import SYMBOLS, Rejected, pack_head, split_body, whole
 from ...codec.block import Block, lane_range
 from ...codec.decoder import HopDecoder
 from ...codec.matrix import pack_lanes, unpack_lanes

@@ -10,7 +10,7 @@ import struct
 import sys
 from collections.abc import Callable
 
-from .. import UsageError, _speedups
+from ... import UsageError, _speedups
 from .address import Address, SocketAddress, is_loopback
 
 BATCH = 64
@@ -54,7 +54,7 @@ def receive_with_recvmsg(sock: socket.socket) -> tuple[Trains, bool]:
 
 
 receive: Callable[[socket.socket], tuple[Trains, bool]] = _speedups.pick(
-    "channel._recvmmsg", "receive", receive_with_recvmsg
+    "channel.net._recvmmsg", "receive", receive_with_recvmsg
 )
 
 

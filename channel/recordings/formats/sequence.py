@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .trace import Flags, Integers, check_length
+from ..trace import Flags, Integers, check_length
 
 WRAP = 1 << 16
 MAX_LATE = 3000  # a number further behind than this is taken to be ahead, past a wrap

@@ -8,11 +8,11 @@ from collections import deque
 from time import monotonic, time
 from typing import Any
 
-from ..channel import sockets
-from ..channel.address import SocketAddress, header_bytes
-from ..channel.alarm import make_alarm
-from ..channel.machine import FORWARD, LISTEN, Machine
-from ..channel.resolver import Resolver
+from . import sockets
+from .address import SocketAddress, header_bytes
+from .alarm import make_alarm
+from .machine import FORWARD, LISTEN, Machine
+from .resolver import Resolver
 
 log = logging.getLogger("burstline")
 

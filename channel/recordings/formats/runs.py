@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ... import UsageError
+from .... import UsageError
+from ..trace import Choices, Trace, check_length
 from .text import quoted
-from .trace import Choices, Trace, check_length
 
 MAX_RUNS = 10_000
 

@@ -6,6 +6,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 
+from ..trace import Choices, Trace
 from .ping_lines import (
     HEADER,
     Header,
@@ -18,7 +19,6 @@ from .ping_lines import (
 from .ping_run import Run, counted_on, read_run, repeats
 from .runs import MAX_RUNS, check_run_count, choose_host, join_runs
 from .sequence import MAX_LATE
-from .trace import Choices, Trace
 
 _NUMBERED_LINE = re.compile(rb"icmp_[sr]eq[= ]\d|: seq=\d+ ttl=")
 _REPEATS_OF_A_RESTART = 3

@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from ... import UsageError
-from . import capture, digits, g192, irtt, octets, ping, rtp, table, windows_ping
 from .files import MIB, open_source
-from .text import is_text, normalise, quoted
+from .formats import capture, digits, g192, irtt, octets, ping, rtp, table, windows_ping
+from .formats.text import is_text, normalise, quoted
 from .trace import MAX_PACKETS, Choices, Trace, check_length
 
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from random import Random
 from typing import TYPE_CHECKING
 
-from .. import UsageError
+from ... import UsageError
 from . import loss
 
 if TYPE_CHECKING:
-    from .traces import Trace
+    from ..recordings import Trace
 
 LossMaker = Callable[[Random], loss.Loss]
 TraceLoader = Callable[[Path], "Trace"]

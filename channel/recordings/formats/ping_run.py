@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ... import UsageError
+from .... import UsageError
+from ..trace import Flags, Integers, Trace, measured_interval
 from .clock import DAY_SECONDS, stamp_of
 from .ping_lines import Header, Mentions, Summary
 from .sequence import WRAP, missing, unwrap
 from .text import line_at, line_number, quoted
-from .trace import Flags, Integers, Trace, measured_interval
 
 _SENDER = re.compile(rb"(\S+)[:,] (?:icmp_[sr]eq|seq)=")
 _ROUND_TRIP_MS = re.compile(rb"time=(\d+(?:\.\d+)?)")

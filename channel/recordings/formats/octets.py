@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ... import UsageError
+from .... import UsageError
+from ..trace import Choices, Flags, Trace
 from .polarity import to_lost
-from .trace import Choices, Flags, Trace
 
 
 def recognises(head: bytes) -> bool:

@@ -2,8 +2,8 @@
 
 import re
 
-from ... import UsageError
-from .trace import Choices, Flags
+from .... import UsageError
+from ..trace import Choices, Flags
 
 _LOST = "lost loss losses drop dropped erased erasure erasures missed missing timeout"
 _RECEIVED = "received receive recv rcvd rx delivered arrived ok success good acked replied"

@@ -8,10 +8,10 @@ from ipaddress import ip_address
 
 import numpy as np
 
-from ... import UsageError
+from .... import UsageError
+from ..trace import Choices, Trace, measured_interval
 from .capture import Flow, datagrams
 from .sequence import MAX_LATE, missing, steps_between
-from .trace import Choices, Trace, measured_interval
 
 _HEADER = struct.Struct("!BBH4xI")
 _RTCP_TYPES = range(192, 224)

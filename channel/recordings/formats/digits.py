@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 
-from ... import UsageError
+from .... import UsageError
+from ..trace import Choices, Trace, check_length
 from .clock import stamp_of
 from .polarity import meaning_in_legend, meaning_of_name, to_lost
 from .text import line_at, line_number, quoted
-from .trace import Choices, Trace, check_length
 
 _PADDING = b" \t\n,;[]\"'"
 _DATA_LINE = re.compile(rb"^[ \t,;\[\"']*+[01][01 \t,;\]\"']*+$", re.MULTILINE)

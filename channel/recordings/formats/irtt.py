@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ... import UsageError
+from .... import UsageError
+from ..trace import Choices, Trace
 from .text import quoted
-from .trace import Choices, Trace
 
 _ARRIVED, _UP, _DOWN, _EITHER = range(4)
 _FATES = {"false": _ARRIVED, "true_up": _UP, "true_down": _DOWN, "true": _EITHER}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from random import Random
 from typing import Protocol
 
-from .packet import OPENING, ROUTE_SIZE, SYMBOLS
+from ..wire.packet import OPENING, ROUTE_SIZE, SYMBOLS
 
 Span = tuple[float, float]
 """The least and the most of a length that is drawn evenly."""

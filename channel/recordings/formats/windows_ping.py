@@ -12,10 +12,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ... import UsageError
+from .... import UsageError
+from ..trace import Choices, Trace
 from .runs import check_run_count, choose_host, join_runs
 from .text import quoted
-from .trace import Choices, Trace
 
 _ADDRESS = (
     rb"(?<![\da-f.:])(\d{1,3}(?:\.\d{1,3}){3}|[\da-f:]*::[\da-f:]*?|(?:[\da-f]+:){7}[\da-f]+)"

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..trace import Flags, Integers
 from .text import line_at
-from .trace import Flags, Integers
 
 Octets = NDArray[np.uint8]
 

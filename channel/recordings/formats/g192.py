@@ -9,8 +9,8 @@ import struct
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import UsageError
-from .trace import Choices, Trace, check_length
+from .... import UsageError
+from ..trace import Choices, Trace, check_length
 
 _GOOD, _ERASED = 0x6B21, 0x6B20
 _BYTE_ORDERS = {b"\x21\x6b": "<", b"\x20\x6b": "<", b"\x6b\x21": ">", b"\x6b\x20": ">"}

@@ -10,13 +10,13 @@ from operator import itemgetter
 from random import Random
 from typing import Any
 
-from .address import SocketAddress, header_bytes
-from .flows import FlowTable
+from ..net.address import SocketAddress, header_bytes
+from ..net.flows import FlowTable
+from ..net.machine import FORWARD, LISTEN, Machine, Transmit
+from ..wire.packet import trains
 from .injection import Injection, SlotInjection
 from .loss import Loss, PerPacket, SlotBursts
 from .loss_spec import LossMaker
-from .machine import FORWARD, LISTEN, Machine, Transmit
-from .packet import trains
 
 MAX_CLIENTS = 1024
 MAX_HELD_BYTES = 64 << 20

@@ -11,11 +11,11 @@ from operator import itemgetter
 
 import numpy as np
 
-from ... import UsageError
+from .... import UsageError
+from ..trace import Choices, Flags, Trace, measured_interval
 from .polarity import meaning_in_legend, meaning_of_name, to_lost
 from .table_layout import Layout, Row, Rows, find_layout, flag_of
 from .text import quoted
-from .trace import Choices, Flags, Trace, measured_interval
 
 _TIME_HEADING = re.compile(
     r"(?:t|time|timestamp|elapsed|sent|send.?time)[ _(\[]+(\w+)[)\]]?(?: \(\1\))?"

@@ -3,7 +3,7 @@
 import ipaddress
 from typing import Any, NamedTuple
 
-from .. import UsageError
+from ... import UsageError
 
 SocketAddress = tuple[Any, ...]
 """What the socket calls give and take: two items for IPv4, four for IPv6."""

@@ -1,0 +1,3 @@
+"""The readers of recordings, and what they share."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The wire format: packets, keys and the handshake."""
+
+__all__: list[str] = []
