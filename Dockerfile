@@ -7,6 +7,7 @@ COPY channel channel
 COPY cli cli
 COPY codec codec
 COPY dashboard dashboard
+COPY lab lab
 COPY nodes nodes
 RUN python -m venv --without-pip /opt/burstline \
     && python -m pip --python /opt/burstline/bin/python install --no-cache-dir .

@@ -19,7 +19,7 @@ lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff format --check .
 	mkdir -p .venv/mypy && ln -sfn "$(CURDIR)" .venv/mypy/burstline
 	cd .venv/mypy && ../bin/mypy --config-file "$(CURDIR)/pyproject.toml" burstline/*.py \
-		$(addprefix burstline/,codec channel nodes dashboard cli benchmarks)
+		$(addprefix burstline/,codec channel nodes lab dashboard cli benchmarks)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Burstline needs Python 3.11 or later: run make PYTHON=python3.11")'

@@ -12,7 +12,7 @@ from burstline.codec.block import ALL_LANES, Block
 from burstline.codec.decoder import HopDecoder
 from burstline.codec.encoder import HopEncoder
 from burstline.nodes.fixed.layout import Layout
-from burstline.nodes.terms import FixedTerms
+from burstline.nodes.session.terms import FixedTerms
 
 from .harness import Bench, print_markdown
 

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
-from burstline.cli.testbed import free_addresses
+from burstline.lab.testbed import free_addresses
 
 from . import contenders
 from .contenders import Contender, Route

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 from burstline.channel.net.address import Address
 from burstline.channel.wire.keys import new_key_text
-from burstline.cli.testbed import free_addresses
 from burstline.cli.workers import end_with_parent
+from burstline.lab.testbed import free_addresses
 
 from .contenders import BARE, BURSTLINE, Command, Contender, Route
 

@@ -3,7 +3,7 @@
 import argparse
 
 from .. import UsageError
-from ..nodes.terms import FixedTerms, Terms, ms
+from ..nodes.session.terms import FixedTerms, Terms, ms
 from .parser import integer, number
 
 

@@ -12,19 +12,19 @@ import aiohttp
 
 from .. import UsageError
 from ..channel.net.address import Address
-from ..channel.probe import PROBE_OVERHEAD, filler
 from ..dashboard import picture, terminal
 from ..dashboard.monitor import Monitor
 from ..dashboard.server import make_app
 from ..dashboard.steering import Steering
-from ..nodes.planner import Traffic
-from ..nodes.web import start_server
+from ..lab.probe import PROBE_OVERHEAD, filler
+from ..lab.traffic import Stream, pace
+from ..nodes.fixed.planner import Traffic
+from ..nodes.monitoring.web import start_server
 from .link_options import worst_loss
 from .output import print_json
 from .progress import progress_bar
 from .report import Status, hop_report, print_report, terms_report
 from .terms_options import terms_from_flags
-from .traffic import Stream, pace
 
 
 @contextlib.asynccontextmanager

@@ -19,15 +19,15 @@ from typing import TYPE_CHECKING, Any
 from .. import UsageError
 from ..channel.net.address import Address
 from ..channel.net.alarm import run_loop
-from ..channel.probe import PROBE_OVERHEAD, Probe, filler
-from ..nodes.planner import Traffic
+from ..lab.probe import PROBE_OVERHEAD, Probe, filler
+from ..lab.traffic import open_stream, pace
+from ..nodes.fixed.planner import Traffic
 from .output import add_force_option, add_json_option, check_output, new_figure, print_json
 from .parser import number
 from .progress import progress_bar
 from .report import hop_report, print_report
 from .service import address, on_signals
 from .terms_options import add_traffic_options, milliseconds
-from .traffic import open_stream, pace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,7 +3,7 @@
 import argparse
 
 from ..channel.net.address import Address
-from ..nodes.terms import Terms
+from ..nodes.session.terms import Terms
 from .service import address
 
 

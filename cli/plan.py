@@ -8,7 +8,7 @@ import argparse
 from pathlib import Path
 
 from .. import UsageError
-from ..nodes.planner import Traffic
+from ..nodes.fixed.planner import Traffic
 from . import plan_outages, plan_recording
 from .output import add_force_option, add_json_option
 from .parser import number

@@ -5,9 +5,9 @@ from typing import Any
 
 from .. import UsageError
 from ..channel.proxy.loss_spec import parse_loss
-from ..nodes.planner import Traffic
-from ..nodes.simulation import sample
-from ..nodes.terms import EASING_US, MAX_DEADLINE_US, FixedTerms, Terms, describe_budget, ms
+from ..lab.simulation import sample
+from ..nodes.fixed.planner import Traffic
+from ..nodes.session.terms import EASING_US, MAX_DEADLINE_US, FixedTerms, Terms, describe_budget, ms
 from .link_options import worst_loss
 from .output import print_json, print_table
 from .paste import commands, print_commands

@@ -9,10 +9,10 @@ from functools import partial
 from typing import Any
 
 from .. import UsageError
-from ..nodes.excerpt import Recording
-from ..nodes.planner import Traffic
-from ..nodes.terms import Terms
-from ..nodes.tryouts import QUICK_EFFORT, THOROUGH_EFFORT, Tryout, candidates, try_out
+from ..lab.excerpt import Recording
+from ..lab.trials import QUICK_EFFORT, THOROUGH_EFFORT, Tryout, candidates, try_out
+from ..nodes.fixed.planner import Traffic
+from ..nodes.session.terms import Terms
 from .output import check_output, new_figure, print_json
 from .paste import commands
 from .plan_recording_report import plot_tryouts, print_tryouts

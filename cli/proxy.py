@@ -22,7 +22,7 @@ from .service import Service, add_service_options, address, check_service_option
 from .trace_options import add_trace_options, load_trace
 
 if TYPE_CHECKING:
-    from ..nodes.web import Control
+    from ..nodes.monitoring.web import Control
 
 _DAMAGE = {"reorder": "held back", "duplicate": "sent twice", "corrupt": "given a flipped bit"}
 

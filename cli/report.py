@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..nodes.terms import FixedTerms, Terms
+from ..nodes.session.terms import FixedTerms, Terms
 from .output import print_table
 
 Status = Mapping[str, Any]

@@ -22,7 +22,7 @@ from .output import add_json_option
 from .parser import checked
 
 if TYPE_CHECKING:
-    from ..nodes.web import Control
+    from ..nodes.monitoring.web import Control
 
 log = logging.getLogger("burstline")
 
@@ -99,7 +99,7 @@ async def _serve(
     signalled = asyncio.Event()
     on_signals(signalled.set)
     if metrics is not None:
-        from ..nodes import web
+        from ..nodes.monitoring import web
     # What is loaded by now lives for ever. A collector that walked it would stall the slots.
     gc.freeze()
     gc.set_threshold(20_000)

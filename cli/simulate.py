@@ -8,10 +8,10 @@ from functools import cache, partial
 from pathlib import Path
 from time import monotonic
 
-from ..channel.probe import PROBE_OVERHEAD
 from ..channel.proxy.loss_spec import parse_loss
-from ..nodes.planner import Traffic
-from ..nodes.simulation import Scenario, simulate
+from ..lab.probe import PROBE_OVERHEAD
+from ..lab.simulation import Scenario, simulate
+from ..nodes.fixed.planner import Traffic
 from .link_options import add_link_options, loss_specs
 from .node_options import add_deliver_option
 from .output import add_json_option, print_json

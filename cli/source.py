@@ -10,9 +10,9 @@ from typing import Any
 
 from ..channel.net.resolver import Resolver
 from ..channel.net.sockets import listen_at
-from ..nodes.planner import Traffic
+from ..nodes.fixed.planner import Traffic
+from ..nodes.session.terms import describe_budget
 from ..nodes.source import Source
-from ..nodes.terms import describe_budget
 from . import node_options as node
 from .service import Service, serve, start_log
 from .terms_options import add_terms_options, add_traffic_options, terms_from, terms_from_flags

@@ -13,8 +13,8 @@ from typing import Any
 import aiohttp
 
 from ..channel.net.address import Address
-from ..channel.probe import Probe
-from ..nodes.terms import Terms
+from ..lab.probe import Probe
+from ..nodes.session.terms import Terms
 from .feed import Feed
 from .promise import describe_terms
 from .remote import RemotePart

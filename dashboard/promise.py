@@ -7,8 +7,8 @@ from typing import Any
 from .. import UsageError
 from ..codec.code import MAX_T
 from ..codec.constructions import make_code
-from ..nodes.planner import Traffic, plan_fixed
-from ..nodes.terms import (
+from ..nodes.fixed.planner import Traffic, plan_fixed
+from ..nodes.session.terms import (
     DEFAULT_JITTER_US,
     MAX_DEADLINE_US,
     MAX_SLOT_US,

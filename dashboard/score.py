@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Any
 
-from ..channel.probe import Probe
+from ..lab.probe import Probe
 
 GRACE = 0.25
 """How long after it was due a datagram is called lost. If it comes yet, that is taken back."""

@@ -12,7 +12,7 @@ from time import monotonic
 from typing import Any
 
 from .. import UsageError
-from ..nodes.terms import FixedTerms, Terms
+from ..nodes.session.terms import FixedTerms, Terms
 from .monitor import TICK, Monitor
 from .orders import Order, number_in, text_in, whole_number_in
 from .promise import longest_burst, ordered_terms

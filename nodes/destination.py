@@ -8,11 +8,11 @@ from ..channel.net.flows import FlowTable
 from ..channel.net.machine import FORWARD, LISTEN
 from ..channel.wire.handshake import Answerer
 from ..channel.wire.packet import BEAT
-from .answering import AnsweredSession, AnsweringNode
-from .link import Link
-from .messages import Hello
-from .node import Settings
-from .terminal import Terminal
+from .endpoint import Terminal
+from .session.answering import AnsweredSession, AnsweringNode
+from .session.connection import Link
+from .session.messages import Hello
+from .session.node import Settings
 
 MAX_FLOWS = 4096
 

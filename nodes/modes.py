@@ -7,8 +7,8 @@ from .fixed.forwarder import FixedForwarder
 from .fixed.layout import Layout
 from .fixed.receiver import FixedReceiver
 from .fixed.sender import FixedSender
-from .stage import Forwarder, Receiver, Sender, Wire
-from .terms import FixedTerms, Terms
+from .session.stream import Forwarder, Receiver, Sender, Wire
+from .session.terms import FixedTerms, Terms
 
 
 def make_sender(terms: Terms, max_packet: int, wire: Wire) -> Sender:

@@ -6,14 +6,14 @@ from ..channel.net.address import SocketAddress
 from ..channel.net.machine import FORWARD, LISTEN
 from ..channel.wire.handshake import Answerer, Caller, check_nudge
 from ..channel.wire.packet import BEAT, NUDGE, REQUEST, WELCOME, Rejected
-from .answering import AnsweredSession, AnsweringNode
-from .ledger import Ledger
-from .link import Link
-from .messages import Hello, unpack_welcome
 from .modes import make_forwarder
-from .node import ANSWER_TIMEOUT, Settings
-from .stage import Passage
-from .terms import Terms
+from .session.answering import AnsweredSession, AnsweringNode
+from .session.connection import Link
+from .session.ledger import Ledger
+from .session.messages import Hello, unpack_welcome
+from .session.node import ANSWER_TIMEOUT, Settings
+from .session.stream import Passage
+from .session.terms import Terms
 
 
 class Direction:

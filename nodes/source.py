@@ -13,11 +13,11 @@ from ..channel.net.flows import FlowTable
 from ..channel.net.machine import FORWARD, LISTEN
 from ..channel.wire.handshake import Caller, check_nudge
 from ..channel.wire.packet import BEAT, MAX_DATAGRAM, NUDGE, WELCOME, Rejected
-from .link import Link
-from .messages import Hello, unpack_welcome
-from .node import ANSWER_TIMEOUT, Node, Session, Settings
-from .terminal import Terminal
-from .terms import Terms
+from .endpoint import Terminal
+from .session.connection import Link
+from .session.messages import Hello, unpack_welcome
+from .session.node import ANSWER_TIMEOUT, Node, Session, Settings
+from .session.terms import Terms
 
 MAX_FLOWS = 1024
 MAX_DRAINING = 16

@@ -20,11 +20,12 @@ with (
     from burstline.channel.net.machine import FORWARD, LISTEN
     from burstline.channel.wire import packet
     from burstline.channel.wire.handshake import Caller
-    from burstline.nodes import messages, modes
-    from burstline.nodes.counts import HopCounts
+    from burstline.nodes import modes
     from burstline.nodes.eager.records import unpack_parity
     from burstline.nodes.fixed.layout import Layout
     from burstline.nodes.fixed.symbols import read_stretches
+    from burstline.nodes.monitoring.counts import HopCounts
+    from burstline.nodes.session import messages
     from rig import Rig, eager, fixed
 
 TERMS = [fixed(2, 3, 7), fixed(4, 3, 12), eager(), eager(scatter=2)]

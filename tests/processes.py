@@ -13,7 +13,7 @@ import urllib.request
 import pytest
 from burstline.channel.net.sockets import enlarge_buffers
 from burstline.cli.service import READY
-from burstline.cli.testbed import free_addresses
+from burstline.lab.testbed import free_addresses
 
 BURSTLINE = [sys.executable, "-P", "-m", "burstline"]
 PATIENCE = 60

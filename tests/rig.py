@@ -5,9 +5,9 @@ import random
 from burstline.channel.proxy.loss_spec import parse_loss
 from burstline.channel.proxy.proxy import Impairments
 from burstline.codec import make_code
-from burstline.nodes.node import Settings
-from burstline.nodes.terms import EagerTerms, FixedTerms
-from burstline.nodes.virtual import VirtualTunnel
+from burstline.lab.virtual import VirtualTunnel
+from burstline.nodes.session.node import Settings
+from burstline.nodes.session.terms import EagerTerms, FixedTerms
 
 KEY = bytes(range(32))
 CLIENT = ("client", 1)

@@ -9,8 +9,8 @@ import socket
 import subprocess
 
 import pytest
-from burstline.cli import testbed
 from burstline.cli.demo import USUAL_PAGE
+from burstline.lab import testbed
 from live_demo import PageServer, delivered, losses, start_demo
 from processes import BURSTLINE, STALL_PROOF, burstline
 

@@ -5,13 +5,13 @@ import json
 from itertools import groupby
 
 import pytest
-from burstline.channel.probe import Probe
 from burstline.channel.proxy.injection import PATIENCE, Injection, SlotInjection
 from burstline.channel.proxy.loss_spec import parse_loss
 from burstline.channel.proxy.proxy import Impairments, Way
 from burstline.channel.wire.packet import OPENING, SYMBOLS
 from burstline.dashboard.feed import KEPT, Feed
 from burstline.dashboard.score import GRACE, Deadlines, Score
+from burstline.lab.probe import Probe
 
 
 def slot_packet(slot):

@@ -8,7 +8,7 @@ import threading
 
 import psutil
 import pytest
-from burstline.cli.testbed import free_addresses
+from burstline.lab.testbed import free_addresses
 from processes import STALL_PROOF, burstline, eventually, udp_socket
 
 

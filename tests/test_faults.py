@@ -5,7 +5,7 @@ import itertools
 import pytest
 from burstline.channel.net.machine import LISTEN
 from burstline.channel.wire import seal
-from burstline.nodes import link as link_module
+from burstline.nodes.session import connection as link_module
 from rig import BOTH_MODES, Rig, link
 
 pytestmark = pytest.mark.parametrize(**BOTH_MODES)

@@ -12,7 +12,7 @@ import pytest
 from processes import STALL_PROOF, needs
 
 ROOT = Path(__file__).parents[1]
-PACKAGED = ("channel", "cli", "codec", "dashboard", "nodes")
+PACKAGED = ("channel", "cli", "codec", "dashboard", "lab", "nodes")
 
 pytestmark = [
     needs("git"),

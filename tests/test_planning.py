@@ -9,10 +9,10 @@ import pytest
 from burstline.channel.proxy.loss import TimedReplay
 from burstline.cli.main import main
 from burstline.cli.terms_options import terms_from_flags
-from burstline.nodes.excerpt import Recording
-from burstline.nodes.planner import Traffic
-from burstline.nodes.simulation import Scenario, simulate
-from burstline.nodes.tryouts import try_out
+from burstline.lab.excerpt import Recording
+from burstline.lab.simulation import Scenario, simulate
+from burstline.lab.trials import try_out
+from burstline.nodes.fixed.planner import Traffic
 
 
 @pytest.fixture

@@ -6,9 +6,9 @@ import re
 
 import pytest
 from burstline import UsageError
-from burstline.nodes.outlet import DELIVERIES
-from burstline.nodes.planner import Traffic, plan_fixed, smallest_deadline_us
-from burstline.nodes.terms import EagerTerms
+from burstline.nodes.fixed.planner import Traffic, plan_fixed, smallest_deadline_us
+from burstline.nodes.session.playout import DELIVERIES
+from burstline.nodes.session.terms import EagerTerms
 from rig import Rig, fixed, link
 
 

@@ -10,7 +10,7 @@ import urllib.error
 import psutil
 import pytest
 from burstline.cli.service import READY
-from burstline.cli.testbed import free_addresses
+from burstline.lab.testbed import free_addresses
 from processes import STALL_PROOF, burstline, eventually, fetch, udp_socket
 from prometheus_client.parser import text_string_to_metric_families
 

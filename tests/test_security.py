@@ -5,8 +5,8 @@ import random
 import pytest
 from burstline.channel.net.machine import LISTEN
 from burstline.channel.wire import keys, packet, seal
-from burstline.nodes import answering
-from burstline.nodes.node import Settings
+from burstline.nodes.session import answering
+from burstline.nodes.session.node import Settings
 from burstline.nodes.source import Source
 from rig import BOTH_MODES, CLIENT, KEY, Rig
 

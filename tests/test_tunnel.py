@@ -3,8 +3,9 @@
 import pytest
 from burstline.channel.net.machine import LISTEN
 from burstline.channel.proxy.proxy import Way
-from burstline.nodes import answering, source
-from burstline.nodes.node import Settings
+from burstline.nodes import source
+from burstline.nodes.session import answering
+from burstline.nodes.session.node import Settings
 from burstline.nodes.source import Source
 from rig import BOTH_MODES, CLIENT, Rig, eager, fixed, link
 

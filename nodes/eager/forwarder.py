@@ -1,8 +1,8 @@
 """The relay's part: each record goes on at once, and is protected afresh for the next hop."""
 
 from ...channel.wire.packet import AGED_RECORD, RECORD, RESENT_RECORD
-from ..stage import Passage, Wire, passages
-from ..terms import EagerTerms
+from ..session.stream import Passage, Wire, passages
+from ..session.terms import EagerTerms
 from .incoming import Incoming
 from .outgoing import Outgoing
 from .receiver import Assembler

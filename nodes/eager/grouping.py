@@ -14,7 +14,7 @@ from heapq import heappop, heappush
 
 from ...channel.wire.packet import PARITY
 from ...codec.groups import parity
-from ..stage import Wire
+from ..session.stream import Wire
 from .records import MAX_OFFSET, pack_parities, stamp
 
 _EPSILON = 1e-7  # times are whole microseconds, and their sums as floats are not

@@ -8,9 +8,9 @@ from collections import deque
 
 from ...channel.wire.packet import AGED_RECORD, PARITY, RECORD, RESENT_RECORD, Rejected
 from ...codec.groups import rebuild
-from ..follower import Follower
-from ..stage import Wire
-from ..terms import EagerTerms
+from ..session.remote_clock import Follower
+from ..session.stream import Wire
+from ..session.terms import EagerTerms
 from .records import MAX_HELD_BYTES, RECORD_HEADER, Run, elapsed, stamp, unpack_parity, weight
 from .requests import Requests
 

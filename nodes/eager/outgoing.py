@@ -4,8 +4,8 @@ import math
 from collections import deque
 
 from ...channel.wire.packet import RESENT_RECORD, Rejected, split_body, whole
-from ..stage import Wire
-from ..terms import EagerTerms
+from ..session.stream import Wire
+from ..session.terms import EagerTerms
 from .grouping import Grouper
 from .records import MAX_HELD_BYTES, Run, max_members, stamp, weight
 

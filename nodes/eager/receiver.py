@@ -3,8 +3,8 @@
 from operator import itemgetter
 
 from ...channel.wire.packet import RESENT_RECORD
-from ..stage import Arrival, Wire
-from ..terms import EagerTerms
+from ..session.stream import Arrival, Wire
+from ..session.terms import EagerTerms
 from .incoming import LATENESS, Incoming
 from .records import MAX_HELD_BYTES, RECORD_HEADER, Run, weight
 

@@ -17,7 +17,7 @@ from functools import cache
 
 from ...channel.wire.packet import Rejected, room
 from ...codec.groups import MAX_MEMBERS, MAX_PARITIES
-from ..terms import EagerTerms
+from ..session.terms import EagerTerms
 
 RECORD_HEADER = struct.Struct(">IIHHBB")
 CLOCK_MASK = (1 << 32) - 1

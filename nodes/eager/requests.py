@@ -5,7 +5,7 @@ from collections.abc import Container
 from heapq import heappop, heappush
 
 from ...channel.wire.packet import REQUEST, pack_head
-from ..stage import Wire
+from ..session.stream import Wire
 from .outgoing import MAX_REQUESTED
 
 MAX_GAPS = 4096

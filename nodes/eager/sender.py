@@ -4,8 +4,8 @@ import math
 from itertools import groupby
 
 from ...channel.wire.packet import RECORD
-from ..stage import Wire
-from ..terms import EagerTerms
+from ..session.stream import Wire
+from ..session.terms import EagerTerms
 from .outgoing import Outgoing
 from .records import CLOCK_MASK, RECORD_HEADER, Run, part_size, stamp
 

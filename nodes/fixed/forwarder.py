@@ -17,8 +17,8 @@ from ...codec.encoder import HopEncoder
 from ...codec.matrix import collect
 from ...codec.reader import Reader, unmap
 from ...codec.xormap import XorMap
-from ..stage import Passage, Wire, passages
-from ..terms import EASING_US
+from ..session.stream import Passage, Wire, passages
+from ..session.terms import EASING_US
 from .layout import Layout
 from .receiver import FixedReceiver
 from .symbols import Stretch, SymbolWriter

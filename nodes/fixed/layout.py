@@ -1,7 +1,7 @@
 """The sizes and times that all three nodes derive from a session's terms."""
 
 from ...channel.wire.packet import room
-from ..terms import FixedTerms
+from ..session.terms import FixedTerms
 
 OFFSET_BITS = 24
 """A datagram's position is its slot, then this many bits of its offset in the slot."""

@@ -8,9 +8,9 @@ from ...codec.block import lane_range, lane_runs, union
 from ...codec.decoder import HopDecoder
 from ...codec.matrix import collect
 from ...codec.reader import Reader, unmap
-from ..stage import Arrival, Passage, Wire
+from ..session.stream import Arrival, Passage, Wire
 from .frames import Unframer
-from .inlet import Inlet
+from .gatherer import Inlet
 from .layout import OFFSET_BITS, Layout
 from .symbols import MAX_SLOT, Stretch, give
 

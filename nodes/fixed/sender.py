@@ -4,7 +4,7 @@ import math
 
 from ...codec.block import Block
 from ...codec.encoder import HopEncoder
-from ..stage import Wire
+from ..session.stream import Wire
 from .frames import Framer
 from .layout import OFFSET_BITS, Layout
 from .symbols import SymbolWriter

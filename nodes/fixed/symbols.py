@@ -13,7 +13,7 @@ from ...channel.wire.packet import SYMBOLS, Rejected, pack_head, split_body, who
 from ...codec.block import Block, lane_range
 from ...codec.decoder import HopDecoder
 from ...codec.matrix import pack_lanes, unpack_lanes
-from ..stage import Wire
+from ..session.stream import Wire
 from .layout import Layout
 from .shapes import FOR_EVER, Shape, shape_from_wire, shape_of, stretches_of
 

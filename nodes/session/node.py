@@ -12,14 +12,14 @@ from dataclasses import dataclass, field
 from heapq import heappop, heappush
 from typing import Any, Generic, TypeVar
 
-from ..channel.net.address import SocketAddress, header_bytes, show
-from ..channel.net.machine import Machine
-from ..channel.wire.handshake import Entropy
-from ..channel.wire.packet import DEFAULT_PACKET, VERSION, Rejected, route, trains
-from .counts import HopCounts
+from ...channel.net.address import SocketAddress, header_bytes, show
+from ...channel.net.machine import Machine
+from ...channel.wire.handshake import Entropy
+from ...channel.wire.packet import DEFAULT_PACKET, VERSION, Rejected, route, trains
+from ..monitoring.counts import HopCounts
 from .ledger import Account, Ledger
 from .messages import Hello
-from .stage import Journal
+from .stream import Journal
 
 SWEEP_INTERVAL = 1.0
 MAX_ACCOUNTS = 4096

@@ -9,10 +9,10 @@ from random import Random
 
 from .. import UsageError
 from ..channel.proxy.loss import TimedReplay
+from ..nodes.fixed.planner import Traffic, plan_fixed
+from ..nodes.session.terms import DEFAULT_JITTER_US, EagerTerms, FixedTerms, Terms
 from .excerpt import Recording
-from .planner import Traffic, plan_fixed
 from .simulation import Scenario, sample, simulate
-from .terms import DEFAULT_JITTER_US, EagerTerms, FixedTerms, Terms
 
 # Members in a group on each hop, and the parities that it gets. None leaves hop 2 nearly bare.
 _GROUPS_FOR_ONE_HOP = [(m, None, 1) for m in (1, 2, 3, 4, 6, 10)] + [

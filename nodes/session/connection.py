@@ -4,12 +4,12 @@ import math
 from collections import deque
 from typing import TYPE_CHECKING, Any
 
-from ..channel.net.address import SocketAddress
-from ..channel.net.machine import FORWARD, LISTEN
-from ..channel.wire.packet import BEAT
-from ..channel.wire.seal import Opener, Sealer
+from ...channel.net.address import SocketAddress
+from ...channel.net.machine import FORWARD, LISTEN
+from ...channel.wire.packet import BEAT
+from ...channel.wire.seal import Opener, Sealer
 from .messages import Beat, Tally
-from .stage import Journal
+from .stream import Journal
 
 if TYPE_CHECKING:
     from .node import Node

@@ -8,13 +8,13 @@ from random import Random
 from typing import Any
 
 from ..channel.net.address import SocketAddress
-from ..channel.probe import Probe, filler
 from ..channel.proxy.loss import SlotBursts
 from ..channel.proxy.loss_spec import LossMaker
 from ..channel.proxy.proxy import Impairments, Way
-from .node import Settings
-from .planner import Traffic
-from .terms import Terms
+from ..nodes.fixed.planner import Traffic
+from ..nodes.session.node import Settings
+from ..nodes.session.terms import Terms
+from .probe import Probe, filler
 from .virtual import VirtualTunnel
 
 _CLIENT = ("client", 0)

@@ -10,11 +10,11 @@ from random import Random
 from ..channel.net.address import SocketAddress
 from ..channel.net.machine import LISTEN, Machine
 from ..channel.proxy.proxy import Impairments, Way
-from .destination import Destination
-from .node import Settings
-from .relay import Relay
-from .source import Source
-from .terms import Terms
+from ..nodes.destination import Destination
+from ..nodes.relay import Relay
+from ..nodes.session.node import Settings
+from ..nodes.session.terms import Terms
+from ..nodes.source import Source
 
 Application = Callable[[list[bytes], SocketAddress], None]
 """Is given datagrams, and who sent them."""

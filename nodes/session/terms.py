@@ -6,10 +6,10 @@ Times are whole microseconds, so that every node derives the same numbers.
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .. import UsageError
-from ..channel.wire.packet import Rejected, whole
-from ..codec.code import MAX_T, Code
-from ..codec.constructions import CONSTRUCTIONS, make_code
+from ... import UsageError
+from ...channel.wire.packet import Rejected, whole
+from ...codec.code import MAX_T, Code
+from ...codec.constructions import CONSTRUCTIONS, make_code
 
 GUARD_US = 1000
 """Set aside from every deadline for the nodes' own work, and for a timer that fires late."""

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from heapq import heappop, heappush
 
-from .stage import Arrival
+from .stream import Arrival
 
 DELIVERIES = ("early", "ordered", "paced")
 MAX_HELD_BYTES = 64 << 20

@@ -9,9 +9,9 @@ import math
 from bisect import bisect_left
 from collections import deque
 
-from .counts import DELAY_EDGES, HopCounts
+from ..monitoring.counts import DELAY_EDGES, HopCounts
 from .messages import LAST_POSITION, Tally
-from .stage import Passage
+from .stream import Passage
 
 GRACE = 0.1
 MAX_UNSETTLED = 1 << 17

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 
 from ...channel.wire.packet import SYMBOLS
-from ..follower import Follower
-from ..stage import Wire
-from ..terms import GUARD_US
+from ..session.remote_clock import Follower
+from ..session.stream import Wire
+from ..session.terms import GUARD_US
 from .layout import Layout
 from .symbols import Stretch, read_stretches
 

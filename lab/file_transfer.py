@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .. import UsageError
-from .output import check_output
+from ..cli.output import check_output
 
 
 class FileTransfer:

@@ -8,11 +8,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .. import UsageError
-from ..channel.wire.packet import DEFAULT_PACKET, HEADER_SIZE, SEAL_SIZE
-from ..codec.code import MAX_T, rate_bound
-from ..codec.constructions import make_code
-from .terms import (
+from ... import UsageError
+from ...channel.wire.packet import DEFAULT_PACKET, HEADER_SIZE, SEAL_SIZE
+from ...codec.code import MAX_T, rate_bound
+from ...codec.constructions import make_code
+from ..session.terms import (
     EASING_US,
     GUARD_US,
     MAX_DEADLINE_US,

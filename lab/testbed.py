@@ -14,8 +14,8 @@ from typing import Any
 
 from ..channel.net.address import Address
 from ..channel.wire.keys import new_key_text
-from .service import READY
-from .workers import end_with_parent
+from ..cli.service import READY
+from ..cli.workers import end_with_parent
 
 PARTS = ("source", "hop1", "relay", "hop2", "destination")
 """In the order in which a datagram meets them."""

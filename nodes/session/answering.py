@@ -3,12 +3,12 @@
 import math
 from typing import TypeVar
 
-from .. import UsageError
-from ..channel.net.address import SocketAddress, show
-from ..channel.net.machine import LISTEN
-from ..channel.wire.handshake import Answerer, nudge, open_hello, salt_of
-from ..channel.wire.packet import HELLO, NONCE, NUDGE, WELCOME, Rejected
-from .link import Link
+from ... import UsageError
+from ...channel.net.address import SocketAddress, show
+from ...channel.net.machine import LISTEN
+from ...channel.wire.handshake import Answerer, nudge, open_hello, salt_of
+from ...channel.wire.packet import HELLO, NONCE, NUDGE, WELCOME, Rejected
+from .connection import Link
 from .messages import Hello, Tally, pack_welcome
 from .node import Node, Session, Settings
 from .terms import describe_budget

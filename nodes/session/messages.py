@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..channel.wire.packet import MAX_PACKET, MIN_PACKET, pack_head, split_body, whole
+from ...channel.wire.packet import MAX_PACKET, MIN_PACKET, pack_head, split_body, whole
 from .terms import Terms, terms_from_wire
 
 LAST_POSITION = _LARGEST = (1 << 63) - 1

@@ -14,7 +14,7 @@ from .. import UsageError
 from ..channel.net import sockets
 from ..channel.net.address import Address, SocketAddress
 from ..channel.net.alarm import make_alarm
-from ..channel.probe import Probe
+from .probe import Probe
 
 _MOST_AT_ONCE = 32
 """How many overdue datagrams go out before the receiver gets a turn."""

@@ -7,10 +7,10 @@ from typing import Any
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from .. import UsageError
-from ..channel.net.address import Address
-from ..channel.net.runner import Runner
-from ..channel.net.sockets import cannot_listen
+from ... import UsageError
+from ...channel.net.address import Address
+from ...channel.net.runner import Runner
+from ...channel.net.sockets import cannot_listen
 from .metrics import Metrics
 
 Control = Callable[[dict[str, Any]], Mapping[str, Any]]

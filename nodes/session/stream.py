@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any, Protocol
 
-from .counts import HopCounts
+from ..monitoring.counts import HopCounts
 
 Arrival = tuple[int, int, float, int, list[bytes]]
 """Datagrams that came to the source together and are now whole: position, next position, birth,

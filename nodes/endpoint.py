@@ -5,13 +5,13 @@ from itertools import groupby
 from operator import itemgetter
 
 from ..channel.wire.packet import REQUEST
-from .ledger import Ledger
-from .link import Link
-from .messages import LAST_POSITION, Tally
 from .modes import make_receiver, make_sender
-from .outlet import Outlet
-from .stage import Arrival, passages
-from .terms import GUARD_US, Terms
+from .session.connection import Link
+from .session.ledger import Ledger
+from .session.messages import LAST_POSITION, Tally
+from .session.playout import Outlet
+from .session.stream import Arrival, passages
+from .session.terms import GUARD_US, Terms
 
 Deliver = Callable[[int, list[bytes], float], None]
 """Hands datagrams to the application of a flow."""

@@ -1,0 +1,3 @@
+"""What a node counts, and how that is served and fetched over HTTP."""
+
+__all__: list[str] = []
