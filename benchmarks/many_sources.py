@@ -7,8 +7,8 @@ from burstline.channel.net.address import parse_address
 from burstline.channel.net.resolver import Resolver
 from burstline.channel.net.sockets import listen_at
 from burstline.channel.wire.keys import read_key
+from burstline.cli.options.terms import terms_from_flags
 from burstline.cli.service import Service, serve
-from burstline.cli.terms_options import terms_from_flags
 from burstline.nodes.session.node import Settings
 from burstline.nodes.source import Source
 

@@ -20,11 +20,11 @@ from ..lab.probe import PROBE_OVERHEAD, filler
 from ..lab.traffic import Stream, pace
 from ..nodes.fixed.planner import Traffic
 from ..nodes.monitoring.web import start_server
-from .link_options import worst_loss
+from .options.link import worst_loss
+from .options.terms import terms_from_flags
 from .output import print_json
 from .progress import progress_bar
 from .report import Status, hop_report, print_report, terms_report
-from .terms_options import terms_from_flags
 
 
 @contextlib.asynccontextmanager

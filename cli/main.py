@@ -66,7 +66,7 @@ def _dispatch(name: str, words: list[str]) -> int:
         return 0
     if name not in COMMANDS:
         raise UsageError(f"there is no command {name!r}; choose one of {', '.join(COMMANDS)}")
-    module = importlib.import_module(f".{name}", __package__)
+    module = importlib.import_module(f".commands.{name}", __package__)
     parser = Parser(
         prog=f"burstline {name}",
         description=module.__doc__,

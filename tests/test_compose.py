@@ -13,8 +13,8 @@ from pathlib import Path
 
 import pytest
 import yaml
-from burstline.cli.link_options import worst_loss
-from burstline.cli.terms_options import terms_from_flags
+from burstline.cli.options.link import worst_loss
+from burstline.cli.options.terms import terms_from_flags
 from namespaces import Network, environment, needs_namespaces
 from processes import PATIENCE, STALL_PROOF, eventually, needs
 

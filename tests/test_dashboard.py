@@ -9,7 +9,7 @@ import socket
 import subprocess
 
 import pytest
-from burstline.cli.demo import USUAL_PAGE
+from burstline.cli.commands.demo import USUAL_PAGE
 from burstline.lab import testbed
 from live_demo import PageServer, delivered, losses, start_demo
 from processes import BURSTLINE, STALL_PROOF, burstline

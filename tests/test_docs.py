@@ -31,7 +31,7 @@ def test_every_command_parses():
     for command in commands:
         name, *words = shlex.split(command.partition(" > ")[0].removesuffix("&"), comments=True)
         parser = Parser()
-        importlib.import_module(f"burstline.cli.{name}").add_arguments(parser)
+        importlib.import_module(f"burstline.cli.commands.{name}").add_arguments(parser)
         parser.parse_args(words)
 
 

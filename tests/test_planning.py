@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from burstline.channel.proxy.loss import TimedReplay
 from burstline.cli.main import main
-from burstline.cli.terms_options import terms_from_flags
+from burstline.cli.options.terms import terms_from_flags
 from burstline.lab.excerpt import Recording
 from burstline.lab.simulation import Scenario, simulate
 from burstline.lab.trials import try_out

@@ -71,7 +71,7 @@ def test_a_plot_replaces_a_file_only_when_forced(capsys, recording, tmp_path, di
 
 
 def test_the_options_import_nothing_heavy():
-    script = "import sys, burstline.cli.trace_options; print({'numpy', 'dpkt'} & {*sys.modules})"
+    script = "import sys, burstline.cli.options.trace; print({'numpy', 'dpkt'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 

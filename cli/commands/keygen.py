@@ -4,8 +4,8 @@ import argparse
 import os
 from pathlib import Path
 
-from .. import UsageError
-from ..channel.wire.keys import new_key_text, read_key
+from ... import UsageError
+from ...channel.wire.keys import new_key_text, read_key
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import groupby
 
-from ..codec.code import Code, Symbol
-from ..codec.constructions import CONSTRUCTIONS, make_code
-from ..codec.paper import bound_argued_unreachable
-from .output import add_json_option, print_json, print_table
+from ...codec.code import Code, Symbol
+from ...codec.constructions import CONSTRUCTIONS, make_code
+from ...codec.paper import bound_argued_unreachable
+from ..output import add_json_option, print_json, print_table
 
 _ORIGINS = {
     "extended": "the paper's section III, with the extended delay profile",

@@ -7,14 +7,14 @@ From a recording:     burstline plan --trace ping.log --deadline-ms 170
 import argparse
 from pathlib import Path
 
-from .. import UsageError
-from ..nodes.fixed.planner import Traffic
-from . import plan_outages, plan_recording
-from .output import add_force_option, add_json_option
-from .parser import number
-from .paste import add_paste_options
-from .terms_options import add_terms_options, add_traffic_options
-from .trace_options import add_trace_options
+from ... import UsageError
+from ...nodes.fixed.planner import Traffic
+from ..options.terms import add_terms_options, add_traffic_options
+from ..options.trace import add_trace_options
+from ..output import add_force_option, add_json_option
+from ..parser import number
+from ..planning import from_outages, from_recording
+from ..planning.paste import add_paste_options
 
 _FOR_RECORDINGS = ("max_overhead", "target_loss", "delay_ms", "holdout", "plot")
 _FOR_OUTAGES = ("outage_ms", "code", "slot_ms", "construction", "scatter", "no_resend")
@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
             )
             raise UsageError(f"--{name.replace('_', '-')} does not fit here: {mend}")
     args.rate = args.rate or (100 if args.trace else Traffic().rate)
-    (plan_recording if args.trace else plan_outages).run(args)
+    (from_recording if args.trace else from_outages).run(args)
     return 0
 
 

@@ -12,17 +12,17 @@ from itertools import islice
 from time import monotonic
 from typing import Any
 
-from ..channel.net.alarm import run_loop
-from ..channel.net.sockets import look_up
-from ..dashboard.monitor import NODES, Monitor
-from ..lab.testbed import PARTS, PartFailed
-from ..lab.traffic import open_stream
-from ..nodes.fixed.planner import Traffic
-from . import live
-from .output import add_json_option
-from .parser import number
-from .report import Status
-from .service import address, on_signals
+from ...channel.net.alarm import run_loop
+from ...channel.net.sockets import look_up
+from ...dashboard.monitor import NODES, Monitor
+from ...lab.testbed import PARTS, PartFailed
+from ...lab.traffic import open_stream
+from ...nodes.fixed.planner import Traffic
+from .. import live
+from ..output import add_json_option
+from ..parser import number
+from ..report import Status
+from ..service import address, on_signals
 
 _PATIENCE = 60.0
 """With --seconds, how long the tunnel may take to appear. Without, it may take for ever."""

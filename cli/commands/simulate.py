@@ -8,18 +8,18 @@ from functools import cache, partial
 from pathlib import Path
 from time import monotonic
 
-from ..channel.proxy.loss_spec import parse_loss
-from ..lab.probe import PROBE_OVERHEAD
-from ..lab.simulation import Scenario, simulate
-from ..nodes.fixed.planner import Traffic
-from .link_options import add_link_options, loss_specs
-from .node_options import add_deliver_option
-from .output import add_json_option, print_json
-from .parser import number
-from .progress import progress
-from .report import hop_report, print_report, terms_report
-from .terms_options import add_terms_options, add_traffic_options, terms_from
-from .trace_options import add_trace_options, load_trace
+from ...channel.proxy.loss_spec import parse_loss
+from ...lab.probe import PROBE_OVERHEAD
+from ...lab.simulation import Scenario, simulate
+from ...nodes.fixed.planner import Traffic
+from ..options.link import add_link_options, loss_specs
+from ..options.node import add_deliver_option
+from ..options.terms import add_terms_options, add_traffic_options, terms_from
+from ..options.trace import add_trace_options, load_trace
+from ..output import add_json_option, print_json
+from ..parser import number
+from ..progress import progress
+from ..report import hop_report, print_report, terms_report
 
 USUAL_SECONDS = 60.0
 

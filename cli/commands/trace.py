@@ -9,12 +9,13 @@ from dataclasses import asdict, astuple
 from pathlib import Path
 from typing import Any
 
-from .. import UsageError
-from ..channel.recordings import GilbertElliott, Spread, Trace, fit_gilbert_elliott, run_lengths
-from ..channel.recordings.gilbert_elliott import misfit
-from ..channel.recordings.plot import draw_trace
-from ..channel.recordings.trace import Flags, Integers
-from .output import (
+from ... import UsageError
+from ...channel.recordings import GilbertElliott, Spread, Trace, fit_gilbert_elliott, run_lengths
+from ...channel.recordings.gilbert_elliott import misfit
+from ...channel.recordings.plot import draw_trace
+from ...channel.recordings.trace import Flags, Integers
+from ..options.trace import add_trace_options, load_trace
+from ..output import (
     add_force_option,
     add_json_option,
     check_output,
@@ -22,7 +23,6 @@ from .output import (
     print_json,
     print_table,
 )
-from .trace_options import add_trace_options, load_trace
 
 _FEW_BURSTS = 30
 _POOR_FIT = 0.25  # more than chance gives with that many bursts

@@ -2,13 +2,13 @@
 
 import argparse
 
-from .. import UsageError
-from ..channel.wire.packet import MAX_DATAGRAM
-from ..codec.constructions import CONSTRUCTIONS, make_code
-from ..nodes.fixed.planner import Traffic, plan_fixed
-from ..nodes.session import terms as limits
-from ..nodes.session.terms import DEFAULT_JITTER_US, EagerTerms, FixedTerms, Terms
-from .parser import Parser, integer, number
+from ... import UsageError
+from ...channel.wire.packet import MAX_DATAGRAM
+from ...codec.constructions import CONSTRUCTIONS, make_code
+from ...nodes.fixed.planner import Traffic, plan_fixed
+from ...nodes.session import terms as limits
+from ...nodes.session.terms import DEFAULT_JITTER_US, EagerTerms, FixedTerms, Terms
+from ..parser import Parser, integer, number
 
 milliseconds = number(0, limits.MAX_DEADLINE_US / 1000)
 

@@ -3,14 +3,14 @@
 import argparse
 from typing import Any
 
-from .. import UsageError
-from ..channel.net.resolver import Resolver
-from ..channel.net.sockets import listen_at
-from ..nodes.relay import Relay
-from . import node_options as node
-from .output import print_json
-from .parser import integer
-from .service import Service, serve, start_log
+from ... import UsageError
+from ...channel.net.resolver import Resolver
+from ...channel.net.sockets import listen_at
+from ...nodes.relay import Relay
+from ..options import node
+from ..output import print_json
+from ..parser import integer
+from ..service import Service, serve, start_log
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     if args.workers == 1:
         node.print_counts(work(0), args.json)
         return 0
-    from .workers import supervise
+    from ..workers import supervise
 
     statuses = supervise(work, args.workers)
     if args.json:

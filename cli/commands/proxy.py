@@ -9,20 +9,20 @@ from functools import partial
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
-from .. import UsageError
-from ..channel.net.resolver import Resolver
-from ..channel.net.sockets import listen_at
-from ..channel.proxy.injection import Injection, SlotInjection
-from ..channel.proxy.loss_spec import FORMS, parse_loss
-from ..channel.proxy.proxy import Impairments, Proxy, Shadow, Way
-from ..dashboard.orders import number_in, whole_number_in
-from .output import print_json
-from .parser import integer, number
-from .service import Service, add_service_options, address, check_service_options, serve, start_log
-from .trace_options import add_trace_options, load_trace
+from ... import UsageError
+from ...channel.net.resolver import Resolver
+from ...channel.net.sockets import listen_at
+from ...channel.proxy.injection import Injection, SlotInjection
+from ...channel.proxy.loss_spec import FORMS, parse_loss
+from ...channel.proxy.proxy import Impairments, Proxy, Shadow, Way
+from ...dashboard.orders import number_in, whole_number_in
+from ..options.trace import add_trace_options, load_trace
+from ..output import print_json
+from ..parser import integer, number
+from ..service import Service, add_service_options, address, check_service_options, serve, start_log
 
 if TYPE_CHECKING:
-    from ..nodes.monitoring.web import Control
+    from ...nodes.monitoring.web import Control
 
 _DAMAGE = {"reorder": "held back", "duplicate": "sent twice", "corrupt": "given a flipped bit"}
 

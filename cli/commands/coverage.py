@@ -12,11 +12,11 @@ from pathlib import Path
 from statistics import mean
 from typing import TYPE_CHECKING
 
-from .. import UsageError
-from ..codec.code import MAX_T
-from ..codec.constructions import make_code, paper_construction
-from ..codec.paper import extended_holds, profile_holds, singhvi_holds
-from .output import (
+from ... import UsageError
+from ...codec.code import MAX_T
+from ...codec.constructions import make_code, paper_construction
+from ...codec.paper import extended_holds, profile_holds, singhvi_holds
+from ..output import (
     add_force_option,
     add_json_option,
     check_output,
@@ -24,7 +24,7 @@ from .output import (
     print_json,
     print_table,
 )
-from .parser import integer
+from ..parser import integer
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

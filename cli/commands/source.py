@@ -8,14 +8,14 @@ from functools import partial
 from time import monotonic
 from typing import Any
 
-from ..channel.net.resolver import Resolver
-from ..channel.net.sockets import listen_at
-from ..nodes.fixed.planner import Traffic
-from ..nodes.session.terms import describe_budget
-from ..nodes.source import Source
-from . import node_options as node
-from .service import Service, serve, start_log
-from .terms_options import add_terms_options, add_traffic_options, terms_from, terms_from_flags
+from ...channel.net.resolver import Resolver
+from ...channel.net.sockets import listen_at
+from ...nodes.fixed.planner import Traffic
+from ...nodes.session.terms import describe_budget
+from ...nodes.source import Source
+from ..options import node
+from ..options.terms import add_terms_options, add_traffic_options, terms_from, terms_from_flags
+from ..service import Service, serve, start_log
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

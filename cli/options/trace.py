@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .parser import number
+from ..parser import number
 
 if TYPE_CHECKING:
-    from ..channel.recordings import Trace
+    from ...channel.recordings import Trace
 
 
 def add_trace_options(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +39,7 @@ def add_trace_options(parser: argparse.ArgumentParser) -> None:
 
 
 def load_trace(path: Path, args: argparse.Namespace) -> "Trace":
-    from ..channel.recordings import read_trace  # numpy loads only when there is a file to read
+    from ...channel.recordings import read_trace  # numpy loads only when there is a file to read
 
     return read_trace(
         path,

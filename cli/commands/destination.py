@@ -2,11 +2,11 @@
 
 import argparse
 
-from ..channel.net.resolver import Resolver
-from ..channel.net.sockets import listen_at
-from ..nodes.destination import Destination
-from . import node_options as node
-from .service import Service, serve, start_log
+from ...channel.net.resolver import Resolver
+from ...channel.net.sockets import listen_at
+from ...nodes.destination import Destination
+from ..options import node
+from ..service import Service, serve, start_log
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -2,9 +2,9 @@
 
 import argparse
 
-from .. import UsageError
-from ..nodes.session.terms import FixedTerms, Terms, ms
-from .parser import integer, number
+from ... import UsageError
+from ...nodes.session.terms import FixedTerms, Terms, ms
+from ..parser import integer, number
 
 
 def add_link_options(parser: argparse.ArgumentParser) -> None:

@@ -8,17 +8,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from .. import UsageError
-from ..lab.excerpt import Recording
-from ..lab.trials import QUICK_EFFORT, THOROUGH_EFFORT, Tryout, candidates, try_out
-from ..nodes.fixed.planner import Traffic
-from ..nodes.session.terms import Terms
-from .output import check_output, new_figure, print_json
+from ... import UsageError
+from ...lab.excerpt import Recording
+from ...lab.trials import QUICK_EFFORT, THOROUGH_EFFORT, Tryout, candidates, try_out
+from ...nodes.fixed.planner import Traffic
+from ...nodes.session.terms import Terms
+from ..options.terms import microseconds
+from ..options.trace import load_trace
+from ..output import check_output, new_figure, print_json
+from ..progress import progress
 from .paste import commands
-from .plan_recording_report import plot_tryouts, print_tryouts
-from .progress import progress
-from .terms_options import microseconds
-from .trace_options import load_trace
+from .recording_report import plot_tryouts, print_tryouts
 
 USUAL_OVERHEAD, USUAL_DELAY_MS = 0.5, 20.0
 FEWEST_PACKETS_A_DEADLINE = 3

@@ -7,19 +7,19 @@ from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
-from .. import UsageError
-from ..channel.net.address import Address
-from ..channel.net.sockets import is_on_loopback
-from ..channel.wire.keys import read_key
-from ..channel.wire.packet import DEFAULT_PACKET, MAX_PACKET, MIN_PACKET
-from ..nodes.session.node import Settings
-from ..nodes.session.playout import DELIVERIES
-from .output import print_json
-from .parser import integer
-from .service import add_service_options, check_service_options
+from ... import UsageError
+from ...channel.net.address import Address
+from ...channel.net.sockets import is_on_loopback
+from ...channel.wire.keys import read_key
+from ...channel.wire.packet import DEFAULT_PACKET, MAX_PACKET, MIN_PACKET
+from ...nodes.session.node import Settings
+from ...nodes.session.playout import DELIVERIES
+from ..output import print_json
+from ..parser import integer
+from ..service import add_service_options, check_service_options
 
 if TYPE_CHECKING:
-    from ..nodes.monitoring.web import Control
+    from ...nodes.monitoring.web import Control
 
 BUDGET_COMES_LATER = "each source's code and delay budget come with its session"
 

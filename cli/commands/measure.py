@@ -16,18 +16,18 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .. import UsageError
-from ..channel.net.address import Address
-from ..channel.net.alarm import run_loop
-from ..lab.probe import PROBE_OVERHEAD, Probe, filler
-from ..lab.traffic import open_stream, pace
-from ..nodes.fixed.planner import Traffic
-from .output import add_force_option, add_json_option, check_output, new_figure, print_json
-from .parser import number
-from .progress import progress_bar
-from .report import hop_report, print_report
-from .service import address, on_signals
-from .terms_options import add_traffic_options, milliseconds
+from ... import UsageError
+from ...channel.net.address import Address
+from ...channel.net.alarm import run_loop
+from ...lab.probe import PROBE_OVERHEAD, Probe, filler
+from ...lab.traffic import open_stream, pace
+from ...nodes.fixed.planner import Traffic
+from ..options.terms import add_traffic_options, milliseconds
+from ..output import add_force_option, add_json_option, check_output, new_figure, print_json
+from ..parser import number
+from ..progress import progress_bar
+from ..report import hop_report, print_report
+from ..service import address, on_signals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

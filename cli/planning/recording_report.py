@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from .output import print_table
+from ..output import print_table
 from .paste import print_commands
 
 if TYPE_CHECKING:

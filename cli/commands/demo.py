@@ -15,26 +15,26 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from .. import UsageError
-from ..channel.net.address import Address
-from ..channel.net.alarm import run_loop
-from ..channel.net.sockets import is_on_loopback
-from ..channel.proxy.loss_spec import parse_loss
-from ..dashboard.monitor import Monitor
-from ..lab.file_transfer import FileTransfer
-from ..lab.probe import PROBE_OVERHEAD, filler
-from ..lab.testbed import PartFailed, Testbed, free_addresses
-from ..lab.traffic import open_stream
-from ..nodes.fixed.planner import Traffic
-from ..nodes.session.terms import Terms, describe_budget
-from . import live
-from .link_options import add_link_options, loss_specs
-from .node_options import add_deliver_option
-from .output import add_force_option, add_json_option
-from .parser import number
-from .service import address, on_signals
-from .terms_options import add_terms_options, add_traffic_options, terms_from
-from .trace_options import add_trace_options, load_trace
+from ... import UsageError
+from ...channel.net.address import Address
+from ...channel.net.alarm import run_loop
+from ...channel.net.sockets import is_on_loopback
+from ...channel.proxy.loss_spec import parse_loss
+from ...dashboard.monitor import Monitor
+from ...lab.file_transfer import FileTransfer
+from ...lab.probe import PROBE_OVERHEAD, filler
+from ...lab.testbed import PartFailed, Testbed, free_addresses
+from ...lab.traffic import open_stream
+from ...nodes.fixed.planner import Traffic
+from ...nodes.session.terms import Terms, describe_budget
+from .. import live
+from ..options.link import add_link_options, loss_specs
+from ..options.node import add_deliver_option
+from ..options.terms import add_terms_options, add_traffic_options, terms_from
+from ..options.trace import add_trace_options, load_trace
+from ..output import add_force_option, add_json_option
+from ..parser import number
+from ..service import address, on_signals
 
 USUAL_PAGE = Address("127.0.0.1", 3412)
 

@@ -3,16 +3,23 @@
 import argparse
 from typing import Any
 
-from .. import UsageError
-from ..channel.proxy.loss_spec import parse_loss
-from ..lab.simulation import sample
-from ..nodes.fixed.planner import Traffic
-from ..nodes.session.terms import EASING_US, MAX_DEADLINE_US, FixedTerms, Terms, describe_budget, ms
-from .link_options import worst_loss
-from .output import print_json, print_table
+from ... import UsageError
+from ...channel.proxy.loss_spec import parse_loss
+from ...lab.simulation import sample
+from ...nodes.fixed.planner import Traffic
+from ...nodes.session.terms import (
+    EASING_US,
+    MAX_DEADLINE_US,
+    FixedTerms,
+    Terms,
+    describe_budget,
+    ms,
+)
+from ..options.link import worst_loss
+from ..options.terms import microseconds, terms_for, terms_from
+from ..output import print_json, print_table
+from ..report import terms_report
 from .paste import commands, print_commands
-from .report import terms_report
-from .terms_options import microseconds, terms_for, terms_from
 
 MODES = ("fixed", "eager")
 WORTH_WAITING = 0.05

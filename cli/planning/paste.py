@@ -2,9 +2,9 @@
 
 import argparse
 
-from ..channel.net.address import Address
-from ..nodes.session.terms import Terms
-from .service import address
+from ...channel.net.address import Address
+from ...nodes.session.terms import Terms
+from ..service import address
 
 
 def add_paste_options(parser: argparse.ArgumentParser) -> None:
