@@ -1,3 +1,3 @@
-"""Trying a tunnel: on a virtual clock, against recordings, or as real processes with test traffic."""
+"""Trying a tunnel: on a virtual clock, against recordings, or as real processes."""
 
 __all__: list[str] = []

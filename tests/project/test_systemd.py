@@ -12,7 +12,7 @@ from burstline.cli.service import READY
 from namespaces import Network, needs_namespaces
 from processes import needs
 
-UNIT = (Path(__file__).parents[1] / "docs" / "burstline@.service").read_text()
+UNIT = (Path(__file__).parents[2] / "docs" / "burstline@.service").read_text()
 ROLES = ("source", "relay", "destination")
 
 INSTALLED_HERE = UNIT.replace("/opt/burstline/bin", str(Path(sys.executable).parent))

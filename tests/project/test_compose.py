@@ -18,7 +18,7 @@ from burstline.cli.options.terms import terms_from_flags
 from namespaces import Network, environment, needs_namespaces
 from processes import PATIENCE, STALL_PROOF, eventually, needs
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 HOME = "/opt/burstline"
 
 DOCKERFILE = (ROOT / "Dockerfile").read_text().replace("\\\n", "")

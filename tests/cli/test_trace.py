@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from burstline.cli.main import main
 
-RECORDED = Path(__file__).resolve().parents[2] / "shared" / "traces"
+RECORDED = Path(__file__).resolve().parents[3] / "shared" / "traces"
 
 
 @pytest.fixture

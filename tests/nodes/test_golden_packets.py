@@ -28,7 +28,7 @@ CASES = {
 
 
 def golden(name):
-    return json.loads(Path(__file__).with_name("golden_packets.json").read_text())[name]
+    return json.loads((Path(__file__).parents[1] / "golden_packets.json").read_text())[name]
 
 
 def record(name):

@@ -13,7 +13,7 @@ from processes import PATIENCE, STALL_PROOF, eventually, needs
 
 pytestmark = needs_namespaces
 
-PAGE = Path(__file__).parents[1] / "docs" / "recipes.md"
+PAGE = Path(__file__).parents[2] / "docs" / "recipes.md"
 TUNNEL_PORT, SHADOW_PORT = 7000, 7001
 
 PATIENT_EAGER = ("--deadline-ms 150", "--deadline-ms 4000")

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from burstline.cli.parser import Parser
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 

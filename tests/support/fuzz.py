@@ -1,4 +1,4 @@
-"""Fuzzes all that the nodes parse: `python tests/fuzz.py -max_total_time=300`, with atheris.
+"""Fuzzes all that the nodes parse, with atheris: run this file with `-max_total_time=300`.
 
 Random bytes never pass a checksum, so an input is a script of bodies, as a neighbour with the key
 could send them. A hostile body may be believed; it may never stop a node.

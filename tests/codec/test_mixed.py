@@ -11,7 +11,7 @@ from burstline.codec import make_code, verify
 from burstline.codec.constructions import paper_construction
 from burstline.codec.layout import Layout, fit_layout
 
-GAP_RATES = Path(__file__).parents[2] / "shared" / "gap-rates.csv"
+GAP_RATES = Path(__file__).parents[3] / "shared" / "gap-rates.csv"
 
 
 def uncovered(max_burst, max_t):

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from processes import STALL_PROOF, needs
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PACKAGED = ("channel", "cli", "codec", "dashboard", "lab", "nodes")
 
 pytestmark = [
