@@ -8,9 +8,9 @@ from random import Random
 from typing import Any
 
 from ..channel.net.address import SocketAddress
+from ..channel.proxy.link import Impairments, Link
 from ..channel.proxy.loss import SlotBursts
 from ..channel.proxy.loss_spec import LossMaker
-from ..channel.proxy.proxy import Impairments, Way
 from ..nodes.fixed.planner import Traffic
 from ..nodes.session.node import Settings
 from ..nodes.session.terms import Terms
@@ -56,7 +56,7 @@ def simulate(
     settings = Settings(_KEY, delivery=scenario.delivery)
     tunnel = VirtualTunnel(terms, clean, clean, settings, scenario.seed)
     tunnel.connect()
-    hops = (tunnel.ways["source", "relay"], tunnel.ways["relay", "destination"])
+    hops = (tunnel.links["source", "relay"], tunnel.links["relay", "destination"])
     bare = [_begin_loss(hops[i], scenario.losses[i], f"{scenario.seed} {i}") for i in range(2)]
     probe, unprotected_lost = Probe(0), 0
 
@@ -96,12 +96,12 @@ def simulate(
     return Outcome(probe, late, unprotected_lost, (first, second), statuses)
 
 
-def _begin_loss(way: Way, make: LossMaker, seed: str) -> Callable[[float], bool]:
+def _begin_loss(link: Link, make: LossMaker, seed: str) -> Callable[[float], bool]:
     """Returns what the same loss would do to a bare datagram, each time that it is called."""
-    way.set_loss(lambda dice: make(Random(seed)))
+    link.set_loss(lambda dice: make(Random(seed)))
     twin = make(Random(seed))
     # A bare datagram has no slot. It shares the fate of the slot that is crossing.
-    return way.is_down if isinstance(twin, SlotBursts) else partial(twin.drops, b"")
+    return link.is_down if isinstance(twin, SlotBursts) else partial(twin.drops, b"")
 
 
 def sample(

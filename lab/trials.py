@@ -31,7 +31,7 @@ QUICK_EFFORT, THOROUGH_EFFORT = 5000, 40_000
 
 
 @dataclass(frozen=True)
-class Tryout:
+class Trial:
     terms: Terms
     missed: float
     """The share of all datagrams."""
@@ -78,16 +78,16 @@ def _eager(
             yield replace(terms, outage1_us=longest_outage(terms.due_us(1), members1, parities))
 
 
-def try_out(
+def run_trial(
     terms: Terms, recording: Recording, traffic: Traffic, delay: float, effort: int
-) -> Tryout:
+) -> Trial:
     steps = traffic.rate * (1 + traffic.size / 3000)
     if isinstance(terms, FixedTerms):
         steps = steps / 4 + (1.5 + terms.code.n / 10) * 1e6 / terms.slot_us
     excerpt, sampled = recording.excerpt(effort / steps)
     clean = sample(terms, traffic).overheads
     if not excerpt.seconds:
-        return Tryout(terms, 0.0, max(clean), False)
+        return Trial(terms, 0.0, max(clean), False)
     # The stream runs on past the last loss, because only what follows a gap reveals it.
     seconds = excerpt.seconds + recording.deadline
     clean_end = bytes(math.ceil((3 * recording.deadline + 2 * delay) / excerpt.interval))
@@ -108,4 +108,4 @@ def try_out(
         for calm, busy in zip(clean, outcome.overheads, strict=True)
     ]
     missed = (recording.floor() + beyond_floor * scale) / recording.seconds
-    return Tryout(terms, min(1.0, missed), max(overheads), sampled)
+    return Trial(terms, min(1.0, missed), max(overheads), sampled)

@@ -9,7 +9,7 @@ from random import Random
 
 from ..channel.net.address import SocketAddress
 from ..channel.net.machine import LISTEN, Machine
-from ..channel.proxy.proxy import Impairments, Way
+from ..channel.proxy.link import Impairments, Link
 from ..nodes.destination import Destination
 from ..nodes.relay import Relay
 from ..nodes.session.node import Settings
@@ -35,7 +35,7 @@ class Network:
         self.now = 0.0
         self.hosts: dict[str, Host] = {}
         self.applications: dict[SocketAddress, Application] = {}
-        self.ways: dict[tuple[str, str], Way] = {}
+        self.links: dict[tuple[str, str], Link] = {}
         """By the names of the two hosts. Where there is none, packets pass at once."""
         self._events: list[tuple[float, int, Callable[..., None], tuple[object, ...]]] = []
         self._serial = 0
@@ -59,11 +59,11 @@ class Network:
         self.now = max(self.now, end)
 
     def send(self, packets: list[bytes], sender: SocketAddress, to: SocketAddress) -> None:
-        way = self.ways.get((sender[0], to[0]))
-        if way is None:
+        link = self.links.get((sender[0], to[0]))
+        if link is None:
             self.at(self.now, self._arrive, packets, sender, to)
             return
-        for time, train in way.carry_train(packets, self.now):
+        for time, train in link.carry_train(packets, self.now):
             self.at(time, self._arrive, train, sender, to)
 
     def settle(self, host: Host) -> None:
@@ -115,14 +115,14 @@ class VirtualTunnel(Network):
         settings: Settings | None = None,
         seed: int = 0,
     ) -> None:
-        """Replies meet each hop's delay and jitter, but no loss, until `ways` says otherwise."""
+        """Replies meet each hop's delay and jitter, but no loss, until `links` says otherwise."""
         super().__init__()
         self.terms = terms
         self.settings = replace(settings or Settings(), entropy=Random(seed).randbytes)
         for near, far, given in (("source", "relay", hop1), ("relay", "destination", hop2)):
             hop = given or Impairments()
-            self.ways[near, far] = Way(hop, f"{seed} {near}")
-            self.ways[far, near] = Way(
+            self.links[near, far] = Link(hop, f"{seed} {near}")
+            self.links[far, near] = Link(
                 Impairments(delay=hop.delay, jitter=hop.jitter), f"{seed} {far} back"
             )
         self.start_destination()

@@ -13,8 +13,9 @@ from ... import UsageError
 from ...channel.net.resolver import Resolver
 from ...channel.net.sockets import listen_at
 from ...channel.proxy.injection import Injection, SlotInjection
+from ...channel.proxy.link import Impairments, Link, Shadow
 from ...channel.proxy.loss_spec import FORMS, parse_loss
-from ...channel.proxy.proxy import Impairments, Proxy, Shadow, Way
+from ...channel.proxy.proxy import Proxy
 from ...dashboard.orders import number_in, whole_number_in
 from ..options.trace import add_trace_options, load_trace
 from ..output import print_json
@@ -77,7 +78,7 @@ def run(args: argparse.Namespace) -> int:
     check_service_options(args)
     if (args.shadow_listen is None) != (args.shadow_forward is None):
         raise UsageError("give both --shadow-listen and --shadow-forward")
-    proxy = Proxy(_way(args, ""), _way(args, "reverse_"))
+    proxy = Proxy(_link(args, ""), _link(args, "reverse_"))
     proxy.settings = {"loss": args.loss, "delay_ms": args.delay_ms}
     services = [Service(proxy, listen_at(args.listen), Resolver(args.forward))]
     if args.shadow_listen is not None:
@@ -100,7 +101,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _way(args: argparse.Namespace, prefix: str) -> Way:
+def _link(args: argparse.Namespace, prefix: str) -> Link:
     impairments = Impairments(
         loss=parse_loss(getattr(args, f"{prefix}loss"), partial(load_trace, args=args)),
         delay=args.delay_ms / 1000,
@@ -108,7 +109,7 @@ def _way(args: argparse.Namespace, prefix: str) -> Way:
         reorder_delay=args.reorder_ms / 1000,
         **{name: getattr(args, prefix + name) / 100 for name in _DAMAGE},
     )
-    return Way(impairments, f"{args.seed} {prefix}")
+    return Link(impairments, f"{args.seed} {prefix}")
 
 
 def _change_loss(proxy: Proxy, first_spec: str, order: dict[str, Any]) -> dict[str, Any]:
@@ -116,23 +117,23 @@ def _change_loss(proxy: Proxy, first_spec: str, order: dict[str, Any]) -> dict[s
     if "spec" in order:
         proxy.forward.set_loss(parse_loss(str(order["spec"])))
     else:
-        for way in (proxy.forward, proxy.reverse):
-            way.set_loss(way.impairments.loss)
+        for link in (proxy.forward, proxy.reverse):
+            link.set_loss(link.impairments.loss)
     proxy.settings["loss"] = order.get("spec", first_spec)
     return {}
 
 
-def _inject_burst(way: Way, order: dict[str, Any]) -> dict[str, Any]:
+def _inject_burst(link: Link, order: dict[str, Any]) -> dict[str, Any]:
     """Takes `slots` or `ms`, and `quiet_ms`. An empty order only asks how the last one stands."""
     now = monotonic()
     if order:
-        if way.injection is not None and way.injection.holds(now):
+        if link.injection is not None and link.injection.holds(now):
             raise UsageError("a burst is under way on this hop; wait for it to end")
         quiet = number_in(order, "quiet_ms", 0, 60_000) / 1000
         if "slots" in order:
-            way.injection = SlotInjection(whole_number_in(order, "slots", 1, 1000), quiet, now)
+            link.injection = SlotInjection(whole_number_in(order, "slots", 1, 1000), quiet, now)
         else:
-            way.injection = Injection(number_in(order, "ms", 1, 60_000) / 1000, quiet, now)
-    if way.injection is None:
+            link.injection = Injection(number_in(order, "ms", 1, 60_000) / 1000, quiet, now)
+    if link.injection is None:
         return {"now": now, "under_way": False, "began": None}
-    return {"now": now, "under_way": way.injection.holds(now), "began": way.injection.began}
+    return {"now": now, "under_way": link.injection.holds(now), "began": link.injection.began}

@@ -10,7 +10,7 @@ from typing import Any
 
 from ... import UsageError
 from ...lab.excerpt import Recording
-from ...lab.trials import QUICK_EFFORT, THOROUGH_EFFORT, Tryout, candidates, try_out
+from ...lab.trials import QUICK_EFFORT, THOROUGH_EFFORT, Trial, candidates, run_trial
 from ...nodes.fixed.planner import Traffic
 from ...nodes.session.terms import Terms
 from ..options.terms import microseconds
@@ -18,7 +18,7 @@ from ..options.trace import load_trace
 from ..output import check_output, new_figure, print_json
 from ..progress import progress
 from .paste import commands
-from .recording_report import plot_tryouts, print_tryouts
+from .recording_report import plot_trials, print_trials
 
 USUAL_OVERHEAD, USUAL_DELAY_MS = 0.5, 20.0
 FEWEST_PACKETS_A_DEADLINE = 3
@@ -32,20 +32,20 @@ class Goal:
     target: float | None
     """The share of datagrams that may be missed."""
 
-    def met_by(self, tryout: Tryout) -> bool:
-        affordable = self.max_overhead is None or tryout.overhead <= self.max_overhead
-        return affordable and (self.target is None or tryout.missed <= self.target)
+    def met_by(self, trial: Trial) -> bool:
+        affordable = self.max_overhead is None or trial.overhead <= self.max_overhead
+        return affordable and (self.target is None or trial.missed <= self.target)
 
-    def rank(self, tryout: Tryout) -> tuple[float, float]:
+    def rank(self, trial: Trial) -> tuple[float, float]:
         if self.target is None:
-            return tryout.missed, tryout.overhead
-        return tryout.overhead, tryout.missed
+            return trial.missed, trial.overhead
+        return trial.overhead, trial.missed
 
-    def choose(self, tryouts: list[Tryout]) -> Tryout | None:
+    def choose(self, trials: list[Trial]) -> Trial | None:
         """The best, or a cheaper one that misses as few as makes no difference."""
-        fitting = sorted(filter(self.met_by, tryouts), key=self.rank)
-        close = [tryout for tryout in fitting if tryout.missed <= NO_DIFFERENCE * fitting[0].missed]
-        return min(close, key=lambda tryout: (tryout.overhead, tryout.missed), default=None)
+        fitting = sorted(filter(self.met_by, trials), key=self.rank)
+        close = [trial for trial in fitting if trial.missed <= NO_DIFFERENCE * fitting[0].missed]
+        return min(close, key=lambda trial: (trial.overhead, trial.missed), default=None)
 
     def __str__(self) -> str:
         overhead = f"an overhead of at most {self.max_overhead}"
@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> None:
         "settings": [],
         "recommended": None,
     }
-    tryouts: list[Tryout] = []
+    trials: list[Trial] = []
     best = None
     if coarsest_ms * FEWEST_PACKETS_A_DEADLINE > args.deadline_ms:
         result["verdict"] = (
@@ -91,21 +91,21 @@ def run(args: argparse.Namespace) -> None:
             f"as with ping -i {args.deadline_ms / 10_000:g}."
         )
     else:
-        tryouts = _try_all(_candidates(args, traffic), planned_on, traffic, delay_ms / 1000, goal)
-        best = goal.choose(tryouts)
+        trials = _try_all(_candidates(args, traffic), planned_on, traffic, delay_ms / 1000, goal)
+        best = goal.choose(trials)
         result |= {
-            "settings": list(map(_figures, tryouts)),
-            "verdict": _verdict(best, tryouts, goal, planned_on),
+            "settings": list(map(_figures, trials)),
+            "verdict": _verdict(best, trials, goal, planned_on),
         }
     if best is not None:
         result |= {"recommended": _figures(best), "commands": commands(best.terms, args)}
         if args.holdout:
             rest = recording.part(slice(half, None))
-            check = try_out(best.terms, rest, traffic, delay_ms / 1000, THOROUGH_EFFORT)
+            check = run_trial(best.terms, rest, traffic, delay_ms / 1000, THOROUGH_EFFORT)
             result["holdout"] = _baselines(rest) | _figures(check)
     if figure is not None:
-        plot_tryouts(figure, result, args)
-    (print_json if args.json else partial(print_tryouts, args=args))(result)
+        plot_trials(figure, result, args)
+    (print_json if args.json else partial(print_trials, args=args))(result)
 
 
 def _read(args: argparse.Namespace) -> tuple[Recording, float]:
@@ -135,22 +135,22 @@ def _candidates(args: argparse.Namespace, traffic: Traffic) -> list[Terms]:
 
 def _try_all(
     settings: list[Terms], recording: Recording, traffic: Traffic, delay: float, goal: Goal
-) -> list[Tryout]:
+) -> list[Trial]:
     """A quick look at every setting, then a long one at those that could be recommended."""
-    attempt = partial(try_out, recording=recording, traffic=traffic, delay=delay)
-    tryouts: dict[Terms, Tryout] = {}
+    attempt = partial(run_trial, recording=recording, traffic=traffic, delay=delay)
+    trials: dict[Terms, Trial] = {}
     with (
         ProcessPoolExecutor(min(8, os.cpu_count() or 1)) as pool,
         progress("trying settings", 2 * len(settings)) as show,
     ):
-        for tryout in pool.map(partial(attempt, effort=QUICK_EFFORT), settings):
-            tryouts[tryout.terms] = tryout
-            show(len(tryouts))
-        contenders = sorted(filter(goal.met_by, tryouts.values()), key=goal.rank)
-        finalists = [tryout.terms for tryout in contenders[:FINALISTS] if tryout.sampled]
-        for tryout in pool.map(partial(attempt, effort=THOROUGH_EFFORT), finalists):
-            tryouts[tryout.terms] = tryout
-    return sorted(tryouts.values(), key=lambda tryout: tryout.overhead)
+        for trial in pool.map(partial(attempt, effort=QUICK_EFFORT), settings):
+            trials[trial.terms] = trial
+            show(len(trials))
+        contenders = sorted(filter(goal.met_by, trials.values()), key=goal.rank)
+        finalists = [trial.terms for trial in contenders[:FINALISTS] if trial.sampled]
+        for trial in pool.map(partial(attempt, effort=THOROUGH_EFFORT), finalists):
+            trials[trial.terms] = trial
+    return sorted(trials.values(), key=lambda trial: trial.overhead)
 
 
 def _baselines(recording: Recording) -> dict[str, Any]:
@@ -162,18 +162,18 @@ def _baselines(recording: Recording) -> dict[str, Any]:
     }
 
 
-def _figures(tryout: Tryout) -> dict[str, Any]:
-    terms = tryout.terms
+def _figures(trial: Trial) -> dict[str, Any]:
+    terms = trial.terms
     return {
         "mode": terms.mode,
         "flags": terms.flags(),
-        "missed": tryout.missed,
-        "overhead": round(tryout.overhead, 3),
-        "sampled": tryout.sampled,
+        "missed": trial.missed,
+        "overhead": round(trial.overhead, 3),
+        "sampled": trial.sampled,
     }
 
 
-def _verdict(best: Tryout | None, tryouts: list[Tryout], goal: Goal, recording: Recording) -> str:
+def _verdict(best: Trial | None, trials: list[Trial], goal: Goal, recording: Recording) -> str:
     floor, resolution = (
         recording.floor() / recording.seconds,
         recording.interval / recording.seconds,
@@ -195,8 +195,8 @@ def _verdict(best: Tryout | None, tryouts: list[Tryout], goal: Goal, recording: 
             f"No setting can reach {goal}: outages longer than the deadline lose {floor:.3%} "
             "whatever is sent. Raise --deadline-ms or --target-loss."
         )
-    fewest = min(tryouts, key=lambda tryout: tryout.missed)
+    fewest = min(trials, key=lambda trial: trial.missed)
     return (
-        f"No setting reaches {goal}. The least overhead is {tryouts[0].overhead:.2f}, and the "
+        f"No setting reaches {goal}. The least overhead is {trials[0].overhead:.2f}, and the "
         f"fewest missed are {fewest.missed:.3%}, at an overhead of {fewest.overhead:.2f}."
     )

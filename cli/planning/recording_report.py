@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def print_tryouts(result: dict[str, Any], args: argparse.Namespace) -> None:
+def print_trials(result: dict[str, Any], args: argparse.Namespace) -> None:
     hops = "on both hops" if len(args.trace) == 2 else "on hop 1, with hop 2 taken as clean"
     print(f"{result['seconds']:g} s of loss {hops}; {result['delay_ms']:g} ms a hop (--delay-ms).")
     print(
@@ -46,7 +46,7 @@ def print_tryouts(result: dict[str, Any], args: argparse.Namespace) -> None:
         print_commands(result["commands"])
 
 
-def plot_tryouts(figure: "Figure", result: dict[str, Any], args: argparse.Namespace) -> None:
+def plot_trials(figure: "Figure", result: dict[str, Any], args: argparse.Namespace) -> None:
     axes = figure.subplots()
     axes.axhline(100 * result["unprotected"], color="C3", linestyle="--", label="no protection")
     axes.axhline(

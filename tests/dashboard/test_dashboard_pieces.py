@@ -6,8 +6,8 @@ from itertools import groupby
 
 import pytest
 from burstline.channel.proxy.injection import PATIENCE, Injection, SlotInjection
+from burstline.channel.proxy.link import Impairments, Link
 from burstline.channel.proxy.loss_spec import parse_loss
-from burstline.channel.proxy.proxy import Impairments, Way
 from burstline.channel.wire.packet import OPENING, SYMBOLS
 from burstline.dashboard.feed import KEPT, Feed
 from burstline.dashboard.score import GRACE, Deadlines, Score
@@ -20,7 +20,7 @@ def slot_packet(slot):
 
 @pytest.mark.parametrize("ordered_at", range(100, 145))
 def test_an_injected_burst_is_whole_slots_with_a_clean_stretch_on_each_side(ordered_at):
-    way = Way(Impairments(loss=parse_loss("worst1:3,4,12")), "seed")
+    way = Link(Impairments(loss=parse_loss("worst1:3,4,12")), "seed")
     erased = []
     for packet in range(600):  # three to a slot of 10 ms
         now = packet / 300
@@ -35,14 +35,14 @@ def test_an_injected_burst_is_whole_slots_with_a_clean_stretch_on_each_side(orde
 
 
 def test_an_injected_outage_is_exact_and_holds_back_the_other_loss():
-    way = Way(Impairments(loss=parse_loss("random:100")), "seed")
+    way = Link(Impairments(loss=parse_loss("random:100")), "seed")
     way.injection = Injection(0.030, 0.100, now=0)
     passed = [ms for ms in range(300) if way.carry(b"", (ms + 0.5) / 1000)]
     assert passed == [*range(100), *range(130, 230)]
 
 
 def test_a_burst_that_finds_no_slot_lets_go():
-    way = Way(Impairments(loss=parse_loss("random:100")), "seed")
+    way = Link(Impairments(loss=parse_loss("random:100")), "seed")
     way.injection = SlotInjection(3, 0.1, now=0)
     assert way.carry(b"not a slot", 1)
     assert not way.carry(b"not a slot", 1 + PATIENCE)

@@ -11,7 +11,7 @@ from burstline.cli.main import main
 from burstline.cli.options.terms import terms_from_flags
 from burstline.lab.excerpt import Recording
 from burstline.lab.simulation import Scenario, simulate
-from burstline.lab.trials import try_out
+from burstline.lab.trials import run_trial
 from burstline.nodes.fixed.planner import Traffic
 
 
@@ -84,10 +84,10 @@ def test_an_excerpt_stands_for_the_whole_recording(flags, share, tolerance):
     losses = (lambda dice: TimedReplay(lost.tobytes(), 10), lambda dice: TimedReplay(b"\0", 10))
     whole = simulate(terms, Scenario(losses, traffic, recording.seconds, 0.02))
     effort = 1e9 if share == 1 else 600 if terms.mode == "eager" else 1800
-    tryout = try_out(terms, recording, traffic, 0.02, effort)
-    assert tryout.sampled == (share < 1)
-    assert tryout.missed == pytest.approx(whole.missed / len(lost), rel=tolerance)
-    assert tryout.overhead == pytest.approx(max(whole.overheads), abs=0.06)
+    trial = run_trial(terms, recording, traffic, 0.02, effort)
+    assert trial.sampled == (share < 1)
+    assert trial.missed == pytest.approx(whole.missed / len(lost), rel=tolerance)
+    assert trial.overhead == pytest.approx(max(whole.overheads), abs=0.06)
 
 
 def test_a_recommendation_meets_its_goal_and_holds_on_the_other_half(run, tmp_path):

@@ -84,7 +84,7 @@ def test_a_hop_cut_for_a_minute(terms, hop):
     rig = lossy(terms)
     rig.stream(1)
     for way in (hop, hop[::-1]):
-        rig.ways[way].cut(60, rig.now)
+        rig.links[way].cut(60, rig.now)
     rig.stream(60, rate=5)
     assert not rig.source.status(rig.now)["connected"]
     assert_whole_after(rig, 2)
@@ -147,10 +147,10 @@ def test_clocks_that_drift(terms, drifts):
 def test_a_step_in_path_delay(terms, hop, step_ms):
     rig = Rig(terms, link(delay_ms=40), link(delay_ms=40))
     rig.stream(1)
-    rig.ways[hop].impairments = link(delay_ms=40 + step_ms)
+    rig.links[hop].impairments = link(delay_ms=40 + step_ms)
     rig.stream(1.5)
     for way, loss in zip(HOPS, ("ms:24,150", "ms:34,150"), strict=True):
-        rig.ways[way].set_loss(link(loss).loss)
+        rig.links[way].set_loss(link(loss).loss)
     settled = rig.now
     rig.stream(2)
     rig.finish()
@@ -184,7 +184,7 @@ def test_sessions_are_replaced_before_a_counter_wraps(terms, monkeypatch):
 def test_a_cut_that_outlasts_the_session_is_counted(terms):
     rig = Rig(terms)
     rig.stream(1)
-    rig.ways["source", "relay"].cut(130, rig.now)
+    rig.links["source", "relay"].cut(130, rig.now)
     rig.stream(133, rate=2)
     rig.finish()
     assert rig.relay.hops[1].lost == rig.destination.hops[2].lost == len(rig.missing()) > 250

@@ -38,12 +38,12 @@ def record(name):
     )
     tape, delivered = [], []
     rig.applications[rig.EXIT] = lambda datagrams, sender: delivered.extend(datagrams)
-    for ends, way in rig.ways.items():
+    for ends, way in rig.links.items():
         way.on_verdict = lambda sent, lost, ends=ends: tape.append(
             [round(rig.now, 6), *ends, sent.hex(), lost]
         )
     rig.connect()
-    rig.ways["source", "relay"].set_loss(link(loss).loss)
+    rig.links["source", "relay"].set_loss(link(loss).loss)
     for datagram in DATAGRAMS:
         rig.send([datagram], CLIENT, rig.ENTRY)
         rig.wait(0.01)

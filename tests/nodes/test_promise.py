@@ -48,10 +48,10 @@ def test_promised_outages_lose_nothing_within_the_deadline(mode, seed):
         longest_gap = deadline / 1000 * dice.choice([1, 1.3])
         loss = link(f"ms:{outage / 1000},{deadline / 1000}-{longest_gap}").loss
         if dice.random() < 0.5:
-            rig.ways[way].set_loss(loss)
+            rig.links[way].set_loss(loss)
         else:
-            rig.ways[way] = OutagesAfterJitter(rig.ways[way])
-            rig.ways[way].loss = loss(dice)
+            rig.links[way] = OutagesAfterJitter(rig.links[way])
+            rig.links[way].loss = loss(dice)
     rig.ragged(12 * deadline / 1e6)
     rig.finish()
     assert not rig.missing()

@@ -18,9 +18,9 @@ STRANGER = ("stranger", 7)
 def recorded(terms, **more):
     """A rig that has carried a second's stream, and every packet that crossed each way."""
     rig = Rig(terms, connect=False, **more)
-    tapes = {way: [] for way in rig.ways}
+    tapes = {way: [] for way in rig.links}
     for way, tape in tapes.items():
-        rig.ways[way].on_verdict = lambda packet, lost, tape=tape: tape.append(packet)
+        rig.links[way].on_verdict = lambda packet, lost, tape=tape: tape.append(packet)
     rig.applications[rig.EXIT] = lambda datagrams, sender: (
         rig.take(datagrams, sender),
         rig.send([b"reply"], rig.EXIT, sender),
@@ -166,7 +166,7 @@ def test_recorded_hellos_cannot_fill_the_table(terms):
 def test_a_copied_hello_does_not_move_a_half_open_session(terms):
     rig, hellos = Rig(terms, connect=False), []
     del rig.hosts["destination"]
-    rig.ways["source", "relay"].on_verdict = lambda sent, lost: hellos.append(sent)
+    rig.links["source", "relay"].on_verdict = lambda sent, lost: hellos.append(sent)
     rig.wait(0.05)
     play(rig, hellos, ("relay", LISTEN))
     assert [s.upstream.address[0] for s in rig.relay.sessions.values()] == ["source"]

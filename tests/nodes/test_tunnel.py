@@ -2,7 +2,7 @@
 
 import pytest
 from burstline.channel.net.machine import LISTEN
-from burstline.channel.proxy.proxy import Way
+from burstline.channel.proxy.link import Link
 from burstline.nodes import source
 from burstline.nodes.session import answering
 from burstline.nodes.session.node import Settings
@@ -20,7 +20,7 @@ def outages(**more):
 def test_any_size_crosses_in_packets_within_the_limit(terms, max_packet):
     rig = Rig(terms, *outages(), max_packet=max_packet)
     sizes = []
-    for way in rig.ways.values():
+    for way in rig.links.values():
         way.on_verdict = lambda packet, lost: sizes.append(len(packet))
     for size in [0, 1, 253, 254, 255, 1316, 1400, 1452, 9000, 65506, 65507, *range(900, 940)]:
         rig.offer(size)
@@ -35,7 +35,7 @@ def test_the_smallest_max_packet_on_the_path_holds_for_all(terms):
     rig = Rig(terms, connect=False)
     rig.destination.settings = Settings(rig.settings.key, max_packet=700)
     sizes = []
-    rig.ways["source", "relay"].on_verdict = lambda packet, lost: sizes.append(len(packet))
+    rig.links["source", "relay"].on_verdict = lambda packet, lost: sizes.append(len(packet))
     rig.stream(0.5, size=3000)
     rig.finish()
     assert not rig.missing()
@@ -44,8 +44,8 @@ def test_the_smallest_max_packet_on_the_path_holds_for_all(terms):
 
 def test_replies_are_protected_and_find_their_application(terms):
     rig = Rig(terms, *outages())
-    rig.ways["relay", "source"], rig.ways["destination", "relay"] = (
-        Way(hop, "back") for hop in outages()
+    rig.links["relay", "source"], rig.links["destination", "relay"] = (
+        Link(hop, "back") for hop in outages()
     )
     clients = [("client", port) for port in range(20)]
     heard = {client: [] for client in clients}

@@ -2,8 +2,8 @@
 
 import random
 
+from burstline.channel.proxy.link import Impairments
 from burstline.channel.proxy.loss_spec import parse_loss
-from burstline.channel.proxy.proxy import Impairments
 from burstline.codec import make_code
 from burstline.lab.virtual import VirtualTunnel
 from burstline.nodes.session.node import Settings

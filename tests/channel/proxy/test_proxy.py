@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from burstline import UsageError
 from burstline.channel.net.machine import FORWARD, LISTEN
+from burstline.channel.proxy.link import Link, Shadow
 from burstline.channel.proxy.loss_spec import parse_loss
-from burstline.channel.proxy.proxy import Proxy, Shadow, Way
+from burstline.channel.proxy.proxy import Proxy
 from burstline.channel.recordings import Trace
 from burstline.channel.wire import packet
 from rig import link
@@ -100,20 +101,20 @@ def test_a_bad_spec_is_explained(spec):
 
 
 def test_jitter_keeps_the_order_and_damage_happens_at_its_rate():
-    calm = Way(link(delay_ms=10, jitter_ms=5), "seed")
+    calm = Link(link(delay_ms=10, jitter_ms=5), "seed")
     times = [calm.carry(b"x", index / 500)[0][0] for index in range(1000)]
     delays = [time - index / 500 for index, time in enumerate(times)]
     assert times == sorted(times)
     assert 0.010 <= min(delays) < 0.011 and 0.014 < max(delays) <= 0.015
 
-    rough = Way(link(reorder=0.1, duplicate=0.2, corrupt=0.3), "seed")
+    rough = Link(link(reorder=0.1, duplicate=0.2, corrupt=0.3), "seed")
     out = [rough.carry(b"abcdef", 0) for _ in range(10_000)]
     shares = np.mean([(c[0][0] > 0, len(c) == 2, c[0][1] != b"abcdef") for c in out], axis=0)
     assert shares == pytest.approx([0.1, 0.2, 0.3], rel=0.1)
 
 
 def test_replies_find_their_client_after_the_delay():
-    proxy = Proxy(Way(link(delay_ms=10), "a"), Way(link("packets:1,1", delay_ms=10), "b"))
+    proxy = Proxy(Link(link(delay_ms=10), "a"), Link(link("packets:1,1", delay_ms=10), "b"))
     proxy.receive(LISTEN, [b"", b"one"], ("a", 1), 0)
     proxy.receive(LISTEN, [b"two"], ("b", 1), 0)
     assert not proxy.outbox and proxy.wake() == 0.010
@@ -127,7 +128,7 @@ def test_replies_find_their_client_after_the_delay():
 
 
 def test_a_shadow_meets_the_same_loss_and_does_not_change_it():
-    way, alone = Way(link("random:30"), "seed"), Way(link("random:30"), "seed")
+    way, alone = Link(link("random:30"), "seed"), Link(link("random:30"), "seed")
     shadow = Shadow(way)
     for index in range(500):
         assert (
@@ -139,7 +140,7 @@ def test_a_shadow_meets_the_same_loss_and_does_not_change_it():
 
 @pytest.mark.parametrize("spec", ["random:30", "ms:5,20", "slots:3,5"])
 def test_a_train_fares_as_its_packets_would_singly(spec):
-    together, singly = Way(link(spec, 7), "seed"), Way(link(spec, 7), "seed")
+    together, singly = Link(link(spec, 7), "seed"), Link(link(spec, 7), "seed")
     for turn in range(100):
         kinds = [packet.SYMBOLS + turn] * 9 + [packet.BEAT]
         train = [packet.OPENING + bytes([kind]) + b"abc%d" % n for n, kind in enumerate(kinds)]

@@ -32,10 +32,10 @@ def test_a_clean_link_adds_no_delay():
 def test_a_lone_datagram_survives_an_outage_on_each_hop():
     for hop2_begins in range(0, 130, 3):
         rig = Rig(eager(30, 40, 130, resend=False))
-        rig.ways["source", "relay"].cut(0.030, rig.now)
+        rig.links["source", "relay"].cut(0.030, rig.now)
         rig.offer(100)
         rig.wait(hop2_begins / 1000)
-        rig.ways["relay", "destination"].cut(0.040, rig.now)
+        rig.links["relay", "destination"].cut(0.040, rig.now)
         rig.wait(1)
         assert not rig.missing()
         assert 0.030 <= max(rig.delays()) <= 0.130
@@ -56,7 +56,7 @@ def test_overhead_under_the_closest_outages():
 def test_scatter_survives_any_few_packets_a_deadline(scatter, seed):
     rig = Rig(eager(10, 15, 100, scatter=scatter, resend=False), seed=seed)
     for hop in [("source", "relay"), ("relay", "destination")]:
-        rig.ways[hop].set_loss(lambda dice: Scattered(scatter, 0.1, dice))
+        rig.links[hop].set_loss(lambda dice: Scattered(scatter, 0.1, dice))
     rig.ragged(5)
     rig.finish()
     assert rig.relay.hops[1].repaired and rig.destination.hops[2].repaired
@@ -67,7 +67,7 @@ def test_scatter_survives_any_few_packets_a_deadline(scatter, seed):
 def resending(delay_ms, loss="ms:70,400", **more):
     rig = Rig(eager(10, 10, 120, **more), link(loss, delay_ms), link("none", delay_ms))
     rig.stream(6)
-    rig.ways["source", "relay"].set_loss(link().loss)
+    rig.links["source", "relay"].set_loss(link().loss)
     rig.stream(0.1)  # a gap shows only once something follows it
     rig.finish()
     return rig
@@ -124,7 +124,7 @@ def test_any_parities_rebuild_as_many_members():
 @pytest.mark.parametrize("hop", [("source", "relay"), ("relay", "destination")], ids="-".join)
 def test_many_long_datagrams_in_one_outage(hop):
     rig = Rig(eager(resend=False))
-    rig.ways[hop].cut(0.025, rig.now)
+    rig.links[hop].cut(0.025, rig.now)
     rig.offer(*[1451] * 600)
     rig.finish()
     assert not rig.missing()

@@ -58,7 +58,7 @@ def test_one_slot_too_many_is_lost_counted_and_recovered_from(triple, hop):
     hops[hop] = link(f"slots:{triple[hop] + 1},40")
     rig = Rig(fixed(*triple), *hops)
     rig.stream(3, rate=300)
-    for way in rig.ways.values():
+    for way in rig.links.values():
         way.set_loss(link().loss)
     clean_from = rig.now
     rig.stream(1, rate=300)
@@ -96,9 +96,9 @@ def test_the_link_falls_quiet_but_for_beats():
     rig = Rig(fixed())
     rig.stream(1)
     rig.wait(0.3)
-    before = [way.counts["received"] for way in rig.ways.values()]
+    before = [way.counts["received"] for way in rig.links.values()]
     rig.wait(10)
-    after = [way.counts["received"] for way in rig.ways.values()]
+    after = [way.counts["received"] for way in rig.links.values()]
     assert all(0 < now - then <= 10 for now, then in zip(after, before, strict=True))
 
 
