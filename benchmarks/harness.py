@@ -5,7 +5,6 @@ import json
 import socket
 import subprocess
 import time
-import urllib.request
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +14,7 @@ from burstline.channel.net.address import Address
 from burstline.channel.wire.keys import new_key_text
 from burstline.cli.workers import end_with_parent
 from burstline.lab.testbed import free_addresses
+from burstline.nodes.monitoring.client import fetch_status
 
 from .contenders import BARE, BURSTLINE, Command, Contender, Route
 
@@ -83,7 +83,7 @@ class Running:
         return [count * 4096 / 1e6 for count in pages]
 
     def wire_bytes(self) -> int:
-        return sum(ask(control, "/status")["wire_bytes"] for control in self.proxy_controls)
+        return sum(fetch_status(control)["wire_bytes"] for control in self.proxy_controls)
 
     def restart(self, index: int) -> None:
         self.nodes[index].kill()
@@ -94,13 +94,6 @@ class Running:
         self.nodes[index].terminate()
         status: dict[str, Any] = json.loads(self.nodes[index].communicate()[0])
         return status
-
-
-def ask(address: Address, path: str, order: dict[str, Any] | None = None) -> Any:
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    body = None if order is None else json.dumps(order).encode()
-    with direct.open(f"http://{address}{path}", body, timeout=10) as response:
-        return json.load(response)
 
 
 @contextlib.contextmanager

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 from burstline.channel.recordings import read_trace
+from burstline.nodes.monitoring.client import fetch
 
 from . import contenders
 from .contenders import BARE, Contender
-from .harness import Bench, Running, ask, print_markdown, running
+from .harness import Bench, Running, print_markdown, running
 
 RATE, SIZE, DEADLINE_MS = 100, 1000, 120
 TOGETHER = 3
@@ -117,7 +118,7 @@ def _compare(
     def measure(contender: Contender, tunnel: Running) -> tuple[object, ...]:
         before = tunnel.wire_bytes()
         for control in tunnel.proxy_controls:  # each meets the loss from its beginning
-            ask(control, "/control/loss", {})
+            fetch(control, "/control/loss", {})
         load = tunnel.load(RATE, SIZE, seconds, DEADLINE_MS + 2 * delay_ms)
         overhead = (tunnel.wire_bytes() - before) / (2 * load.sent * SIZE) - 1
         return contender, load.lost + load.late, "" if contender is BARE else f"{overhead:.2f}"

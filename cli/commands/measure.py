@@ -7,10 +7,8 @@ datagram comes out altered, or if none comes out at all.
 import argparse
 import asyncio
 import csv
-import json
 import math
 import sys
-import urllib.request
 from array import array
 from itertools import islice
 from pathlib import Path
@@ -22,6 +20,7 @@ from ...channel.net.alarm import run_loop
 from ...lab.probe import PROBE_OVERHEAD, Probe, filler
 from ...lab.traffic import open_stream, pace
 from ...nodes.fixed.planner import Traffic
+from ...nodes.monitoring.client import fetch_status
 from ..options.terms import add_traffic_options, milliseconds
 from ..output import add_force_option, add_json_option, check_output, new_figure, print_json
 from ..parser import number
@@ -75,7 +74,7 @@ def run(args: argparse.Namespace) -> int:
     check_output(args.csv, args.force)
     check_output(args.plot, args.force)
     figure = new_figure(9, 4) if args.plot else None
-    earlier = [_status(node) for node in args.nodes]
+    earlier = _statuses(args.nodes)
     latencies = array("d", [math.nan]) * (count if args.csv or args.plot else 0)
     probe = run_loop(_measure(args, count, latencies))
     del latencies[probe.sent :]
@@ -85,7 +84,7 @@ def run(args: argparse.Namespace) -> int:
         report |= {"deadline_ms": args.deadline_ms, "late": probe.latencies.over(args.deadline_ms)}
     try:
         if args.nodes:
-            report["hops"] = hop_report([_status(node) for node in args.nodes], earlier)
+            report["hops"] = hop_report(_statuses(args.nodes), earlier)
     except UsageError as error:
         print(f"burstline measure: {error}", file=sys.stderr)
     (print_json if args.json else print_report)(report)
@@ -116,16 +115,11 @@ def _addresses(text: str) -> list[Address]:
     return [address(part) for part in text.split(",")]
 
 
-def _status(node: Address) -> dict[str, Any]:
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+def _statuses(nodes: list[Address]) -> list[dict[str, Any]]:
     try:
-        with direct.open(f"http://{node}/status", timeout=3) as response:
-            status = json.loads(response.read(1 << 20))
-        if isinstance(status, dict) and "role" in status:
-            return status
-    except (OSError, ValueError):
-        pass
-    raise UsageError(f"no Burstline node answers at {node}; give --nodes their --metrics addresses")
+        return [fetch_status(node, patience=3) for node in nodes]
+    except UsageError as error:
+        raise UsageError(f"{error}; give --nodes their --metrics addresses") from None
 
 
 def _write_csv(path: Path, latencies: "array[float]", rate: float) -> None:

@@ -11,7 +11,8 @@ import psutil
 import pytest
 from burstline.cli.service import READY
 from burstline.lab.testbed import free_addresses
-from processes import STALL_PROOF, burstline, eventually, fetch, udp_socket
+from burstline.nodes.monitoring.client import fetch
+from processes import STALL_PROOF, burstline, eventually, udp_socket
 from prometheus_client.parser import text_string_to_metric_families
 
 FIXED = ["--code", "3,4,12", "--slot-ms", "10", *STALL_PROOF]

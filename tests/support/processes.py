@@ -8,7 +8,6 @@ import socket
 import subprocess
 import sys
 import time
-import urllib.request
 
 import pytest
 from burstline.channel.net.sockets import enlarge_buffers
@@ -40,14 +39,6 @@ def eventually(condition, what="it"):
         assert time.monotonic() < end, f"{what} did not happen"
         time.sleep(0.02)
     return result
-
-
-def fetch(address, path, order=None, headers=()):
-    body = None if order is None else json.dumps(order).encode()
-    request = urllib.request.Request(f"http://{address}{path}", body, dict(headers))
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with direct.open(request, timeout=PATIENCE) as response:
-        return response.read().decode()
 
 
 def udp_socket(address=("127.0.0.1", 0)):
