@@ -31,7 +31,7 @@ from .. import live
 from ..options.link import add_link_options, loss_specs
 from ..options.node import add_deliver_option
 from ..options.terms import add_terms_options, add_traffic_options, terms_from
-from ..options.trace import add_trace_options, load_trace
+from ..options.trace import add_trace_options, load_trace, trace_flags
 from ..output import add_force_option, add_json_option
 from ..parser import number
 from ..service import address, on_signals
@@ -96,14 +96,9 @@ def _check_page(args: argparse.Namespace) -> None:
 
 def _options(args: argparse.Namespace, terms: Terms) -> dict[str, list[str]]:
     options = {"source": terms.flags().split(), "destination": ["--deliver", args.deliver]}
-    reading = [
-        f"--{name.replace('_', '-')}={getattr(args, name)}"
-        for name in ("interval_ms", "direction", "column", "stream", "one_means")
-        if getattr(args, name) is not None
-    ]
     for hop, spec in enumerate(loss_specs(args, terms), 1):
         link = [f"--loss={spec}", f"--delay-ms={args.delay_ms}", f"--seed={2 * args.seed + hop}"]
-        options[f"hop{hop}"] = link + reading
+        options[f"hop{hop}"] = link + trace_flags(args)
     return options
 
 
