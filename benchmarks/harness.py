@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from burstline.channel.net.address import Address
+from burstline.channel.net.process import end_with_parent
 from burstline.channel.wire.keys import new_key_text
-from burstline.cli.workers import end_with_parent
 from burstline.lab.testbed import free_addresses
 from burstline.nodes.monitoring.client import fetch_status
 

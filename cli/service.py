@@ -16,6 +16,7 @@ from .. import UsageError
 from ..channel.net.address import Address, parse_address
 from ..channel.net.alarm import run_loop
 from ..channel.net.machine import Machine
+from ..channel.net.process import READY
 from ..channel.net.resolver import Resolver
 from ..channel.net.runner import Runner
 from .output import add_json_option
@@ -29,9 +30,6 @@ log = logging.getLogger("burstline")
 address = checked(parse_address)
 
 _THIS_HOST = ("localhost", "127.0.0.1", "0.0.0.0", "::")
-
-READY = "listening on"
-"""Opens the line that says that a process is up."""
 
 
 class Service(NamedTuple):

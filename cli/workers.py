@@ -1,6 +1,5 @@
 """Keeps several worker processes running, until a signal comes."""
 
-import ctypes
 import multiprocessing
 import os
 import signal
@@ -12,17 +11,11 @@ from multiprocessing.process import BaseProcess
 from typing import Any
 
 from .. import UsageError
+from ..channel.net.process import end_with_parent
 
 Status = dict[str, Any]
 
 _RESTART_PAUSE = 0.2
-_PR_SET_PDEATHSIG = 1
-
-
-def end_with_parent() -> None:
-    """Have SIGTERM sent to this process when its parent goes, even by SIGKILL. Linux only."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
 def supervise(work: Callable[[int], Status], count: int) -> dict[int, Status]:

@@ -1,17 +1,16 @@
-"""The demo's `--input FILE --output FILE`."""
+"""A file as test traffic: the demo's `--input FILE --output FILE`."""
 
 import filecmp
 from collections.abc import Iterator
 from pathlib import Path
 
 from .. import UsageError
-from ..cli.output import check_output
 
 
 class FileTransfer:
     """Each datagram holds the next piece of the input, and is written at that piece's place."""
 
-    def __init__(self, source: Path, target: Path, piece: int, force: bool) -> None:
+    def __init__(self, source: Path, target: Path, piece: int) -> None:
         if not source.is_file():
             raise UsageError(f"{source} is not a file; give --input one")
         if target.exists() and target.samefile(source):
@@ -20,7 +19,6 @@ class FileTransfer:
             raise UsageError(f"{target} cannot be read back and compared; give --output a file")
         if piece < 1:
             raise UsageError("--size leaves no room for the file's bytes; raise it")
-        check_output(target, force)
         try:
             self._input = source.open("rb")
         except OSError as error:

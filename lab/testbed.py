@@ -13,9 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from ..channel.net.address import Address
+from ..channel.net.process import READY, end_with_parent
 from ..channel.wire.keys import new_key_text
-from ..cli.service import READY
-from ..cli.workers import end_with_parent
 
 PARTS = ("source", "hop1", "relay", "hop2", "destination")
 """In the order in which a datagram meets them."""

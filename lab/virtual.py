@@ -4,11 +4,12 @@ but by its seed, and nothing waits."""
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from heapq import heappop, heappush
+from functools import partial
 from random import Random
 
 from ..channel.net.address import SocketAddress
 from ..channel.net.machine import LISTEN, Machine
+from ..channel.net.schedule import Schedule
 from ..channel.proxy.link import Impairments, Link
 from ..nodes.destination import Destination
 from ..nodes.relay import Relay
@@ -37,8 +38,7 @@ class Network:
         self.applications: dict[SocketAddress, Application] = {}
         self.links: dict[tuple[str, str], Link] = {}
         """By the names of the two hosts. Where there is none, packets pass at once."""
-        self._events: list[tuple[float, int, Callable[..., None], tuple[object, ...]]] = []
-        self._serial = 0
+        self._events: Schedule[Callable[[], None]] = Schedule()
 
     def start(self, name: str, machine: Machine, forward: SocketAddress) -> Host:
         """Any machine that ran under this name is killed."""
@@ -47,15 +47,13 @@ class Network:
         return host
 
     def at(self, time: float, action: Callable[..., None], *arguments: object) -> None:
-        self._serial += 1
-        heappush(self._events, (time, self._serial, action, arguments))
+        self._events.add(time, partial(action, *arguments))
 
     def run_until(self, end: float) -> None:
         events = self._events
-        while events and events[0][0] <= end:
-            time, _, action, arguments = heappop(events)
-            self.now = max(self.now, time)
-            action(*arguments)
+        while events.next_time <= end:
+            self.now = max(self.now, events.next_time)
+            events.pop()()
         self.now = max(self.now, end)
 
     def send(self, packets: list[bytes], sender: SocketAddress, to: SocketAddress) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, deque
-from typing import Any
+from typing import Any, NamedTuple
 
 from .address import SocketAddress
 
@@ -14,8 +14,12 @@ FORWARD = 1
 
 NOTICE_INTERVAL = 10.0
 
-Transmit = tuple[int, SocketAddress | None, list[bytes]]
-"""A port, an address (None on the ports that send to `--forward`), and the packets."""
+
+class Transmit(NamedTuple):
+    port: int
+    address: SocketAddress | None
+    """None on the ports that send to `--forward`."""
+    packets: list[bytes]
 
 
 class Machine:

@@ -1,12 +1,12 @@
 """A bad link for any UDP traffic, in both directions, that does the same for the same seed."""
 
 import math
-from heapq import heappop, heappush
 from typing import Any
 
 from ..net.address import SocketAddress, header_bytes
 from ..net.flows import FlowTable
 from ..net.machine import FORWARD, LISTEN, Machine, Transmit
+from ..net.schedule import Schedule
 from .link import Link
 
 MAX_CLIENTS = 1024
@@ -28,8 +28,8 @@ class Proxy(Machine):
         self._clients: FlowTable[SocketAddress] = FlowTable(
             MAX_CLIENTS, FORWARD, self.released_ports.append
         )
-        self._held: list[tuple[float, int, Transmit]] = []
-        self._held_bytes = self._serial = self._wire_bytes = 0
+        self._held: Schedule[Transmit] = Schedule()
+        self._held_bytes = self._wire_bytes = 0
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
         if port == LISTEN:
@@ -44,21 +44,20 @@ class Proxy(Machine):
         self._wire_bytes += sum(map(len, packets)) + header_bytes(sender) * len(packets)
         for time, train in link.carry_train(packets, now):
             if time <= now:
-                self.outbox.append((out_port, client, train))
+                self.outbox.append(Transmit(out_port, client, train))
             elif self._held_bytes > MAX_HELD_BYTES:
                 self.drops["overload"] += len(train)
             else:
-                self._serial += 1
                 self._held_bytes += _weight(train)
-                heappush(self._held, (time, self._serial, (out_port, client, train)))
+                self._held.add(time, Transmit(out_port, client, train))
 
     def wake(self) -> float:
-        return self._held[0][0] if self._held else math.inf
+        return self._held.next_time
 
     def tick(self, now: float) -> None:
-        while self._held and self._held[0][0] <= now:
-            self.outbox.append(heappop(self._held)[2])
-            self._held_bytes -= _weight(self.outbox[-1][2])
+        for transmit in self._held.take_due(now):
+            self.outbox.append(transmit)
+            self._held_bytes -= _weight(transmit.packets)
 
     def close(self, now: float) -> None:
         self.tick(math.inf)

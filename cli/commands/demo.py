@@ -32,7 +32,7 @@ from ..options.link import add_link_options, loss_specs
 from ..options.node import add_deliver_option
 from ..options.terms import add_terms_options, add_traffic_options, terms_from
 from ..options.trace import add_trace_options, load_trace, trace_flags
-from ..output import add_force_option, add_json_option
+from ..output import add_force_option, add_json_option, check_output
 from ..parser import number
 from ..service import address, on_signals
 
@@ -71,9 +71,8 @@ def run(args: argparse.Namespace) -> int:
     if (args.input is None) != (args.output is None):
         raise UsageError("give both --input FILE and --output FILE")
     _check_page(args)
-    transfer = args.input and FileTransfer(
-        args.input, args.output, args.size - PROBE_OVERHEAD, args.force
-    )
+    transfer = args.input and FileTransfer(args.input, args.output, args.size - PROBE_OVERHEAD)
+    check_output(args.output, args.force)
     print(f"{terms.describe()}\n{describe_budget(terms)}", file=sys.stderr)
     try:
         report = run_loop(_demonstrate(args, terms, transfer))

@@ -7,7 +7,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from burstline.cli.service import READY
+from burstline.channel.net.process import READY
 from namespaces import Network, needs_namespaces
 from processes import PATIENCE, STALL_PROOF, eventually, needs
 

@@ -10,8 +10,8 @@ import sys
 import time
 
 import pytest
+from burstline.channel.net.process import READY
 from burstline.channel.net.sockets import enlarge_buffers
-from burstline.cli.service import READY
 from burstline.lab.testbed import free_addresses
 
 BURSTLINE = [sys.executable, "-P", "-m", "burstline"]

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from burstline.cli.service import READY
+from burstline.channel.net.process import READY
 from namespaces import Host, needs_namespaces
 from processes import STALL_PROOF, eventually
 
