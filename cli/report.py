@@ -36,6 +36,15 @@ def hop_report(
     return dict(sorted(hops.items()))
 
 
+def total_overhead_report(statuses: Mapping[str, Status]) -> dict[str, float]:
+    """By the proxies' own counts. Empty if a part has died, or nothing was sent."""
+    if not {"source", "hop1", "hop2"} <= statuses.keys():
+        return {}
+    payload = statuses["source"]["hops"]["1"]["payload_bytes"]
+    wire = statuses["hop1"]["wire_bytes"] + statuses["hop2"]["wire_bytes"]
+    return {"total_overhead": round(wire / (2 * payload) - 1, 4)} if payload else {}
+
+
 def terms_report(terms: Terms) -> dict[str, Any]:
     report = {"mode": terms.mode, "flags": terms.flags(), "deadline_ms": terms.deadline_us / 1000}
     if isinstance(terms, FixedTerms):
@@ -63,12 +72,18 @@ def print_report(report: Status) -> None:
         rows.append(
             ("lost unprotected", share(report["unprotected_lost"], sent) + ", on the same links")
         )
+    if report.get("unprotected_missed", 0) > report.get("unprotected_lost", 0):
+        rows.append(("missed unprotected", share(report["unprotected_missed"], sent)))
     rows.append(("corrupt, duplicates", f"{report['corrupt']}, {report['duplicates']}"))
     if "rate" in report:
         rows.append(("code rate", f"{report['rate']}, against a bound of {report['bound']}"))
     overheads = [f"{c['overhead']:.2f} on hop {hop}" for hop, c in hops.items() if "overhead" in c]
     if overheads:
         rows.append(("real overhead", ", ".join(overheads) + ", all headers included"))
+    if "total_overhead" in report:
+        rows.append(
+            ("total overhead", f"{report['total_overhead']:.2f}, over both hops and directions")
+        )
     if report["delivered"]:
         latency = "p50 {p50:g} ms, p99 {p99:g} ms, max {max:g} ms".format_map(report["latency_ms"])
         rows.append(("latency", latency))

@@ -1,20 +1,22 @@
-"""A steady stream through the real nodes on the virtual clock, and how it fared."""
+"""A stream through the real nodes on the virtual clock, and how it fared."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..channel.net.address import SocketAddress
+from ..channel.proxy.capacity import Capacity
+from ..channel.proxy.delay import VaryingDelay
 from ..channel.proxy.link import Impairments, Link
 from ..channel.proxy.loss import SlotBursts
 from ..channel.proxy.loss_spec import LossMaker
 from ..nodes.fixed.planner import Traffic
 from ..nodes.session.node import Settings
 from ..nodes.session.terms import Terms
-from .probe import Probe, filler
+from .probe import PROBE_OVERHEAD, Latencies, Probe, filler
 from .virtual import VirtualTunnel
 
 _CLIENT = ("client", 0)
@@ -31,6 +33,27 @@ class Scenario:
     """Each hop's own, each way."""
     delivery: str = "early"
     seed: int = 0
+    capacities: tuple[Capacity | None, Capacity | None] = (None, None)
+    queue_bytes: int = Impairments.queue_bytes
+    extra_delays: tuple[VaryingDelay | None, VaryingDelay | None] = (None, None)
+    both_ways: bool = False
+    lump: int = 1
+    """How many datagrams are sent at once."""
+
+    def hop(self, index: int) -> Impairments:
+        return Impairments(
+            loss=self.losses[index],
+            delay=self.delay,
+            capacity=self.capacities[index],
+            queue_bytes=self.queue_bytes,
+            extra_delay=self.extra_delays[index],
+            both_ways=self.both_ways,
+        )
+
+    @property
+    def path(self) -> float:
+        """The least that the two hops take. The deadline comes on top of it."""
+        return self.hop(0).least_delay + self.hop(1).least_delay
 
 
 @dataclass(frozen=True)
@@ -38,8 +61,11 @@ class Outcome:
     probe: Probe
     late: int
     unprotected_lost: int
+    unprotected_missed: int
     overheads: tuple[float, float]
     """On each hop, while the stream was in full flow."""
+    total_overhead: float
+    """Over both hops and both directions, during the same time."""
     statuses: list[dict[str, Any]]
 
     @property
@@ -48,60 +74,113 @@ class Outcome:
         return self.probe.sent - self.probe.delivered + self.late
 
 
+class _Sent(NamedTuple):
+    wire_bytes: int
+    payload_bytes: int
+
+    def overhead_since(self, then: "_Sent") -> float:
+        payload = self.payload_bytes - then.payload_bytes
+        return (self.wire_bytes - then.wire_bytes) / payload - 1 if payload else 0.0
+
+
+class _BareHop(NamedTuple):
+    """What a hop would do to a stream that had no tunnel."""
+
+    loses: Callable[[float], bool]
+    link: Link
+    """Its queue and delay."""
+
+
 def simulate(
     terms: Terms, scenario: Scenario, show_progress: Callable[[float], None] | None = None
 ) -> Outcome:
-    """The loss begins with the stream, once the session is open."""
-    clean, deadline = Impairments(delay=scenario.delay), terms.deadline_us / 1e6
+    """The links turn bad as the stream begins, once the session is open."""
+    deadline, rate, size = terms.deadline_us / 1e6, scenario.traffic.rate, scenario.traffic.size
+    plain = Impairments(delay=scenario.delay, both_ways=scenario.both_ways)
     settings = Settings(_KEY, delivery=scenario.delivery)
-    tunnel = VirtualTunnel(terms, clean, clean, settings, scenario.seed)
-    tunnel.connect()
+    tunnel = VirtualTunnel(terms, plain, plain, settings, scenario.seed)
     hops = (tunnel.links["source", "relay"], tunnel.links["relay", "destination"])
-    bare = [_begin_loss(hops[i], scenario.losses[i], f"{scenario.seed} {i}") for i in range(2)]
-    probe, unprotected_lost = Probe(0), 0
+    clean = [replace(plain, delay=scenario.hop(index).least_delay) for index in range(2)]
+    for hop, calm in zip(hops, clean, strict=True):
+        hop.start_over(calm)
+    tunnel.connect()
+    bare = [_impair(hops[index], scenario, index, tunnel.now) for index in range(2)]
+    probe, unprotected = Probe(0), Latencies()
+    unprotected_lost = 0
 
     def take(datagrams: list[bytes], sender: SocketAddress) -> None:
         for datagram in datagrams:
             probe.take(datagram, tunnel.now)
 
-    def bytes_sent() -> list[tuple[int, int]]:
+    def bytes_sent() -> list[_Sent]:
+        """On hop 1, on hop 2, and in all."""
+        counts = (tunnel.source.hops[1], tunnel.relay.hops[2])
+        offered = sum(link.wire_bytes for link in tunnel.links.values())
         return [
-            (c.wire_bytes, c.payload_bytes) for c in (tunnel.source.hops[1], tunnel.relay.hops[2])
+            *(_Sent(hop.wire_bytes, hop.payload_bytes) for hop in counts),
+            _Sent(offered, 2 * probe.sent * max(size, PROBE_OVERHEAD)),
         ]
 
     tunnel.applications[tunnel.EXIT] = take
-    rate, began, contents = scenario.traffic.rate, tunnel.now, filler(scenario.traffic.size)
+    began, contents, lump = tunnel.now, filler(size), scenario.lump
     count = max(1, round(scenario.seconds * rate))
     warmed_up, before = min(math.ceil(2 * deadline * rate), count // 2), bytes_sent()
-    for index in range(count):
-        if index == warmed_up:
+    for first in range(0, count, lump):
+        if first <= warmed_up:
             before = bytes_sent()
-        unprotected_lost += bare[0](tunnel.now) | bare[1](tunnel.now)
-        tunnel.send([probe.make(next(contents), tunnel.now)], _CLIENT, tunnel.ENTRY)
-        tunnel.run_until(began + (index + 1) / rate)
-        if show_progress is not None and index % 256 == 0:
-            show_progress(index / rate)
-    first, second = (
-        (wire - then[0]) / (payload - then[1]) - 1 if payload > then[1] else 0.0
-        for (wire, payload), then in zip(bytes_sent(), before, strict=True)
-    )
-    tunnel.run_until(tunnel.now + deadline + 2 * scenario.delay)
-    for hop in hops:  # the last tally has to get through
-        hop.set_loss(clean.loss)
+        datagrams = [
+            probe.make(next(contents), tunnel.now) for _ in range(min(lump, count - first))
+        ]
+        for datagram in datagrams:
+            if (arrival := _cross_bare(bare, datagram, tunnel.now)) is None:
+                unprotected_lost += 1
+            else:
+                unprotected.add(arrival - tunnel.now)
+        tunnel.send(datagrams, _CLIENT, tunnel.ENTRY)
+        tunnel.run_until(began + probe.sent / rate)
+        if show_progress is not None and first % 256 < lump:
+            show_progress(first / rate)
+    on_hop1, on_hop2, in_all = map(_Sent.overhead_since, bytes_sent(), before)
+    tunnel.run_until(tunnel.now + deadline + scenario.path)
+    for hop, calm in zip(hops, clean, strict=True):  # the last tally has to get through
+        if hop.impairments.capacity or hop.impairments.extra_delay:
+            tunnel.run_until(hop.last_out)
+        hop.start_over(calm)
     tunnel.finish()
-    late = probe.latencies.over(1000 * (deadline + 2 * scenario.delay) + _ROUNDING_MS)
-    statuses = [
-        node.status(tunnel.now) for node in (tunnel.source, tunnel.relay, tunnel.destination)
-    ]
-    return Outcome(probe, late, unprotected_lost, (first, second), statuses)
+    allowed_ms = 1000 * (deadline + scenario.path) + _ROUNDING_MS
+    nodes = (tunnel.source, tunnel.relay, tunnel.destination)
+    return Outcome(
+        probe=probe,
+        late=probe.latencies.over(allowed_ms),
+        unprotected_lost=unprotected_lost,
+        unprotected_missed=unprotected_lost + unprotected.over(allowed_ms),
+        overheads=(on_hop1, on_hop2),
+        total_overhead=in_all,
+        statuses=[node.status(tunnel.now) for node in nodes],
+    )
 
 
-def _begin_loss(link: Link, make: LossMaker, seed: str) -> Callable[[float], bool]:
-    """Returns what the same loss would do to a bare datagram, each time that it is called."""
-    link.set_loss(lambda dice: make(Random(seed)))
-    twin = make(Random(seed))
+def _impair(link: Link, scenario: Scenario, index: int, now: float) -> _BareHop:
+    """Make the link as bad as the scenario says, and return its twin."""
+    hop, seed = scenario.hop(index), f"{scenario.seed} {index}"
+    # Both directions keep the stream's time, whatever else happens to cross the hop first.
+    at = now + index * scenario.hop(0).least_delay if hop.both_ways else None
+    link.start_over(hop, at)
+    link.set_loss(hop.loss, at, Random(seed))
+    loss = hop.loss(Random(seed))
     # A bare datagram has no slot. It shares the fate of the slot that is crossing.
-    return link.is_down if isinstance(twin, SlotBursts) else partial(twin.drops, b"")
+    loses = link.is_down if isinstance(loss, SlotBursts) else partial(loss.drops, b"")
+    return _BareHop(loses, Link(replace(hop, loss=Impairments().loss), seed))
+
+
+def _cross_bare(hops: list[_BareHop], datagram: bytes, now: float) -> float | None:
+    """When it arrives, if it does."""
+    lost = False
+    for loses, link in hops:
+        lost |= loses(now)  # asked about every datagram, so that the hops' recordings keep step
+        copies = [] if lost else link.carry(datagram, now)
+        lost, now = not copies, max(link.last_out, now + link.impairments.least_delay)
+    return None if lost else now
 
 
 def sample(

@@ -113,14 +113,14 @@ class VirtualTunnel(Network):
         settings: Settings | None = None,
         seed: int = 0,
     ) -> None:
-        """Replies meet each hop's delay and jitter, but no loss, until `links` says otherwise."""
+        """Replies meet each hop's delay and jitter, and its loss if that is `both_ways`."""
         super().__init__()
         self.terms = terms
         self.settings = replace(settings or Settings(), entropy=Random(seed).randbytes)
         for near, far, given in (("source", "relay", hop1), ("relay", "destination", hop2)):
             hop = given or Impairments()
-            self.links[near, far] = Link(hop, f"{seed} {near}")
-            self.links[far, near] = Link(
+            there = self.links[near, far] = Link(hop, f"{seed} {near}")
+            self.links[far, near] = there.way_back(
                 Impairments(delay=hop.delay, jitter=hop.jitter), f"{seed} {far} back"
             )
         self.start_destination()

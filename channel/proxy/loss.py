@@ -87,17 +87,17 @@ class PacketBursts(PerPacket):
 
 
 class Timed:
-    """A model that knows nothing of packets. Its time starts at the first one."""
+    """A model that knows nothing of packets. Its time starts at the first one, unless it is set."""
 
-    _began = math.nan
+    began = math.nan
 
     def drops(self, packet: bytes, now: float) -> bool:
-        if math.isnan(self._began):
-            self._began = now
+        if math.isnan(self.began):
+            self.began = now
         return self.is_down(now)
 
     def is_down(self, now: float) -> bool:
-        return now >= self._began and self._covers((now - self._began) * 1000)
+        return now >= self.began and self._covers((now - self.began) * 1000)
 
     def _covers(self, milliseconds: float) -> bool:
         raise NotImplementedError

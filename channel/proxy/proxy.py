@@ -29,7 +29,7 @@ class Proxy(Machine):
             MAX_CLIENTS, FORWARD, self.released_ports.append
         )
         self._held: Schedule[Transmit] = Schedule()
-        self._held_bytes = self._wire_bytes = 0
+        self._held_bytes = 0
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
         if port == LISTEN:
@@ -41,8 +41,7 @@ class Proxy(Machine):
             self.drops["client_limit" if port == LISTEN else "no_client"] += len(packets)
             return
         self.tick(now)
-        self._wire_bytes += sum(map(len, packets)) + header_bytes(sender) * len(packets)
-        for time, train in link.carry_train(packets, now):
+        for time, train in link.carry_train(packets, now, header_bytes(sender)):
             if time <= now:
                 self.outbox.append(Transmit(out_port, client, train))
             elif self._held_bytes > MAX_HELD_BYTES:
@@ -66,7 +65,7 @@ class Proxy(Machine):
         links = {"forward": dict(self.forward.counts), "reverse": dict(self.reverse.counts)}
         return {
             "role": "proxy",
-            "wire_bytes": self._wire_bytes,
+            "wire_bytes": self.forward.wire_bytes + self.reverse.wire_bytes,
             **self.settings,
             **links,
             "drops": dict(self.drops),

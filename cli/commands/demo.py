@@ -28,12 +28,13 @@ from ...lab.traffic import open_stream
 from ...nodes.fixed.planner import Traffic
 from ...nodes.session.terms import Terms, describe_budget
 from .. import live
-from ..options.link import add_link_options, loss_specs
+from ..options.link import add_link_options, capacities, extra_delays, loss_specs, proxy_flags
 from ..options.node import add_deliver_option
 from ..options.terms import add_terms_options, add_traffic_options, terms_from
 from ..options.trace import add_trace_options, load_trace, trace_flags
 from ..output import add_force_option, add_json_option, check_output
 from ..parser import number
+from ..report import total_overhead_report
 from ..service import address, on_signals
 
 USUAL_PAGE = Address("127.0.0.1", 3412)
@@ -66,6 +67,8 @@ def run(args: argparse.Namespace) -> int:
     terms = terms_from(args, usual_code=(3, 4, 12))
     for spec in loss_specs(args, terms):
         parse_loss(spec, partial(load_trace, args=args))
+    capacities(args)  # a mistake is told here, and not by a proxy that fails to start
+    extra_delays(args)
     if args.input and args.seconds:
         raise UsageError("--input runs until the file has been sent; leave out --seconds")
     if (args.input is None) != (args.output is None):
@@ -95,10 +98,7 @@ def _check_page(args: argparse.Namespace) -> None:
 
 def _options(args: argparse.Namespace, terms: Terms) -> dict[str, list[str]]:
     options = {"source": terms.flags().split(), "destination": ["--deliver", args.deliver]}
-    for hop, spec in enumerate(loss_specs(args, terms), 1):
-        link = [f"--loss={spec}", f"--delay-ms={args.delay_ms}", f"--seed={2 * args.seed + hop}"]
-        options[f"hop{hop}"] = link + trace_flags(args)
-    return options
+    return options | {f"hop{n}": proxy_flags(args, terms, n) + trace_flags(args) for n in (1, 2)}
 
 
 async def _connected(monitor: Monitor, stop: asyncio.Event) -> None:
@@ -108,7 +108,7 @@ async def _connected(monitor: Monitor, stop: asyncio.Event) -> None:
         if monitor.ready or (stop.is_set() and monitor.terms is not None):
             return
         if monotonic() > give_up:
-            raise PartFailed("no packet crosses these links; give them less loss")
+            raise PartFailed("no packet crosses these links; give them less loss, or more capacity")
         await asyncio.sleep(0.05)
 
 
@@ -146,4 +146,6 @@ async def _demonstrate(
         await live.stream(monitor, (protected, unprotected), contents, args.rate, count, stop)
         statuses = await testbed.stop()
     report = live.closing_report(monitor, list(statuses.values()))
+    report["unprotected_missed"] = report["unprotected_lost"] + monitor.scores["unprotected"].late
+    report |= total_overhead_report(statuses)
     return report if transfer is None else report | {"identical": transfer.finish()}

@@ -1,7 +1,7 @@
 """Forward any UDP traffic, in both directions, over a link that is as bad as you say.
 
-Delay and jitter apply both ways. Loss and damage apply on the way to --forward, and each has a
---reverse- twin for the way back.
+--delay-ms and --jitter-ms apply both ways. All else applies on the way to --forward, and has a
+--reverse- twin for the way back. A packet meets the loss, then the queue, and then the delay.
 """
 
 import argparse
@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, Any
 from ... import UsageError
 from ...channel.net.resolver import Resolver
 from ...channel.net.sockets import listen_at
+from ...channel.proxy.bottleneck import LARGEST_QUEUE_KB, USUAL_QUEUE_KB
 from ...channel.proxy.injection import Injection, SlotInjection
 from ...channel.proxy.link import Impairments, Link, Shadow
 from ...channel.proxy.loss_spec import FORMS, parse_loss
 from ...channel.proxy.proxy import Proxy
-from ...dashboard.orders import number_in, whole_number_in
+from ...channel.proxy.shape_spec import CAPACITY_FORMS, DELAY_FORMS, parse_capacity, parse_delay
+from ...dashboard.orders import number_in, text_in, whole_number_in
 from ..options.trace import add_trace_options, load_trace
 from ..output import print_json
 from ..parser import integer, number
@@ -29,7 +31,10 @@ _DAMAGE = {"reorder": "held back", "duplicate": "sent twice", "corrupt": "given 
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.description = f"{__doc__}\nA loss SPEC is one of:\n{FORMS}"
+    parser.description = (
+        f"{__doc__}\nA loss SPEC is one of:\n{FORMS}\n\nA capacity is one of:\n{CAPACITY_FORMS}"
+        f"\n\nAn extra delay is one of:\n{DELAY_FORMS}"
+    )
     add_service_options(parser, "where clients send", "where their packets go")
     add, milliseconds = parser.add_argument, number(0, 60_000)
     add("--delay-ms", type=milliseconds, default=0, metavar="D", help="delay each way")
@@ -49,6 +54,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for prefix, way in (("--", "on the way there"), ("--reverse-", "on the way back")):
         add(f"{prefix}loss", default="none", metavar="SPEC", help=f"loss {way} (default: none)")
+        add(f"{prefix}capacity", default="none", metavar="SPEC", help=f"a bottleneck {way}")
+        add(
+            f"{prefix}queue-kb",
+            type=number(0, LARGEST_QUEUE_KB),
+            default=USUAL_QUEUE_KB,
+            metavar="N",
+            help="its queue, in thousands of bytes (default: %(default)s)",
+        )
+        add(f"{prefix}extra-delay", default="none", metavar="SPEC", help=f"varying delay {way}")
         for name, fate in _DAMAGE.items():
             add(
                 prefix + name,
@@ -57,6 +71,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                 metavar="P",
                 help=f"percent {fate} {way}",
             )
+    add(
+        "--both-ways",
+        action="store_true",
+        help="--loss also takes the way back: outages at the same moments, "
+        "and loss that is counted in packets by draws of its own",
+    )
     add(
         "--reorder-ms",
         type=milliseconds,
@@ -68,7 +88,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--shadow-listen",
         type=address,
         metavar="A",
-        help="carry a second stream over the same loss, from here",
+        help="carry a second stream over the same link, from here",
     )
     add("--shadow-forward", type=address, metavar="A", help="to here")
     add_trace_options(parser)
@@ -78,8 +98,19 @@ def run(args: argparse.Namespace) -> int:
     check_service_options(args)
     if (args.shadow_listen is None) != (args.shadow_forward is None):
         raise UsageError("give both --shadow-listen and --shadow-forward")
-    proxy = Proxy(_link(args, ""), _link(args, "reverse_"))
-    proxy.settings = {"loss": args.loss, "delay_ms": args.delay_ms}
+    if args.both_ways and args.reverse_loss != "none":
+        raise UsageError("--both-ways gives the way back its loss; leave out --reverse-loss")
+    forward = Link(_impairments(args, ""), f"{args.seed} ")
+    proxy = Proxy(
+        forward, forward.way_back(_impairments(args, "reverse_"), f"{args.seed} reverse_")
+    )
+    proxy.settings = {
+        "loss": args.loss,
+        "both_ways": args.both_ways,
+        "delay_ms": round(1000 * forward.impairments.least_delay, 6),
+        "capacity": args.capacity,
+        "queue_kb": args.queue_kb,
+    }
     services = [Service(proxy, listen_at(args.listen), Resolver(args.forward))]
     if args.shadow_listen is not None:
         shadow = Proxy(Shadow(proxy.forward), Shadow(proxy.reverse))
@@ -89,6 +120,7 @@ def run(args: argparse.Namespace) -> int:
     controls: dict[str, Control] = {}
     if args.control:
         controls["loss"] = partial(_change_loss, proxy, args.loss)
+        controls["capacity"] = partial(_change_capacity, proxy)
         controls["burst"] = partial(_inject_burst, proxy.forward)
     start_log("proxy", args)
     status = serve(services, args.metrics, controls)
@@ -101,25 +133,41 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _link(args: argparse.Namespace, prefix: str) -> Link:
-    impairments = Impairments(
+def _impairments(args: argparse.Namespace, prefix: str) -> Impairments:
+    return Impairments(
         loss=parse_loss(getattr(args, f"{prefix}loss"), partial(load_trace, args=args)),
         delay=args.delay_ms / 1000,
         jitter=args.jitter_ms / 1000,
         reorder_delay=args.reorder_ms / 1000,
+        capacity=parse_capacity(getattr(args, f"{prefix}capacity"), files=True),
+        queue_bytes=round(1000 * getattr(args, f"{prefix}queue_kb")),
+        extra_delay=parse_delay(getattr(args, f"{prefix}extra_delay")),
+        both_ways=args.both_ways,
         **{name: getattr(args, prefix + name) / 100 for name in _DAMAGE},
     )
-    return Link(impairments, f"{args.seed} {prefix}")
 
 
 def _change_loss(proxy: Proxy, first_spec: str, order: dict[str, Any]) -> dict[str, Any]:
-    """Without a spec, both directions' models start over."""
+    """Without a spec, both directions start over: with their next packet, or `at` a time on this
+    machine's monotonic clock."""
     if "spec" in order:
         proxy.forward.set_loss(parse_loss(str(order["spec"])))
     else:
+        now = monotonic()
+        at = number_in(order, "at", now - 60, now + 60) if "at" in order else None
         for link in (proxy.forward, proxy.reverse):
-            link.set_loss(link.impairments.loss)
+            link.start_over(link.impairments, at)
     proxy.settings["loss"] = order.get("spec", first_spec)
+    return {}
+
+
+def _change_capacity(proxy: Proxy, order: dict[str, Any]) -> dict[str, Any]:
+    """Takes `spec` and perhaps `queue_kb`, for the way there."""
+    spec, queue_kb = text_in(order, "spec", 1000), proxy.settings["queue_kb"]
+    if "queue_kb" in order:
+        queue_kb = number_in(order, "queue_kb", 0, LARGEST_QUEUE_KB)
+    proxy.forward.set_capacity(parse_capacity(spec), round(1000 * queue_kb))
+    proxy.settings |= {"capacity": spec, "queue_kb": queue_kb}
     return {}
 
 

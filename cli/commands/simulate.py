@@ -1,4 +1,4 @@
-"""Run the real nodes on a virtual clock, against a loss model or a recording for each hop.
+"""Run the real nodes on a virtual clock, over links that are modelled or recorded.
 
 A datagram is missed if it comes after the deadline, or not at all.
 """
@@ -8,16 +8,18 @@ from functools import cache, partial
 from pathlib import Path
 from time import monotonic
 
+from ...channel.proxy.capacity import Opportunities
+from ...channel.proxy.delay import RecordedDelay
 from ...channel.proxy.loss_spec import parse_loss
 from ...lab.probe import PROBE_OVERHEAD
 from ...lab.simulation import Scenario, simulate
 from ...nodes.fixed.planner import Traffic
-from ..options.link import add_link_options, loss_specs
+from ..options.link import add_link_options, capacities, extra_delays, loss_specs
 from ..options.node import add_deliver_option
 from ..options.terms import add_terms_options, add_traffic_options, terms_from
 from ..options.trace import add_trace_options, load_trace
 from ..output import add_json_option, print_json
-from ..parser import number
+from ..parser import integer, number
 from ..progress import progress
 from ..report import hop_report, print_report, terms_report
 
@@ -30,6 +32,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=number(0.1, 1e6),
         metavar="N",
         help="how long a stream (default: the longest recording, or else 60)",
+    )
+    parser.add_argument(
+        "--lump",
+        type=integer(1, 10_000),
+        default=1,
+        metavar="N",
+        help="send N datagrams at once, as video does, at the same --rate",
     )
     add_deliver_option(parser, "datagrams")
     add_json_option(parser)
@@ -45,10 +54,23 @@ def run(args: argparse.Namespace) -> int:
     first, second = (parse_loss(spec, load) for spec in specs)
     traces = [load(Path(spec.partition(":")[2])) for spec in specs if spec.startswith("trace")]
     lengths = [len(trace.lost) * (trace.interval_ms or 1000 / args.rate) / 1000 for trace in traces]
+    widths, delays = capacities(args), extra_delays(args)
+    lengths += [
+        s.seconds for s in (*widths, *delays) if isinstance(s, Opportunities | RecordedDelay)
+    ]
     seconds = args.seconds or max(lengths, default=USUAL_SECONDS)
-    traffic = Traffic(args.rate, args.size)
     scenario = Scenario(
-        (first, second), traffic, seconds, args.delay_ms / 1000, args.deliver, args.seed
+        losses=(first, second),
+        traffic=Traffic(args.rate, args.size),
+        seconds=seconds,
+        delay=args.delay_ms / 1000,
+        delivery=args.deliver,
+        seed=args.seed,
+        capacities=widths,
+        queue_bytes=round(1000 * args.queue_kb),
+        extra_delays=delays,
+        both_ways=args.both_ways,
+        lump=args.lump,
     )
 
     began = monotonic()
@@ -58,8 +80,10 @@ def run(args: argparse.Namespace) -> int:
     report |= {
         "missed": outcome.missed,
         "late": outcome.late,
-        "path_ms": 2 * args.delay_ms,
+        "path_ms": round(1000 * scenario.path, 6),
         "unprotected_lost": outcome.unprotected_lost,
+        "unprotected_missed": outcome.unprotected_missed,
+        "total_overhead": round(outcome.total_overhead, 4),
         "overhead": round(sum(outcome.overheads) / 2, 4),
         "hops": hop_report(outcome.statuses),
         "seconds": seconds,
