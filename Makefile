@@ -13,13 +13,14 @@ test: .venv/installed-test
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks $(BENCH)
 
-# mypy knows a package by its folder's name, so it reads the checkout through a link.
+# mypy and import-linter know a package by its folder's name, so they read the checkout through a link.
 lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	mkdir -p .venv/mypy && ln -sfn "$(CURDIR)" .venv/mypy/burstline
 	cd .venv/mypy && ../bin/mypy --config-file "$(CURDIR)/pyproject.toml" burstline/*.py \
 		$(addprefix burstline/,codec channel nodes lab dashboard cli benchmarks)
+	cd .venv/mypy && ../bin/lint-imports --no-cache --config "$(CURDIR)/pyproject.toml"
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Burstline needs Python 3.11 or later: run make PYTHON=python3.11")'

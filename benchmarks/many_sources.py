@@ -9,7 +9,7 @@ from burstline.channel.net.sockets import listen_at
 from burstline.channel.wire.keys import read_key
 from burstline.cli.options.terms import terms_from_flags
 from burstline.cli.service import Service, serve
-from burstline.nodes.session.node import Settings
+from burstline.nodes.session.settings import Settings
 from burstline.nodes.source import Source
 
 if __name__ == "__main__":

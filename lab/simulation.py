@@ -14,7 +14,7 @@ from ..channel.proxy.link import Impairments, Link
 from ..channel.proxy.loss import SlotBursts
 from ..channel.proxy.loss_spec import LossMaker
 from ..nodes.fixed.planner import Traffic
-from ..nodes.session.node import Settings
+from ..nodes.session.settings import Settings
 from ..nodes.session.terms import Terms
 from .probe import PROBE_OVERHEAD, Latencies, Probe, filler
 from .virtual import VirtualTunnel

@@ -13,7 +13,7 @@ from ..channel.net.schedule import Schedule
 from ..channel.proxy.link import Impairments, Link
 from ..nodes.destination import Destination
 from ..nodes.relay import Relay
-from ..nodes.session.node import Settings
+from ..nodes.session.settings import Settings
 from ..nodes.session.terms import Terms
 from ..nodes.source import Source
 

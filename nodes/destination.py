@@ -2,93 +2,77 @@
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 from ..channel.net.address import SocketAddress
 from ..channel.net.flows import FlowTable
-from ..channel.net.machine import FORWARD, LISTEN
-from ..channel.wire.handshake import Answerer
-from ..channel.wire.packet import BEAT
-from .endpoint import Terminal
-from .session.answering import AnsweredSession, AnsweringNode
-from .session.connection import Link
-from .session.messages import Hello
-from .session.node import Settings
+from ..channel.net.machine import FORWARD, LISTEN, Transmit
+from .endpoint import Endpoint
+from .session.answering import AnsweringSide
+from .session.connection import Connection
+from .session.events import BeatReceived, Called, Connected, Evicted, Received
+from .session.hop import Hop
+from .session.messages import Tally
+from .session.node import Node, Session
+from .session.settings import Settings
 
 MAX_FLOWS = 4096
 
 
-class DestinationSession(AnsweredSession):
-    terminal: Terminal | None = None
+class Flow(NamedTuple):
+    """It belongs to a source, not to a session, so its socket outlives a relay's restart."""
+
+    source: int
+    number: int
+
+
+class DestinationSession(Session):
+    endpoint: Endpoint | None = None
+    """None while it is half open."""
 
     def wake(self) -> float:
-        return math.inf if self.terminal is None else self.terminal.wake()
+        return math.inf if self.endpoint is None else self.endpoint.wake()
 
     def tick(self, now: float) -> None:
-        if self.terminal is not None:
-            self.terminal.tick(now)
+        if self.endpoint is not None:
+            self.endpoint.tick(now)
 
     def close(self, now: float) -> None:
-        if self.terminal is not None:
-            self.terminal.close(now)
+        if self.endpoint is not None:
+            self.endpoint.close(now)
 
 
-class Destination(AnsweringNode[DestinationSession]):
-    """A flow belongs to a source, not to a session, so its socket outlives a relay's restart."""
-
+class Destination(Node[DestinationSession]):
     role = "destination"
 
     def __init__(self, settings: Settings) -> None:
-        super().__init__(settings, hops=(2,))
-        self._ports: FlowTable[tuple[int, int]] = FlowTable(
-            MAX_FLOWS, FORWARD, self.released_ports.append
-        )
+        super().__init__()
+        self._side = AnsweringSide(Hop(2, self, settings))
+        self.sides = (self._side,)
+        self._ports: FlowTable[Flow] = FlowTable(MAX_FLOWS, FORWARD, self.released_ports.append)
         self._current: dict[int, DestinationSession] = {}  # by source
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
-        if port == LISTEN:
-            self.sort(packets, sender, now, self.from_caller, self.turn_away)
+        if port != LISTEN:
+            self._take_replies(port, packets, now)
             return
-        source, flow = self._ports.name(port, now) or (-1, 0)
-        session = self._current.get(source)
-        if session is None or session.terminal is None or self.stopping:
-            self.drops["no_session"] += len(packets)
-            return
-        session.terminal.send(flow, packets, now)
-        self.schedule(session)
-
-    def make_session(
-        self, hello: Hello, answerer: Answerer, link: Link, now: float
-    ) -> DestinationSession:
-        return DestinationSession(hello, answerer, link, now)
-
-    def on_hello(self, session: DestinationSession, now: float) -> None:
-        self.welcome(session)
-
-    def on_confirmed(self, session: DestinationSession, now: float) -> None:
-        source = session.hello.source
-        session.terminal = Terminal(
-            session.upstream,
-            self.open_ledger(2, session.hello),
-            session.terms.backwards(),
-            session.max_packet,
-            self.settings.delivery,
-            partial(self._deliver, source),
-        )
-        earlier = self._current.get(source)
-        if earlier is None or earlier.hello.serial < session.hello.serial:
-            self._current[source] = session
-            if earlier is not None and earlier.terminal is not None:
-                session.terminal.succeed(earlier.terminal, now)
-
-    def on_bodies(
-        self, session: DestinationSession, kind: int, bodies: list[bytes], now: float
-    ) -> None:
-        assert session.terminal is not None
-        if kind == BEAT:
-            session.terminal.ledger.expect(self.take_beat(session, bodies, now), now)
-            session.upstream.send_beat(session.terminal.tally(), now)
-        else:
-            session.terminal.receive(kind, bodies, now)
+        for event in self._side.receive(packets, sender, now):
+            match event:
+                case Received(connection, kind, bodies):
+                    session = self.sessions[connection.number]
+                    assert session.endpoint is not None
+                    session.endpoint.receive(kind, bodies, now)
+                    self.schedule(session)
+                case BeatReceived(connection, tally):
+                    self._answer_beat(connection, tally, now)
+                case Called(connection):
+                    if connection.number not in self.sessions:
+                        self.add(DestinationSession(connection), now)
+                    self._side.welcome(connection)
+                case Connected(connection):
+                    self._open_endpoint(self.sessions[connection.number], now)
+                case Evicted(number):
+                    self.remove(self.sessions[number], now)
 
     def remove(self, session: DestinationSession, now: float) -> None:
         super().remove(session, now)
@@ -99,10 +83,42 @@ class Destination(AnsweringNode[DestinationSession]):
         super().sweep(now)
         self._ports.sweep(now)
 
-    def _deliver(self, source: int, flow: int, datagrams: list[bytes], now: float) -> None:
-        port = self._ports.number((source, flow), now)
+    def _deliver(self, source: int, flow: int, datagrams: list[bytes], now: float) -> bool:
+        port = self._ports.number(Flow(source, flow), now)
         if port is None:
             self.drops["flow_limit"] += len(datagrams)
             self.notice("flows", f"refusing new flows: {MAX_FLOWS} are open", now)
-        else:
-            self.outbox.append((port, None, datagrams))
+            return False
+        self.outbox.append(Transmit(port, None, datagrams))
+        return True
+
+    def _take_replies(self, port: int, datagrams: list[bytes], now: float) -> None:
+        flow = self._ports.name(port, now)
+        session = None if flow is None else self._current.get(flow.source)
+        if flow is None or session is None or session.endpoint is None or self.stopping:
+            self.drops["no_session"] += len(datagrams)
+            return
+        session.endpoint.send(flow.number, datagrams, now)
+        self.schedule(session)
+
+    def _answer_beat(self, connection: Connection, tally: Tally, now: float) -> None:
+        endpoint = self.sessions[connection.number].endpoint
+        assert endpoint is not None
+        endpoint.ledger.expect(tally, now)
+        connection.send_beat(endpoint.tally(), now)
+        if tally.closing:
+            connection.drain(now)
+
+    def _open_endpoint(self, session: DestinationSession, now: float) -> None:
+        source, connection = session.hello.source, session.connection
+        session.endpoint = Endpoint(
+            connection,
+            self.accounts.open_ledger(connection),
+            session.terms.backwards(),
+            partial(self._deliver, source),
+        )
+        earlier = self._current.get(source)
+        if earlier is None or earlier.hello.serial < session.hello.serial:
+            self._current[source] = session
+            if earlier is not None and earlier.endpoint is not None:
+                session.endpoint.succeed(earlier.endpoint, now)

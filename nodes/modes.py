@@ -1,4 +1,4 @@
-"""Builds the stages of whichever mode a session's terms name."""
+"""Builds the sender, forwarder and receiver of whichever mode a session's terms name."""
 
 from .eager.forwarder import EagerForwarder
 from .eager.receiver import EagerReceiver
@@ -7,23 +7,24 @@ from .fixed.forwarder import FixedForwarder
 from .fixed.layout import Layout
 from .fixed.receiver import FixedReceiver
 from .fixed.sender import FixedSender
-from .session.stream import Forwarder, Receiver, Sender, Wire
+from .session.connection import Connection
+from .session.stream import Forwarder, Receiver, Sender
 from .session.terms import FixedTerms, Terms
 
 
-def make_sender(terms: Terms, max_packet: int, wire: Wire) -> Sender:
+def make_sender(terms: Terms, connection: Connection) -> Sender:
     if isinstance(terms, FixedTerms):
-        return FixedSender(Layout(terms, max_packet), wire)
-    return EagerSender(terms, max_packet, wire)
+        return FixedSender(Layout(terms, connection.max_packet), connection)
+    return EagerSender(terms, connection)
 
 
-def make_forwarder(terms: Terms, max_packet: int, inward: Wire, outward: Wire) -> Forwarder:
+def make_forwarder(terms: Terms, inward: Connection, outward: Connection) -> Forwarder:
     if isinstance(terms, FixedTerms):
-        return FixedForwarder(Layout(terms, max_packet), inward, outward)
+        return FixedForwarder(Layout(terms, outward.max_packet), inward, outward)
     return EagerForwarder(terms, inward, outward)
 
 
-def make_receiver(terms: Terms, max_packet: int, wire: Wire) -> Receiver:
+def make_receiver(terms: Terms, connection: Connection) -> Receiver:
     if isinstance(terms, FixedTerms):
-        return FixedReceiver(Layout(terms, max_packet), 2, wire)
-    return EagerReceiver(terms, wire)
+        return FixedReceiver(Layout(terms, connection.max_packet), 2, connection)
+    return EagerReceiver(terms, connection)

@@ -1,60 +1,57 @@
-"""The relay: repairs each hop, and protects the next, in both directions."""
+"""The relay: repairs each hop, and protects the next, in both directions.
+
+It keeps no timer for hellos or beats: it passes the source's on, and the answers back.
+"""
 
 import math
 
 from ..channel.net.address import SocketAddress
-from ..channel.net.machine import FORWARD, LISTEN
-from ..channel.wire.handshake import Answerer, Caller, check_nudge
-from ..channel.wire.packet import BEAT, NUDGE, REQUEST, WELCOME, Rejected
+from ..channel.net.machine import LISTEN
+from ..channel.wire.packet import REQUEST
 from .modes import make_forwarder
-from .session.answering import AnsweredSession, AnsweringNode
-from .session.connection import Link
+from .session.answering import AnsweringSide
+from .session.calling import ANSWER_TIMEOUT, CallingSide
+from .session.connection import Connection
+from .session.events import BeatReceived, Called, Connected, Evicted, Nudged, Received
+from .session.hop import Hop
 from .session.ledger import Ledger
-from .session.messages import Hello, unpack_welcome
-from .session.node import ANSWER_TIMEOUT, Settings
-from .session.stream import Passage
+from .session.messages import Tally
+from .session.node import Node, Session
+from .session.settings import Settings
+from .session.stream import Receipt
 from .session.terms import Terms
+
+NUDGE_INTERVAL = 0.05
 
 
 class Direction:
     """One direction of a session through the relay."""
 
     def __init__(
-        self, terms: Terms, max_packet: int, inward: Link, outward: Link, ledger: Ledger
+        self, terms: Terms, inward: Connection, outward: Connection, ledger: Ledger
     ) -> None:
-        self.forwarder = make_forwarder(terms, max_packet, inward, outward)
-        self.ledger = ledger
-        self._outward_counts = outward.counts
+        self.outward, self.ledger = outward, ledger
+        self.forwarder = make_forwarder(terms, inward, outward)
 
-    def count(self, passages: list[Passage], now: float) -> None:
-        if passages:
-            self.ledger.record(passages, now)
-            for _, _, datagrams, size in passages:
-                self._outward_counts.sent_datagrams += datagrams
-                self._outward_counts.payload_bytes += size
+    def count(self, receipts: list[Receipt], now: float) -> None:
+        if receipts:
+            self.ledger.record(receipts, now)
+            for receipt in receipts:
+                self.outward.counts.sent_datagrams += receipt.datagrams
+                self.outward.counts.payload_bytes += receipt.payload_bytes
 
 
-class RelaySession(AnsweredSession):
-    def __init__(
-        self, hello: Hello, answerer: Answerer, link: Link, caller: Caller, now: float
-    ) -> None:
-        super().__init__(hello, answerer, link, now)
-        self.caller = caller
-        self.downstream: Link | None = None
-        self.directions: dict[int, Direction] = {}  # by the hop that each comes in on
+class RelaySession(Session):
+    def __init__(self, upstream: Connection) -> None:
+        super().__init__(upstream)
+        self.upstream = upstream
+        self.downstream: Connection | None = None
+        self.directions: dict[Connection, Direction] = {}
+        """By the connection that each comes in on. Empty until both neighbours are connected."""
         self.next_nudge = -math.inf
 
-    def carry(self, hop: int, kind: int, bodies: list[bytes], now: float) -> None:
-        if kind == REQUEST:
-            self.directions[3 - hop].forwarder.resend(bodies, now)
-        else:
-            direction = self.directions[hop]
-            direction.count(direction.forwarder.receive(kind, bodies, now), now)
-
     def wake(self) -> float:
-        if not self.directions:
-            return math.inf
-        return min(self.directions[1].forwarder.wake(), self.directions[2].forwarder.wake())
+        return min([each.forwarder.wake() for each in self.directions.values()], default=math.inf)
 
     def tick(self, now: float) -> None:
         for direction in self.directions.values():
@@ -66,59 +63,97 @@ class RelaySession(AnsweredSession):
             direction.ledger.close()
 
 
-class Relay(AnsweringNode[RelaySession]):
-    """It keeps no timer for hellos or beats: it passes the source's on, and the answers back."""
-
+class Relay(Node[RelaySession]):
     role = "relay"
 
     def __init__(self, settings: Settings) -> None:
-        super().__init__(settings, hops=(1, 2))
+        super().__init__()
+        self._upstream = AnsweringSide(Hop(1, self, settings))
+        self._downstream = CallingSide(Hop(2, self, settings))
+        self.sides = (self._upstream, self._downstream)
         self._asking_since, self._last_asked = math.inf, -math.inf
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
-        if port == LISTEN:
-            self.sort(packets, sender, now, self.from_caller, self.turn_away)
-        else:
-            self.sort(packets, sender, now, self._from_destination, self.explain)
+        side = self._upstream if port == LISTEN else self._downstream
+        for event in side.receive(packets, sender, now):
+            match event:
+                case Received(connection, kind, bodies):
+                    self._carry(connection, kind, bodies, now)
+                case BeatReceived(connection, tally):
+                    self._pass_beat(connection, tally, now)
+                case Called(connection):
+                    self._pass_hello(connection, now)
+                case Connected(connection) if side is self._downstream:
+                    self._pass_welcome(connection)
+                case Connected(connection):
+                    self._open_directions(self.sessions[connection.number])
+                case Nudged(number):
+                    self._pass_nudge(self.sessions[number], now)
+                case Evicted(number):
+                    self.remove(self.sessions[number], now)
 
     def unanswered(self, now: float) -> bool:
         return now - self._asking_since > ANSWER_TIMEOUT > now - self._last_asked
 
-    def make_session(
-        self, hello: Hello, answerer: Answerer, link: Link, now: float
-    ) -> RelaySession:
-        request = hello._replace(hop=2).pack()
-        caller = Caller(self.settings.key, link.number, request, self.settings.entropy)
-        return RelaySession(hello, answerer, link, caller, now)
-
-    def on_hello(self, session: RelaySession, now: float) -> None:
-        if session.downstream is not None:
-            self.welcome(session)
+    def _carry(self, inward: Connection, kind: int, bodies: list[bytes], now: float) -> None:
+        session = self.sessions[inward.number]
+        direction = session.directions.get(inward)
+        if direction is None:
+            self.drops["unknown_session"] += len(bodies)
+            return
+        if inward is session.downstream:
+            self._asking_since = math.inf
+        if kind == REQUEST:  # for what went the other way
+            session.directions[direction.outward].forwarder.resend(bodies, now)
         else:
-            self.transmit(2, FORWARD, None, session.caller.hello())
-            self._ask(now)
+            direction.count(direction.forwarder.receive(kind, bodies, now), now)
+        self.schedule(session)
 
-    def on_confirmed(self, session: RelaySession, now: float) -> None:
+    def _pass_beat(self, inward: Connection, tally: Tally, now: float) -> None:
+        session = self.sessions[inward.number]
+        direction = session.directions.get(inward)
+        if direction is None:
+            self.drops["unknown_session"] += 1
+            return
+        direction.ledger.expect(tally, now)
+        direction.outward.send_beat(tally, now)
+        if inward is session.downstream:
+            self._asking_since = math.inf
+            return
+        self._ask(now)
+        if tally.closing:
+            inward.drain(now)
+        if direction.outward.worn:
+            self._pass_nudge(session, now)
+
+    def _pass_hello(self, upstream: Connection, now: float) -> None:
+        if upstream.number not in self.sessions:
+            self.add(RelaySession(upstream), now)
+            self._downstream.call(upstream.number, upstream.hello._replace(hop=2))
+        if self.sessions[upstream.number].downstream is None:
+            self._downstream.say_hello(upstream.number)
+            self._ask(now)
+        else:
+            self._upstream.welcome(upstream)
+
+    def _pass_welcome(self, downstream: Connection) -> None:
+        session = self.sessions[downstream.number]
+        session.downstream, session.upstream.max_packet = downstream, downstream.max_packet
+        self._asking_since, self.ever_answered = math.inf, True
+        self._upstream.welcome(session.upstream)
+
+    def _open_directions(self, session: RelaySession) -> None:
         up, down, terms = session.upstream, session.downstream, session.terms
-        if down is None:
-            raise Rejected
+        assert down is not None  # the source could not have connected without its WELCOME
         session.directions = {
-            1: Direction(terms, session.max_packet, up, down, self.open_ledger(1, session.hello)),
-            2: Direction(
-                terms.backwards(), session.max_packet, down, up, self.open_ledger(2, session.hello)
-            ),
+            up: Direction(terms, up, down, self.accounts.open_ledger(up)),
+            down: Direction(terms.backwards(), down, up, self.accounts.open_ledger(down)),
         }
 
-    def on_bodies(self, session: RelaySession, kind: int, bodies: list[bytes], now: float) -> None:
-        if kind != BEAT:
-            session.carry(1, kind, bodies, now)
-        elif session.downstream is not None:
-            tally = self.take_beat(session, bodies, now)
-            session.directions[1].ledger.expect(tally, now)
-            session.downstream.send_beat(tally, now)
-            self._ask(now)
-            if session.downstream.worn:
-                self._pass_nudge(session, now)
+    def _pass_nudge(self, session: RelaySession, now: float) -> None:
+        if session.directions and now >= session.next_nudge:
+            session.next_nudge = now + NUDGE_INTERVAL
+            self._upstream.nudge(session.number, session.upstream.path.address)
 
     def _ask(self, now: float) -> None:
         afresh = now - self._last_asked > ANSWER_TIMEOUT
@@ -127,40 +162,3 @@ class Relay(AnsweringNode[RelaySession]):
             self.notice(
                 "silent", "the destination does not answer; is it running at --forward?", now
             )
-
-    def _from_destination(
-        self, kind: int, number: int, packets: list[bytes], sender: SocketAddress, now: float
-    ) -> None:
-        session = self.sessions.get(number)
-        if session is None:
-            raise Rejected("unknown_session")
-        if kind == NUDGE:
-            check_nudge(self.settings.key, packets[0])
-            self._pass_nudge(session, now)
-        elif kind == WELCOME:
-            self._take_welcome(session, packets[0], now)
-        elif session.downstream is None or not session.confirmed:
-            raise Rejected("unknown_session")
-        elif bodies := session.downstream.open(packets, sender, now):
-            self._asking_since = math.inf
-            if kind == BEAT:
-                tally = session.downstream.take_beat(bodies[-1], now)
-                session.directions[2].ledger.expect(tally, now)
-                session.upstream.send_beat(tally, now)
-            else:
-                session.carry(2, kind, bodies, now)
-                self.schedule(session)
-
-    def _take_welcome(self, session: RelaySession, packet: bytes, now: float) -> None:
-        if session.downstream is not None:
-            raise Rejected("repeated")
-        grant, sealer, opener = session.caller.finish(packet, self.drops)
-        session.max_packet = unpack_welcome(grant, session.max_packet)
-        session.downstream = Link(self, 2, session.number, (sealer, opener), None, now)
-        self._asking_since, self.ever_answered = math.inf, True
-        self.welcome(session)
-
-    def _pass_nudge(self, session: RelaySession, now: float) -> None:
-        if session.confirmed and now >= session.next_nudge:
-            session.next_nudge = now + 0.05
-            self.nudge(session.number, session.upstream.address)

@@ -1,4 +1,4 @@
-"""The shared key, and the ciphers derived from it for each link."""
+"""The shared key, and the ciphers derived from it for each connection."""
 
 import base64
 import binascii

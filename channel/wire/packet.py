@@ -5,7 +5,7 @@ so that the packet path reads it with one `struct` call.
 """
 
 import struct
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import msgpack
@@ -23,9 +23,9 @@ MAX_DATAGRAM = 65507
 
 OPENING = bytes((0x93, VERSION, 0xCF))
 NONCE = struct.Struct(">BIIBH")
-"""The header after its first two bytes: 0xCF, kind and link, counter, 0xC5, sealed length."""
+"""The header after its first two bytes: 0xCF, kind and session, counter, 0xC5, sealed length."""
 HEADER_SIZE = 2 + NONCE.size
-ROUTE_SIZE = 7  # the header as far as the link
+ROUTE_SIZE = 7  # the header as far as the session
 SEAL_SIZE = 16  # the most that sealing adds
 
 _LIMITS = {
@@ -50,24 +50,29 @@ def room(max_packet: int) -> int:
     return max_packet - HEADER_SIZE - SEAL_SIZE
 
 
-def trains(packets: list[bytes]) -> Iterator[list[bytes]]:
-    """Cut packets into runs that share a kind and a link."""
-    route, start = packets[0][:ROUTE_SIZE], 0
+def trains(packets: list[bytes]) -> list[list[bytes]]:
+    """Cut packets into runs that share a kind and a session."""
+    runs, route, start = [], packets[0][:ROUTE_SIZE], 0
     for index in range(1, len(packets)):
-        if packets[index][:ROUTE_SIZE] != route:
-            yield packets[start:index]
+        if not packets[index].startswith(route) or len(route) < ROUTE_SIZE:
+            runs.append(packets[start:index])
             route, start = packets[index][:ROUTE_SIZE], index
-    yield packets[start:]
+    runs.append(packets[start:])
+    return runs
 
 
 def route(packet: bytes) -> tuple[int, int]:
-    """The kind and the link that a packet claims."""
+    """The kind and the session that a packet claims."""
     if not packet.startswith(OPENING):
         ours = len(packet) >= HEADER_SIZE and packet[0] == 0x93 and packet[1] < 128
         raise Rejected("version" if ours and packet[2:12:9] == b"\xcf\xc5" else "foreign")
     if len(packet) < ROUTE_SIZE:
         raise Rejected("truncated")
     return packet[3], int.from_bytes(packet[4:ROUTE_SIZE])
+
+
+def counter_of(packet: bytes) -> int:
+    return int.from_bytes(packet[ROUTE_SIZE : ROUTE_SIZE + 4])
 
 
 def fault(packet: bytes) -> str:

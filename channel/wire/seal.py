@@ -1,4 +1,4 @@
-"""One direction of a link: packets are numbered and sealed, then opened at most once."""
+"""One direction of a connection: packets are numbered and sealed, then opened at most once."""
 
 import struct
 from collections import Counter
@@ -18,10 +18,10 @@ _counter_of = struct.Struct(">7xI").unpack_from
 
 
 class Sealer:
-    def __init__(self, cipher: Cipher, link: int) -> None:
+    def __init__(self, cipher: Cipher, session: int) -> None:
         self.counter = 0
         self._encrypt = cipher.encrypt
-        self._link = link
+        self._session = session
         self._growth = 4 if isinstance(cipher, Checksum) else SEAL_SIZE
 
     def seal(self, kind: int, bodies: list[bytes], salt: bytes = b"") -> list[bytes]:
@@ -30,7 +30,7 @@ class Sealer:
         if first + len(bodies) > LAST_COUNTER:
             return []
         self.counter += len(bodies)
-        route, growth = kind << 24 | self._link, self._growth + len(salt)
+        route, growth = kind << 24 | self._session, self._growth + len(salt)
         pack, encrypt, join = NONCE.pack, self._encrypt, b"".join
         return [
             join((_BEFORE_NONCE, nonce, salt, encrypt(nonce, body, None)))

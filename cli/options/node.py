@@ -12,8 +12,8 @@ from ...channel.net.address import Address
 from ...channel.net.sockets import is_on_loopback
 from ...channel.wire.keys import read_key
 from ...channel.wire.packet import DEFAULT_PACKET, MAX_PACKET, MIN_PACKET
-from ...nodes.session.node import Settings
 from ...nodes.session.playout import DELIVERIES
+from ...nodes.session.settings import Settings
 from ..output import print_json
 from ..parser import integer
 from ..service import add_service_options, check_service_options

@@ -1,7 +1,8 @@
 """The relay's part: each record goes on at once, and is protected afresh for the next hop."""
 
 from ...channel.wire.packet import AGED_RECORD, RECORD, RESENT_RECORD
-from ..session.stream import Passage, Wire, passages
+from ..session.connection import Connection
+from ..session.stream import Receipt, receipts
 from ..session.terms import EagerTerms
 from .incoming import Incoming
 from .outgoing import Outgoing
@@ -10,22 +11,24 @@ from .records import Run, stamp
 
 
 class EagerForwarder:
-    def __init__(self, terms: EagerTerms, inward: Wire, outward: Wire) -> None:
+    def __init__(self, terms: EagerTerms, inward: Connection, outward: Connection) -> None:
         self._incoming, self._outgoing = Incoming(terms, 1, inward), Outgoing(terms, 2, outward)
         self._outward, self._assembler = outward, Assembler(terms, inward)
         self._uncounted: list[tuple[list[Run], bool]] = []
 
-    def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Passage]:
+    def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Receipt]:
         """The counting waits for `tick`, which comes as soon as the records are on the wire."""
         came, rebuilt = self._incoming.receive(kind, bodies, now)
         if not came and not rebuilt:
             return []
         straight, aged = (came, rebuilt) if kind == RECORD else ([], came + rebuilt)
         if straight:
-            self._outward.send(RECORD, [record for run in straight for record in run[2]])
+            self._outward.send(RECORD, [record for run in straight for record in run.records])
         if aged:
             clock = stamp(self._clock(now)).to_bytes(4)
-            self._outward.send(AGED_RECORD, [clock + record for run in aged for record in run[2]])
+            self._outward.send(
+                AGED_RECORD, [clock + record for run in aged for record in run.records]
+            )
         self._outgoing.sent(straight + aged, now)
         self._uncounted += ((came, kind == RESENT_RECORD), (rebuilt, True))
         return []
@@ -36,14 +39,14 @@ class EagerForwarder:
     def wake(self) -> float:
         return min(self._outgoing.wake(), self._incoming.requests.wake())
 
-    def tick(self, now: float) -> list[Passage]:
+    def tick(self, now: float) -> list[Receipt]:
         self._outgoing.tick(now, self._clock(now))
         self._incoming.requests.tick(now)
         self._incoming.forget(now)
-        counted: list[Passage] = []
+        counted: list[Receipt] = []
         for runs, repaired in self._uncounted:
             if runs:
-                counted += passages(self._assembler.assemble(runs, repaired))
+                counted += receipts(self._assembler.assemble(runs, repaired))
         self._uncounted.clear()
         return counted
 

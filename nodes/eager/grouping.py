@@ -14,7 +14,7 @@ from heapq import heappop, heappush
 
 from ...channel.wire.packet import PARITY
 from ...codec.groups import parity
-from ..session.stream import Wire
+from ..session.connection import Connection
 from .records import MAX_OFFSET, pack_parities, stamp
 
 _EPSILON = 1e-7  # times are whole microseconds, and their sums as floats are not
@@ -47,9 +47,11 @@ class Bundle:
 
 
 class Grouper:
-    def __init__(self, spacing: float, parities: int, max_members: int, wire: Wire) -> None:
+    def __init__(
+        self, spacing: float, parities: int, max_members: int, connection: Connection
+    ) -> None:
         self._spacing, self._parities, self._max_members = spacing, parities, max_members
-        self._wire = wire
+        self._connection = connection
         self.bundles: dict[int, Bundle] = {}
         """By the number of each record. The owner takes out the old ones."""
         # Heaps of (time, tie-breaker, bundle). A bundle that has closed may linger in them.
@@ -100,7 +102,7 @@ class Grouper:
                 bodies += pack_parities(stamp(clock), bundle.firsts, index, contents)
         if bodies:
             bodies.sort(key=len, reverse=True)  # packets of one size leave in one system call
-            self._wire.send(PARITY, bodies)
+            self._connection.send(PARITY, bodies)
         if not closing:
             self._open.clear()
 

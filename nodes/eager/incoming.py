@@ -5,11 +5,12 @@ Every number from `_floor` up that has been given is in `_records`, so none is g
 
 import struct
 from collections import deque
+from dataclasses import dataclass
 
 from ...channel.wire.packet import AGED_RECORD, PARITY, RECORD, RESENT_RECORD, Rejected
 from ...codec.groups import rebuild
-from ..session.remote_clock import Follower
-from ..session.stream import Wire
+from ..session.connection import Connection
+from ..session.remote_clock import RemoteClock
 from ..session.terms import EagerTerms
 from .records import MAX_HELD_BYTES, RECORD_HEADER, Run, elapsed, stamp, unpack_parity, weight
 from .requests import Requests
@@ -24,19 +25,25 @@ Members = tuple[int, ...]
 _number_and_rest = struct.Struct(f">I{RECORD_HEADER.size - 4}s").unpack_from
 
 
+@dataclass(slots=True)
+class _Held:
+    came: float
+    run: Run
+
+
 class Incoming:
-    def __init__(self, terms: EagerTerms, hop: int, wire: Wire) -> None:
-        self._wire, self._resend = wire, terms.resend
+    def __init__(self, terms: EagerTerms, hop: int, connection: Connection) -> None:
+        self._connection, self._resend = connection, terms.resend
         self._deadline, self._spacing = terms.deadline_us / 1e6, terms.spacing_us(hop) / 1e6
-        self.clock = Follower(terms.jitter_us / 1e6, silence=max(1.0, 2 * self._deadline))
+        self.clock = RemoteClock(terms.jitter_us / 1e6, silence=max(1.0, 2 * self._deadline))
         self._records: dict[int, bytes] = {}
-        self._held: deque[tuple[float, Run]] = deque()  # with when each came
+        self._held: deque[_Held] = deque()
         self._held_bytes = self._floor = self._expected = 0
-        self.requests = Requests(terms.jitter_us / 1e6, self._records, wire)
+        self.requests = Requests(terms.jitter_us / 1e6, self._records, connection)
         # Groups that lack more members than they have parities, and each lacked record's group.
         self._stuck: dict[Members, dict[int, bytes]] = {}
         self._wanted_by: dict[int, Members] = {}
-        self._reading = (0, 0.0)  # a stamp, and the local time that it stands for
+        self._stamp, self._stamp_time = 0, 0.0  # the latest, and the local time that it stands for
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> tuple[list[Run], list[Run]]:
         """The new records: those that came in these packets, and those that they rebuilt."""
@@ -52,10 +59,10 @@ class Incoming:
             self._read_clock(bodies[-1][:4], now)
             self._take_parities(bodies, rebuilt, now)
         else:
-            self._wire.drops["malformed"] += len(bodies)
-        if self._wanted_by or self._wire.journal is not None:
-            for first, _, records in came:
-                for number in range(first, first + len(records)):
+            self._connection.drops["malformed"] += len(bodies)
+        if self._wanted_by or self._connection.journal is not None:
+            for run in came:
+                for number in run.numbers:
                     self._follow_up(
                         number, "resent" if kind == RESENT_RECORD else "arrived", rebuilt, now
                     )
@@ -63,11 +70,11 @@ class Incoming:
 
     def forget(self, now: float) -> None:
         held, horizon = self._held, now - self._deadline - LATENESS
-        while held and (held[0][0] < horizon or self._held_bytes > 2 * MAX_HELD_BYTES):
-            first, _, records = held.popleft()[1]
-            self._held_bytes -= weight(records)
-            self._floor = max(self._floor, first + len(records))
-            for number in range(first, first + len(records)):
+        while held and (held[0].came < horizon or self._held_bytes > 2 * MAX_HELD_BYTES):
+            run = held.popleft().run
+            self._held_bytes -= weight(run.records)
+            self._floor = max(self._floor, run.numbers.stop)
+            for number in run.numbers:
                 del self._records[number]
         while self._stuck and min(oldest := next(iter(self._stuck))) < self._floor:
             self._release(oldest)
@@ -76,14 +83,14 @@ class Incoming:
         expected, reading = now - self.clock.offset, int.from_bytes(field)
         remote = expected + elapsed(reading, stamp(expected))
         self.clock.observe(remote, now)
-        self._reading = (reading, remote + self.clock.offset)
+        self._stamp, self._stamp_time = reading, remote + self.clock.offset
 
     def _admit(self, records: list[bytes], admitted: list[Run], now: float) -> None:
         start = 0
         while start < len(records):
             stop, length = start + 1, len(records[start])
             if length < RECORD_HEADER.size:
-                self._wire.drops["malformed"] += 1
+                self._connection.drops["malformed"] += 1
             else:
                 first, rest = _number_and_rest(records[start])
                 if first >= self._expected:  # so those that follow it are new too
@@ -100,17 +107,17 @@ class Incoming:
     def _admit_run(self, records: list[bytes], admitted: list[Run], now: float) -> None:
         first, born, _, size, _, _ = RECORD_HEADER.unpack_from(records[0])
         if size != len(records[0]) - RECORD_HEADER.size:
-            self._wire.drops["malformed"] += len(records)
+            self._connection.drops["malformed"] += len(records)
         elif first < self._floor or first in self._records:
-            self._wire.drops["too_old" if first < self._floor else "already_repaired"] += 1
+            self._connection.drops["too_old" if first < self._floor else "already_repaired"] += 1
         else:
-            birth = self._reading[1] + elapsed(born, self._reading[0])
+            birth = self._stamp_time + elapsed(born, self._stamp)
             if first > self._expected:
                 self._expect(first, birth + self._deadline, now)
             self._expected = max(self._expected, first + len(records))
             self._records.update(enumerate(records, first))
-            admitted.append((first, birth, records))
-            self._held.append((now, admitted[-1]))
+            admitted.append(Run(first, birth, records))
+            self._held.append(_Held(now, admitted[-1]))
             self._held_bytes += weight(records)
 
     def _expect(self, stop: int, due: float, now: float) -> None:
@@ -126,7 +133,7 @@ class Incoming:
             try:
                 members, index, start = unpack_parity(body)
             except Rejected as rejection:
-                self._wire.drops[rejection.reason] += 1
+                self._connection.drops[rejection.reason] += 1
                 continue
             if all(map(has, members)) or min(members) < self._floor:
                 continue
@@ -134,7 +141,7 @@ class Incoming:
             parities[index] = body[start:]
             if not self._solve(members, parities, rebuilt, now) and members not in self._stuck:
                 self._stick(members, parities)
-                due = self._reading[1] + self._deadline - self._spacing
+                due = self._stamp_time + self._deadline - self._spacing
                 self._expect(max(members) + 1, due, now)
 
     def _solve(
@@ -149,11 +156,13 @@ class Incoming:
             for number, padded in zip(lost, rebuild(known, parities), strict=True):
                 named, _, _, size, _, _ = RECORD_HEADER.unpack_from(padded)
                 if named != number:
-                    self._wire.drops["malformed"] += 1
+                    self._connection.drops["malformed"] += 1
                     continue
                 self._admit_run([padded[: RECORD_HEADER.size + size]], rebuilt, now)
-                if self._wire.journal is not None:
-                    self._wire.journal({"event": "rebuilt", "unit": number, "members": members})
+                if self._connection.journal is not None:
+                    self._connection.journal(
+                        {"event": "rebuilt", "unit": number, "members": members}
+                    )
         self._release(members)
         return True
 
@@ -170,8 +179,8 @@ class Incoming:
 
     def _follow_up(self, number: int, event: str, rebuilt: list[Run], now: float) -> None:
         """A record that came after its parity may be what the rest of its group waited for."""
-        if self._wire.journal is not None:
-            self._wire.journal({"event": event, "unit": number})
+        if self._connection.journal is not None:
+            self._connection.journal({"event": event, "unit": number})
         members = self._wanted_by.pop(number, ())
         if members in self._stuck:
             self._solve(members, self._stuck[members], rebuilt, now)

@@ -2,9 +2,10 @@
 
 import math
 from collections import deque
+from dataclasses import dataclass
 
 from ...channel.wire.packet import RESENT_RECORD, Rejected, split_body, whole
-from ..session.stream import Wire
+from ..session.connection import Connection
 from ..session.terms import EagerTerms
 from .grouping import Grouper
 from .records import MAX_HELD_BYTES, Run, max_members, stamp, weight
@@ -20,18 +21,24 @@ WARY_SECONDS = 1.0
 """Requests are left to the parities, until those fail. Then, for this long, all are answered."""
 
 
+@dataclass(slots=True)
+class _Sent:
+    time: float
+    run: Run
+
+
 class Outgoing:
     """`sent` only takes a note, so that a datagram is on the wire before any of this work."""
 
-    def __init__(self, terms: EagerTerms, hop: int, wire: Wire) -> None:
-        self._wire, self._resend, self._parities = wire, terms.resend, terms.scatter
+    def __init__(self, terms: EagerTerms, hop: int, connection: Connection) -> None:
+        self._connection, self._resend, self._parities = connection, terms.resend, terms.scatter
         self._spacing, self._due = terms.spacing_us(hop) / 1e6, terms.due_us(hop) / 1e6
         self._deadline = terms.deadline_us / 1e6
-        self._grouper = Grouper(self._spacing, terms.scatter, max_members(terms), wire)
-        self._noted: list[tuple[float, Run]] = []
-        self._held: deque[tuple[float, Run]] = deque()  # with when each was sent
+        self._grouper = Grouper(self._spacing, terms.scatter, max_members(terms), connection)
+        self._noted: list[_Sent] = []
+        self._held: deque[_Sent] = deque()
         self._held_bytes = 0
-        self._by_number: dict[int, tuple[float, Run]] = {}  # with when each was last sent
+        self._by_number: dict[int, _Sent] = {}
         self._asked: set[int] = set()
         self._wary_until = -math.inf
         self._allowance, self._allowance_at = 0.0, -math.inf
@@ -42,10 +49,10 @@ class Outgoing:
         return self._held_bytes <= MAX_HELD_BYTES
 
     def sent(self, runs: list[Run], now: float) -> None:
-        self._noted += [(now, run) for run in runs]
+        self._noted += [_Sent(now, run) for run in runs]
 
     def wake(self) -> float:
-        return self._noted[0][0] if self._noted else self._grouper.wake()
+        return self._noted[0].time if self._noted else self._grouper.wake()
 
     def tick(self, now: float, clock: float) -> None:
         if self._noted:
@@ -55,10 +62,10 @@ class Outgoing:
             self._forget(now)
         self._grouper.tick(now, clock)
 
-    def _protect(self, sent: tuple[float, Run]) -> None:
-        now, (first, birth, records) = sent
+    def _protect(self, sent: _Sent) -> None:
+        now, first, birth, records = sent.time, sent.run.first, sent.run.birth, sent.run.records
         if self._held_bytes > 2 * MAX_HELD_BYTES:  # a relay cannot refuse what it has passed on
-            self._wire.drops["unprotected"] += len(records)
+            self._connection.drops["unprotected"] += len(records)
             return
         soonest = now + self._spacing
         # Jitter may have taken its allowance already. Any later, a parity would come too late.
@@ -66,7 +73,7 @@ class Outgoing:
             self._grouper.add(first, records, max(birth + self._due, soonest), now)
         self._held.append(sent)
         self._held_bytes += weight(records)
-        self._by_number.update(dict.fromkeys(range(first, first + len(records)), sent))
+        self._by_number.update(dict.fromkeys(sent.run.numbers, sent))
         if self._allowance > RESEND_SAVINGS_FLOOR:
             fading = math.exp((self._allowance_at - now) / RESEND_SAVINGS_SECONDS)
             self._allowance = max(RESEND_SAVINGS_FLOOR, self._allowance * fading)
@@ -75,10 +82,10 @@ class Outgoing:
 
     def _forget(self, now: float) -> None:
         held, by_number, bundles = self._held, self._by_number, self._grouper.bundles
-        while held and held[0][0] < now - self._deadline:
-            first, _, records = held.popleft()[1]
-            self._held_bytes -= weight(records)
-            numbers = range(first, first + len(records))
+        while held and held[0].time < now - self._deadline:
+            run = held.popleft().run
+            self._held_bytes -= weight(run.records)
+            numbers = run.numbers
             for number in numbers:
                 del by_number[number]
                 bundles.pop(number, None)
@@ -91,30 +98,31 @@ class Outgoing:
         asked = [
             number
             for number in self._requested(requests)
-            if self._by_number.get(number, (math.inf,))[0] <= now - self._wire.round_trip / 2
+            if number in self._by_number
+            and self._by_number[number].time <= now - self._connection.path.round_trip / 2
         ]
         self._asked.update(asked)
         if not all(self._parity_will_do(number, now) for number in asked):
             self._wary_until = now + WARY_SECONDS
         for number in asked if now < self._wary_until else ():
-            _, run = self._by_number[number]
-            if now > run[1] + self._deadline:
+            run = self._by_number[number].run
+            if now > run.birth + self._deadline:
                 continue
-            record = run[2][number - run[0]]
+            record = run.records[number - run.first]
             if len(record) > self._allowance:
-                self._wire.drops["resend_cap"] += 1
+                self._connection.drops["resend_cap"] += 1
                 continue
             self._allowance -= len(record)
-            self._by_number[number] = (now, run)
+            self._by_number[number] = _Sent(now, run)
             bodies.append(prefix + record)
         if bodies:
-            self._wire.counts.resent += len(bodies)
-            self._wire.send(RESENT_RECORD, bodies)
+            self._connection.counts.resent += len(bodies)
+            self._connection.send(RESENT_RECORD, bodies)
 
     def _parity_will_do(self, number: int, now: float) -> bool:
         """Whether its group has enough parities that the neighbour had yet to see when it asked."""
         bundle = self._grouper.bundles.get(number)
-        if bundle is None or bundle.closed <= now - self._wire.round_trip:
+        if bundle is None or bundle.closed <= now - self._connection.path.round_trip:
             return False
         return len(self._asked.intersection(bundle.group_of(number))) <= self._parities
 
@@ -128,5 +136,5 @@ class Outgoing:
                         first = whole(first, 0, 1 << 32)
                         numbers += range(first, first + whole(count, 1, MAX_REQUESTED))
             except Rejected as rejection:
-                self._wire.drops[rejection.reason] += 1
+                self._connection.drops[rejection.reason] += 1
         return numbers

@@ -3,7 +3,8 @@
 from operator import itemgetter
 
 from ...channel.wire.packet import RESENT_RECORD
-from ..session.stream import Arrival, Wire
+from ..session.connection import Connection
+from ..session.stream import Arrival
 from ..session.terms import EagerTerms
 from .incoming import LATENESS, Incoming
 from .records import MAX_HELD_BYTES, RECORD_HEADER, Run, weight
@@ -12,9 +13,9 @@ _content_of = itemgetter(slice(RECORD_HEADER.size, None))
 
 
 class EagerReceiver:
-    def __init__(self, terms: EagerTerms, wire: Wire) -> None:
-        self._incoming = Incoming(terms, 2, wire)
-        self._assembler = Assembler(terms, wire)
+    def __init__(self, terms: EagerTerms, connection: Connection) -> None:
+        self._incoming = Incoming(terms, 2, connection)
+        self._assembler = Assembler(terms, connection)
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Arrival]:
         came, rebuilt = self._incoming.receive(kind, bodies, now)
@@ -39,23 +40,26 @@ class Unfinished:
 
 
 class Assembler:
-    def __init__(self, terms: EagerTerms, wire: Wire) -> None:
-        self._wire, self._patience = wire, terms.deadline_us / 1e6 + LATENESS
+    def __init__(self, terms: EagerTerms, connection: Connection) -> None:
+        self._connection, self._patience = connection, terms.deadline_us / 1e6 + LATENESS
         self._unfinished: dict[int, Unfinished] = {}  # by first number, oldest first
         self._held_bytes = 0
 
     def assemble(self, runs: list[Run], repaired: bool) -> list[Arrival]:
         arrivals: list[Arrival] = []
-        for first, birth, records in runs:
+        for run in runs:
+            first, birth, records = run.first, run.birth, run.records
             _, _, flow, _, part, parts = RECORD_HEADER.unpack_from(records[0])
             if parts == 1:
                 contents = list(map(_content_of, records))
-                arrivals.append((first, first + len(records), birth, flow, contents))
-                self._wire.counts.repaired += repaired * len(records)
+                arrivals.append(Arrival(first, first + len(records), birth, flow, contents))
+                self._connection.counts.repaired += repaired * len(records)
             elif part >= parts or len(records) > 1:
-                self._wire.drops["malformed"] += len(records)
+                self._connection.drops["malformed"] += len(records)
             elif datagram := self._join(first - part, birth, records, repaired):
-                arrivals.append((first - part, first - part + parts, birth, flow, [datagram]))
+                arrivals.append(
+                    Arrival(first - part, first - part + parts, birth, flow, [datagram])
+                )
         return arrivals
 
     def _join(self, first: int, birth: float, records: list[bytes], repaired: bool) -> bytes | None:
@@ -72,7 +76,7 @@ class Assembler:
         self._held_bytes += weight(records)
         if len(datagram.parts) != parts or max(datagram.parts) >= parts:
             return None
-        self._wire.counts.repaired += datagram.repaired
+        self._connection.counts.repaired += datagram.repaired
         self._release(first)
         return b"".join(datagram.parts[index] for index in range(parts))
 

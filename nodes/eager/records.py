@@ -13,7 +13,9 @@ packet left. Their difference is the deadline that is used up, so no two clocks 
 """
 
 import struct
+from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 from ...channel.wire.packet import Rejected, room
 from ...codec.groups import MAX_MEMBERS, MAX_PARITIES
@@ -25,9 +27,29 @@ MAX_OFFSET = (1 << 15) - 1
 
 MAX_HELD_BYTES = 64 << 20
 
-Run = tuple[int, float, list[bytes]]
-"""Records whose numbers run on and whose headers are otherwise alike: the first number, their
-birth on this node's clock, and the records. Work is done a run at a time."""
+
+@dataclass(slots=True)
+class Run:
+    """Records whose numbers run on and whose headers are otherwise alike. Work is done a run at
+    a time."""
+
+    first: int
+    birth: float
+    """On this node's clock."""
+    records: list[bytes]
+
+    @property
+    def numbers(self) -> range:
+        return range(self.first, self.first + len(self.records))
+
+
+class Parity(NamedTuple):
+    members: tuple[int, ...]
+    row: int
+    """Which of its group's parities it is."""
+    start: int
+    """Where in the packet's body its bytes begin."""
+
 
 _PARITY_HEADER = struct.Struct(">IIBB")
 
@@ -68,12 +90,11 @@ def pack_parities(clock: int, members: list[int], index: int, contents: list[byt
     return [pack(clock, number, *rest) + content for number, content in enumerate(contents, first)]
 
 
-def unpack_parity(body: bytes) -> tuple[tuple[int, ...], int, int]:
-    """Its members' numbers, its index, and where its bytes begin."""
+def unpack_parity(body: bytes) -> Parity:
     if len(body) < _PARITY_HEADER.size or not 1 <= body[9] <= MAX_MEMBERS:
         raise Rejected
     header = _parity_header(body[9])
     if len(body) < header.size + RECORD_HEADER.size or body[8] >= MAX_PARITIES:
         raise Rejected
     _, first, index, _, *offsets = header.unpack_from(body)
-    return (first, *map(first.__add__, offsets)), index, header.size
+    return Parity((first, *map(first.__add__, offsets)), index, header.size)

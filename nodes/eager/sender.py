@@ -4,7 +4,8 @@ import math
 from itertools import groupby
 
 from ...channel.wire.packet import RECORD
-from ..session.stream import Wire
+from ..session.connection import Connection
+from ..session.stream import Progress
 from ..session.terms import EagerTerms
 from .outgoing import Outgoing
 from .records import CLOCK_MASK, RECORD_HEADER, Run, part_size, stamp
@@ -14,11 +15,11 @@ _FIRST_READING = CLOCK_MASK / 1e6 - 2
 
 
 class EagerSender:
-    def __init__(self, terms: EagerTerms, max_packet: int, wire: Wire) -> None:
+    def __init__(self, terms: EagerTerms, connection: Connection) -> None:
         self._number = 0
-        self._wire = wire
-        self._part_size = part_size(terms, max_packet)
-        self._outgoing = Outgoing(terms, 1, wire)
+        self._connection = connection
+        self._part_size = part_size(terms, connection.max_packet)
+        self._outgoing = Outgoing(terms, 1, connection)
         self._origin = math.nan
 
     def send(self, flow: int, datagrams: list[bytes], now: float) -> int:
@@ -34,20 +35,20 @@ class EagerSender:
                 records = [
                     pack(n, birth, flow, size, 0, 1) + d for n, d in enumerate(alike, number)
                 ]
-                runs.append((number, now, records))
+                runs.append(Run(number, now, records))
                 bodies += records
                 number += len(records)
                 continue
             for parts in map(self._cut, alike):
                 for index, part in enumerate(parts):
                     bodies.append(pack(number, birth, flow, len(part), index, len(parts)) + part)
-                    runs.append((number, now, bodies[-1:]))
+                    runs.append(Run(number, now, bodies[-1:]))
                     number += 1
-        self._wire.send(RECORD, bodies)
+        self._connection.send(RECORD, bodies)
         self._outgoing.sent(runs, now)
-        if self._wire.journal is not None:
+        if self._connection.journal is not None:
             for sent in range(self._number, number):
-                self._wire.journal({"event": "sent", "unit": sent, "datagrams": 1})
+                self._connection.journal({"event": "sent", "unit": sent, "datagrams": 1})
         self._number = number
         return len(datagrams)
 
@@ -57,8 +58,8 @@ class EagerSender:
         size = -(-len(datagram) // count)
         return [datagram[at : at + size] for at in range(0, len(datagram), size)]
 
-    def tally(self, sent: int) -> tuple[int, int]:
-        return self._number, sent
+    def progress(self) -> Progress:
+        return Progress(self._number, 0)
 
     def can_wait(self) -> float:
         return 0.0

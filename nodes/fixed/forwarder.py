@@ -17,7 +17,8 @@ from ...codec.encoder import HopEncoder
 from ...codec.matrix import collect
 from ...codec.reader import Reader, unmap
 from ...codec.xormap import XorMap
-from ..session.stream import Passage, Wire, passages
+from ..session.connection import Connection
+from ..session.stream import Receipt, receipts
 from ..session.terms import EASING_US
 from .layout import Layout
 from .receiver import FixedReceiver
@@ -25,11 +26,11 @@ from .symbols import Stretch, SymbolWriter
 
 
 class FixedForwarder:
-    def __init__(self, layout: Layout, inward: Wire, outward: Wire) -> None:
+    def __init__(self, layout: Layout, inward: Connection, outward: Connection) -> None:
         code = layout.code
         self._layout, self._outward = layout, outward
         self._receiver = FixedReceiver(layout, 1, inward)
-        self._decoder, self._inlet = self._receiver.decoder, self._receiver.inlet
+        self._decoder, self._gatherer = self._receiver.decoder, self._receiver.gatherer
         self._relay_map = Reader(self._decoder, code.relay)
         self._unmap = XorMap(unmap(code.relay))
         self._encoder = HopEncoder(code.k, code.hop2, code.T, skipped_are_empty=False)
@@ -41,9 +42,9 @@ class FixedForwarder:
         self._lacked = -1  # the last slot whose R was not all sent
         self._stranded: dict[int, int] = {}  # the lanes of each source slot
 
-    def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Passage]:
-        counted: list[Passage] = []
-        for stretches in self._inlet.receive(kind, bodies, now):
+    def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Receipt]:
+        counted: list[Receipt] = []
+        for stretches in self._gatherer.receive(kind, bodies, now):
             counted += self._take(stretches)
         return counted
 
@@ -51,10 +52,10 @@ class FixedForwarder:
         self._outward.drops["malformed"] += len(requests)
 
     def wake(self) -> float:
-        return min(self._inlet.wake, self._next_send())
+        return min(self._gatherer.wake, self._next_send())
 
-    def tick(self, now: float) -> list[Passage]:
-        counted = self._take(self._inlet.flush()) if self._inlet.wake < math.inf else []
+    def tick(self, now: float) -> list[Receipt]:
+        counted = self._take(self._gatherer.flush()) if self._gatherer.wake < math.inf else []
         while self._next_send() <= now:
             message = self._relay_map.read(self._slot)
             if message.missing and self._patient_until is None and self._should_wait():
@@ -67,12 +68,12 @@ class FixedForwarder:
                 self._patient_until = max(exhausted + self._layout.slot, self._due())
         return counted
 
-    def _take(self, stretches: list[Stretch]) -> list[Passage]:
+    def _take(self, stretches: list[Stretch]) -> list[Receipt]:
         # After a stall here, a backlog must not push unsent slots out of the decoder.
         overdue = stretches[0].slot - self._layout.reorder_slots - 1
         while self._slot <= min(self._last_slot, overdue):
             self._send(self._relay_map.read(self._slot))
-        counted = passages(self._receiver.take(stretches)) + self._receiver.summarised
+        counted = receipts(self._receiver.take(stretches)) + self._receiver.summarised
         self._receiver.summarised.clear()
         self._extend()
         if self._stranded:
@@ -91,7 +92,7 @@ class FixedForwarder:
 
     def _offset(self) -> float:
         """Jitter moves the slots earlier only gently: bunched, more would fit into one outage."""
-        offset = self._inlet.clock.offset
+        offset = self._gatherer.clock.offset
         return self._eased if 0 < self._eased - offset <= self._layout.jitter else offset
 
     def _should_wait(self) -> bool:

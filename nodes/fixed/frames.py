@@ -13,18 +13,27 @@ The tick is when in its slot the datagram came, in 256ths.
 
 import struct
 from bisect import bisect_left
+from dataclasses import dataclass
 from itertools import groupby
 
 from ...codec.block import lane_range, lane_runs
-
-Frames = tuple[int, int, int, int, list[bytes]]
-"""Neighbours with one header: the first one's offset, the offset after the last, their tick,
-their flow, and the datagrams."""
 
 _LONG = struct.Struct(">BBHH")
 _POINTER = 2
 _NO_FRAME = b"\xff\xff"
 _LONGEST_RUN = 256
+
+
+@dataclass(slots=True)
+class Frames:
+    """Neighbours with one header."""
+
+    start: int
+    stop: int
+    """The first one's offset, and the offset after the last."""
+    tick: int
+    flow: int
+    datagrams: list[bytes]
 
 
 class Framer:
@@ -101,7 +110,7 @@ class Unframer:
 
     def count_in(self, lanes: int, frames: Frames) -> int:
         """How many of these frames touch those lanes."""
-        start, stop, _, _, datagrams = frames
+        start, stop, datagrams = frames.start, frames.stop, frames.datagrams
         step = (stop - start) // len(datagrams)
         if not ~lanes & self._lanes_between(start, stop):
             return len(datagrams)
@@ -163,6 +172,6 @@ class Unframer:
             datagrams = struct.unpack_from(
                 f"{len(header)}x{size}s" * ((stop - at) // step), stream, at
             )
-            frames.append((at, stop, tick, flow, list(datagrams)))
+            frames.append(Frames(at, stop, tick, flow, list(datagrams)))
             at = stop
         return at

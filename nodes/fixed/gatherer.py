@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from ...channel.wire.packet import SYMBOLS
-from ..session.remote_clock import Follower
-from ..session.stream import Wire
+from ..session.connection import Connection
+from ..session.remote_clock import RemoteClock
 from ..session.terms import GUARD_US
 from .layout import Layout
 from .symbols import Stretch, read_stretches
@@ -14,20 +14,20 @@ _PAUSE = 0.8 * GUARD_US / 1e6
 """How long the rest of a slot is awaited. It comes out of the deadline's guard."""
 
 
-class Inlet:
-    def __init__(self, layout: Layout, rows: int, wire: Wire) -> None:
-        self.clock = Follower(layout.jitter, layout.silence)
+class SlotGatherer:
+    def __init__(self, layout: Layout, rows: int, connection: Connection) -> None:
+        self.clock = RemoteClock(layout.jitter, layout.silence)
         self.wake = math.inf
         """When to `flush`."""
-        self._layout, self._rows, self._wire = layout, rows, wire
+        self._layout, self._rows, self._connection = layout, rows, connection
         self._gathered: list[Stretch] = []
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> Iterator[list[Stretch]]:
         """Gives a slot's stretches when its last lane has come, or another slot's has."""
         if kind < SYMBOLS:
-            self._wire.drops["malformed"] += len(bodies)
+            self._connection.drops["malformed"] += len(bodies)
             return
-        for stretch in read_stretches(bodies, self._layout, self._rows, self._wire):
+        for stretch in read_stretches(bodies, self._layout, self._rows, self._connection):
             if self._gathered and stretch.slot != self._gathered[0].slot:
                 yield self.flush()
             if not self._gathered:

@@ -7,6 +7,7 @@ The deadline holds T + 1 slots, so a clean stretch that long holds the T slots t
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ... import UsageError
 from ...channel.wire.packet import DEFAULT_PACKET, HEADER_SIZE, SEAL_SIZE
@@ -35,17 +36,21 @@ class Traffic:
     size: int = 1000
 
 
-Candidate = tuple[int, int, int, int]  # b1, b2, T, slot
+class Candidate(NamedTuple):
+    b1: int
+    b2: int
+    T: int
+    slot_us: int
 
 
 def plan_fixed(
     outages_us: tuple[int, int], deadline_us: int, jitter_us: int, traffic: Traffic
 ) -> FixedTerms:
     def cost(candidate: Candidate, rate: float) -> float:
-        return _bytes_a_second(rate, candidate[3] / 1e6, traffic)
+        return _bytes_a_second(rate, candidate.slot_us / 1e6, traffic)
 
     def least_cost(candidate: Candidate) -> float:
-        return cost(candidate, float(rate_bound(*candidate[:3])))
+        return cost(candidate, float(rate_bound(candidate.b1, candidate.b2, candidate.T)))
 
     best, best_cost = None, math.inf
     # Building a code takes milliseconds, so try them in the order of what the bound allows.
@@ -53,9 +58,9 @@ def plan_fixed(
     for candidate in candidates[:_MOST_CODES_BUILT]:
         if least_cost(candidate) >= best_cost:
             break
-        code = make_code(*candidate[:3])
+        code = make_code(candidate.b1, candidate.b2, candidate.T)
         if (real_cost := cost(candidate, float(code.rate))) < best_cost:
-            best, best_cost = FixedTerms.of(code, candidate[3], jitter_us), real_cost
+            best, best_cost = FixedTerms.of(code, candidate.slot_us, jitter_us), real_cost
     if best is None:
         smallest = smallest_deadline_us(outages_us, jitter_us)
         mend = f"the smallest --deadline-ms that works in fixed mode is {ms(smallest)}"
@@ -96,7 +101,7 @@ def _candidates(
             if slot >= _shortest_slot(jitter_us):
                 b1, b2 = (-(-(outage + jitter_us + EASING_US) // slot) for outage in outages_us)
                 if b1 + b2 <= T:
-                    yield b1, b2, T, slot
+                    yield Candidate(b1, b2, T, slot)
 
 
 def _bytes_a_second(code_rate: float, slot: float, traffic: Traffic) -> float:

@@ -8,30 +8,31 @@ from ...codec.block import lane_range, lane_runs, union
 from ...codec.decoder import HopDecoder
 from ...codec.matrix import collect
 from ...codec.reader import Reader, unmap
-from ..session.stream import Arrival, Passage, Wire
+from ..session.connection import Connection
+from ..session.stream import Arrival, Receipt
 from .frames import Unframer
-from .gatherer import Inlet
+from .gatherer import SlotGatherer
 from .layout import OFFSET_BITS, Layout
 from .symbols import MAX_SLOT, Stretch, give
 
 
 class FixedReceiver:
-    def __init__(self, layout: Layout, hop: int, wire: Wire) -> None:
+    def __init__(self, layout: Layout, hop: int, connection: Connection) -> None:
         code = layout.code
         parities = code.hop1 if hop == 1 else code.hop2
         self.decoder = HopDecoder(code.k, parities, layout.lane_width, layout.window)
         rows = [((0, row),) for row in range(code.k)] if hop == 1 else unmap(code.relay)
         self.messages = Reader(self.decoder, rows)
-        self.inlet = Inlet(layout, self.decoder.rows, wire)
-        self.summarised: list[Passage] = []
+        self.gatherer = SlotGatherer(layout, self.decoder.rows, connection)
+        self.summarised: list[Receipt] = []
         """On hop 1, large slots that came intact go here, unread, and give no arrivals."""
-        self._layout, self._hop, self._wire = layout, hop, wire
+        self._layout, self._hop, self._connection = layout, hop, connection
         self._lead = -min(self.messages.map.lags)  # S[t] is whole no sooner than slot t + lead
         # A slot's packets arrive this long after it began, on top of the path's delay.
         self._behind = layout.slot + (layout.jitter if hop == 2 else 0)
         self._awaited: dict[int, Unframer] = {}
         self._last_awaited = -1
-        if wire.journal is not None:
+        if connection.journal is not None:
             self.decoder.on_repair = self._note_repair
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Arrival]:
@@ -41,22 +42,24 @@ class FixedReceiver:
                 try:
                     arrivals += self._take_rescue(body)
                 except Rejected as rejection:
-                    self._wire.drops[rejection.reason] += 1
+                    self._connection.drops[rejection.reason] += 1
             return arrivals
-        for stretches in self.inlet.receive(kind, bodies, now):
+        for stretches in self.gatherer.receive(kind, bodies, now):
             arrivals += self.take(stretches)
         return arrivals
 
     def wake(self) -> float:
-        return self.inlet.wake
+        return self.gatherer.wake
 
     def tick(self, now: float) -> list[Arrival]:
-        return self.take(self.inlet.flush()) if now >= self.inlet.wake else []
+        return self.take(self.gatherer.flush()) if now >= self.gatherer.wake else []
 
     def take(self, stretches: list[Stretch]) -> list[Arrival]:
         decoder, T, slot = self.decoder, self._layout.code.T, stretches[0].slot
         if slot < decoder.oldest:
-            self._wire.drops["too_old"] += sum(len(stretch.bodies) or 1 for stretch in stretches)
+            self._connection.drops["too_old"] += sum(
+                len(stretch.bodies) or 1 for stretch in stretches
+            )
             return []
         give(stretches, decoder)
         self._await(decoder.newest - self._lead)
@@ -66,7 +69,7 @@ class FixedReceiver:
         for awaited in [awaited for awaited in self._awaited if awaited >= slot - T]:
             arrivals += self._gather(awaited)
         if decoder.newest > T:
-            arrivals.append((0, decoder.newest - T << OFFSET_BITS, self._began(slot), 0, []))
+            arrivals.append(Arrival(0, decoder.newest - T << OFFSET_BITS, self._began(slot), 0, []))
         return arrivals
 
     def _on_complete(self, stretch: Stretch) -> None:
@@ -78,16 +81,18 @@ class FixedReceiver:
             and slot in self._awaited
             and not self._awaited[slot].lanes
         ):
-            self.summarised.append((slot << OFFSET_BITS, self._began(slot), *stretch.summary))
+            self.summarised.append(
+                Receipt(slot << OFFSET_BITS, self._began(slot), *stretch.summary)
+            )
             del self._awaited[slot]
             self._note("whole", slot)
 
     def _began(self, slot: int) -> float:
-        return self.inlet.clock.offset + slot * self._layout.slot - self._behind
+        return self.gatherer.clock.offset + slot * self._layout.slot - self._behind
 
     def _note(self, event: str, slot: int, **more: int) -> None:
-        if self._wire.journal is not None:
-            self._wire.journal({"event": event, "unit": slot, **more})
+        if self._connection.journal is not None:
+            self._connection.journal({"event": event, "unit": slot, **more})
 
     def _await(self, last: int) -> None:
         if last <= self._last_awaited:
@@ -127,16 +132,24 @@ class FixedReceiver:
             return []
         frames = unframer.add(start, stop, content)
         if rebuilt & lane_range(0, stop):
-            self._wire.counts.repaired += sum(unframer.count_in(rebuilt, run) for run in frames)
+            self._connection.counts.repaired += sum(
+                unframer.count_in(rebuilt, run) for run in frames
+            )
         base, per_tick = slot << OFFSET_BITS, self._layout.slot / 256
         began = self._began(slot)
-        arrivals: list[Arrival] = [
-            (base + offset, base + after, began + tick * per_tick, flow, datagrams)
-            for offset, after, tick, flow, datagrams in frames
+        arrivals = [
+            Arrival(
+                base + run.start,
+                base + run.stop,
+                began + run.tick * per_tick,
+                run.flow,
+                run.datagrams,
+            )
+            for run in frames
         ]
         if unframer.end is not None:
             del self._awaited[slot]
-            arrivals.append((base + unframer.end, slot + 1 << OFFSET_BITS, began, 0, []))
+            arrivals.append(Arrival(base + unframer.end, slot + 1 << OFFSET_BITS, began, 0, []))
             self._note("whole", slot)
         return arrivals
 

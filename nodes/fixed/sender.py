@@ -4,10 +4,11 @@ import math
 
 from ...codec.block import Block
 from ...codec.encoder import HopEncoder
-from ..session.stream import Wire
+from ..session.connection import Connection
+from ..session.stream import Progress
 from .frames import Framer
 from .layout import OFFSET_BITS, Layout
-from .symbols import SymbolWriter
+from .symbols import Summary, SymbolWriter
 
 _SUMMARY_FROM_LANES = 3
 _WHOLE_LANES_FROM = 48
@@ -16,18 +17,18 @@ _WHOLE_LANES_FROM = 48
 class FixedSender:
     """It sends in every slot until T slots after the last datagram, and then rests."""
 
-    def __init__(self, layout: Layout, wire: Wire) -> None:
+    def __init__(self, layout: Layout, connection: Connection) -> None:
         code = layout.code
-        self._layout, self._wire = layout, wire
+        self._layout, self._connection = layout, connection
         self._encoder = HopEncoder(code.k, code.hop1, code.T, skipped_are_empty=True)
-        self._writer = SymbolWriter(layout, 1, wire)
+        self._writer = SymbolWriter(layout, 1, connection)
         self._framer = Framer(layout.lane_bytes, layout.max_lanes)
         self._slot = 0  # the slot that is being gathered
         self._last_slot = -1  # the last that has to be sent
         self._origin = -math.inf  # when slot 0 began
 
-    def tally(self, sent: int) -> tuple[int, int]:
-        return self._slot << OFFSET_BITS, sent - len(self._framer.offsets)
+    def progress(self) -> Progress:
+        return Progress(self._slot << OFFSET_BITS, len(self._framer.offsets))
 
     def send(self, flow: int, datagrams: list[bytes], now: float) -> int:
         self.tick(now)
@@ -41,7 +42,7 @@ class FixedSender:
         return self._layout.slot if self._slot <= self._last_slot else 0.0
 
     def resend(self, requests: list[bytes], now: float) -> None:
-        self._wire.drops["malformed"] += len(requests)
+        self._connection.drops["malformed"] += len(requests)
 
     def wake(self) -> float:
         if self._slot > self._last_slot:
@@ -69,12 +70,12 @@ class FixedSender:
             # A little padding makes fewer shapes of packet, and so fewer system calls.
             message.widths = [message.data.shape[1]] * layout.code.k
         large = framer.size > _SUMMARY_FROM_LANES * layout.lane_bytes
-        summary = (len(framer.offsets), framer.payload_bytes) if large else None
+        summary = Summary(len(framer.offsets), framer.payload_bytes) if large else None
         self._writer.write(
             self._slot, self._encoder.encode(self._slot, message), not framer.size, summary
         )
-        if self._wire.journal is not None:
-            self._wire.journal(
+        if self._connection.journal is not None:
+            self._connection.journal(
                 {"event": "sent", "unit": self._slot, "datagrams": len(framer.offsets)}
             )
         if framer.size:

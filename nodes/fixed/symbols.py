@@ -8,26 +8,31 @@ they end. From `lanes` on, all is zero, unless the slot is `unfinished`.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ...channel.wire.packet import SYMBOLS, Rejected, pack_head, split_body, whole
 from ...codec.block import Block, lane_range
 from ...codec.decoder import HopDecoder
 from ...codec.matrix import pack_lanes, unpack_lanes
-from ..session.stream import Wire
+from ..session.connection import Connection
 from .layout import Layout
 from .shapes import FOR_EVER, Shape, shape_from_wire, shape_of, stretches_of
 
 MAX_SLOT = (1 << 39) - 1
 
-Summary = tuple[int, int]
-"""The datagrams in a large slot, and their bytes: the relay can count them without reading them."""
+
+class Summary(NamedTuple):
+    """What a large slot holds, so that the relay can count it without reading it."""
+
+    datagrams: int
+    payload_bytes: int
 
 
 class SymbolWriter:
     """Sends the blocks of one hop, and remembers which of their messages were empty."""
 
-    def __init__(self, layout: Layout, hop: int, wire: Wire) -> None:
-        self._layout, self._hop, self._wire = layout, hop, wire
+    def __init__(self, layout: Layout, hop: int, connection: Connection) -> None:
+        self._layout, self._hop, self._connection = layout, hop, connection
         self._slot = -1
         self._empty = 0  # bit i: the message of self._slot - i
         self._last_useful = -1
@@ -44,7 +49,7 @@ class SymbolWriter:
         if not message_empty:
             self._last_useful = slot + self._layout.code.T
         if slot <= self._last_useful:  # a parity of zeros is still an equation
-            self._wire.send(SYMBOLS + slot % 128, self._bodies(slot, block, earlier, summary))
+            self._connection.send(SYMBOLS + slot % 128, self._bodies(slot, block, earlier, summary))
 
     def _bodies(self, slot: int, block: Block, empty: int, summary: Summary | None) -> list[bytes]:
         width, room = self._layout.lane_width, self._layout.room
@@ -123,13 +128,15 @@ def give(stretches: list[Stretch], decoder: HopDecoder) -> None:
     decoder.accept(stretch.slot, lanes, lacking, stretch.empty)
 
 
-def read_stretches(bodies: list[bytes], layout: Layout, rows: int, wire: Wire) -> Iterator[Stretch]:
+def read_stretches(
+    bodies: list[bytes], layout: Layout, rows: int, connection: Connection
+) -> Iterator[Stretch]:
     index = 0
     while index < len(bodies):
         try:
             stretch, index = _read_stretch(bodies, index, layout, rows)
         except Rejected as rejection:
-            wire.drops[rejection.reason] += 1
+            connection.drops[rejection.reason] += 1
             index += 1
         else:
             yield stretch
@@ -145,7 +152,11 @@ def _read_stretch(
     start = int.from_bytes(tail[:2])
     if type(empty or b"") is not bytes:
         raise Rejected
-    summary = None if datagrams is None else (whole(datagrams, 1, 1 << 24), whole(size, 0, 1 << 24))
+    summary = (
+        None
+        if datagrams is None
+        else Summary(whole(datagrams, 1, 1 << 24), whole(size, 0, 1 << 24))
+    )
     described = (slot, lanes, shape, int.from_bytes(empty or b""), bool(unfinished), summary, start)
     if not shape.size:
         stop = whole(int.from_bytes(tail[2:4]), start + 1, FOR_EVER)

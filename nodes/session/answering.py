@@ -1,17 +1,24 @@
-"""What the relay and the destination share: they admit callers, and nudge the forgotten."""
+"""The side of a hop that answers: it admits callers, and nudges those that it does not know.
+
+A connection is half open until the caller's first sealed packet proves that its HELLO was no
+recording. Until then it is sent nothing but WELCOME, and no work is spent on its terms.
+"""
 
 import math
-from typing import TypeVar
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 from ... import UsageError
 from ...channel.net.address import SocketAddress, show
-from ...channel.net.machine import LISTEN
+from ...channel.net.machine import LISTEN, Transmit
 from ...channel.wire.handshake import Answerer, nudge, open_hello, salt_of
-from ...channel.wire.packet import HELLO, NONCE, NUDGE, WELCOME, Rejected
-from .connection import Link
-from .messages import Hello, Tally, pack_welcome
-from .node import Node, Session, Settings
-from .terms import describe_budget
+from ...channel.wire.packet import HELLO, NUDGE, WELCOME, Rejected, counter_of, route, trains
+from .connection import Connection
+from .events import Called, Connected, Event, Evicted
+from .hop import Hop
+from .messages import Hello, pack_welcome
+from .path import Path
+from .terms import check_terms, describe_budget
 
 MAX_SESSIONS = 1024
 MAX_HALF_OPEN = 256
@@ -23,142 +30,131 @@ STRANGER_PERIOD, STRANGERS_A_PERIOD = 0.05, 128
 """HELLOs and NUDGEs cost a key derivation before they prove anything. Each has this budget."""
 
 
-class AnsweredSession(Session):
-    """Half open until the caller's first sealed packet proves that its HELLO was no recording."""
-
-    def __init__(self, hello: Hello, answerer: Answerer, link: Link, now: float) -> None:
-        super().__init__(link.number, hello, now + HALF_OPEN_SECONDS)
-        self.answerer, self.upstream = answerer, link
-        self.max_packet = hello.max_packet
-        self.confirmed = self.closing = False
-        self.last_hello = -1  # its counter
+@dataclass(slots=True)
+class _HalfOpen:
+    answerer: Answerer
+    last_hello: int = -1  # its counter
+    welcomed: bool = False
 
 
-Answered = TypeVar("Answered", bound=AnsweredSession)
-
-
-class AnsweringNode(Node[Answered]):
-    def __init__(self, settings: Settings, hops: tuple[int, ...]) -> None:
-        super().__init__(settings, hops)
-        self._hop = hops[0]
-        self._half_open: dict[int, Answered] = {}
+class AnsweringSide:
+    def __init__(self, hop: Hop) -> None:
+        self.hop = hop
+        self.admitting = True
+        self._connections: dict[int, Connection] = {}  # both by session number
+        self._half_open: dict[int, _HalfOpen] = {}
         self._hellos, self._nudged, self._period_ends = 0, set[int](), -math.inf
 
-    def make_session(self, hello: Hello, answerer: Answerer, link: Link, now: float) -> Answered:
-        raise NotImplementedError
+    def receive(self, packets: list[bytes], sender: SocketAddress, now: float) -> Iterator[Event]:
+        for train in trains(packets):
+            try:
+                kind, number = route(train[0])
+                connection = self._connections.get(number)
+                if kind == HELLO:
+                    yield from self._take_hello(number, train[-1], sender, now)
+                    self.hop.machine.drops.update(["repeated"] * (len(train) - 1))
+                elif connection is None or kind in (WELCOME, NUDGE):
+                    raise Rejected("unknown_session")
+                elif bodies := connection.open(train, sender, now):
+                    if number in self._half_open:
+                        yield from self._confirm(connection)
+                    if not connection.closing:
+                        connection.expires = now + IDLE_SECONDS
+                    yield connection.read(kind, bodies, now)
+                elif number in self._half_open:  # it may hold a WELCOME from before a restart
+                    self._turn_away(train[0], sender, now)
+            except Rejected as rejection:
+                self.hop.reject(rejection.reason, train, sender, now)
+                # A nudge that will not open also tells the caller that keys or versions differ.
+                if rejection.reason in ("unknown_session", "unauthentic", "version"):
+                    self._turn_away(train[0], sender, now)
 
-    def on_hello(self, session: Answered, now: float) -> None:
-        """The caller of a half-open session is waiting for its WELCOME."""
-        raise NotImplementedError
-
-    def on_confirmed(self, session: Answered, now: float) -> None:
-        raise NotImplementedError
-
-    def on_bodies(self, session: Answered, kind: int, bodies: list[bytes], now: float) -> None:
-        raise NotImplementedError
-
-    def from_caller(
-        self, kind: int, number: int, packets: list[bytes], sender: SocketAddress, now: float
-    ) -> None:
-        if kind == HELLO:
-            self._take_hello(number, packets[-1], sender, now)
-            self.drops.update(["repeated"] * (len(packets) - 1))
-            return
-        session = self.sessions.get(number)
-        if session is None or kind in (WELCOME, NUDGE):
-            raise Rejected("unknown_session")
-        bodies = session.upstream.open(packets, sender, now)
-        if not bodies:
-            if not session.confirmed:  # its caller may hold a WELCOME from before a restart
-                self.turn_away("unknown_session", packets[0], sender, now)
-            return
-        if not session.confirmed:
-            self._confirm(session, now)
-        if not session.closing:
-            session.expires = now + IDLE_SECONDS
-        self.on_bodies(session, kind, bodies, now)
-        self.schedule(session)
-
-    def take_beat(self, session: Answered, bodies: list[bytes], now: float) -> Tally:
-        tally = session.upstream.take_beat(bodies[-1], now)
-        if tally.closing and not session.closing:
-            session.closing, session.expires = True, now + 2 * session.deadline + 3
-        return tally
-
-    def welcome(self, session: Answered) -> None:
-        packets = session.answerer.welcome(pack_welcome(session.max_packet))
-        self.transmit(self._hop, LISTEN, session.upstream.address, packets)
+    def welcome(self, connection: Connection) -> None:
+        half_open = self._half_open[connection.number]
+        half_open.welcomed = True
+        packets = half_open.answerer.welcome(pack_welcome(connection.max_packet))
+        self.hop.transmit(connection.path, packets)
 
     def nudge(self, number: int, address: SocketAddress | None, largest: float = math.inf) -> None:
-        packet = nudge(self.settings.key, number, self.settings.entropy)
+        packet = nudge(self.hop.settings.key, number, self.hop.settings.entropy)
         if len(packet) <= largest:
-            self.outbox.append((LISTEN, address, [packet]))
+            self.hop.machine.outbox.append(Transmit(LISTEN, address, [packet]))
 
-    def turn_away(self, reason: str, packet: bytes, sender: SocketAddress, now: float) -> None:
-        self.explain(reason, packet, sender, now)
-        # A nudge that will not open also tells the caller that keys or versions differ.
-        if reason not in ("unknown_session", "unauthentic", "version") or packet[3] == NUDGE:
-            return
+    def forget(self, number: int) -> None:
+        self._connections.pop(number, None)
+        self._half_open.pop(number, None)
+
+    def _take_hello(
+        self, number: int, packet: bytes, sender: SocketAddress, now: float
+    ) -> Iterator[Event]:
         self._renew_budgets(now)
-        number = int.from_bytes(packet[4:7])
-        live = number in self.sessions and number not in self._half_open
-        if not live and number not in self._nudged and len(self._nudged) < STRANGERS_A_PERIOD:
+        self._hellos += 1
+        if not self.admitting or self._hellos > STRANGERS_A_PERIOD:
+            raise Rejected("overload")
+        hello = Hello.unpack(open_hello(self.hop.settings.key, packet))
+        if hello.hop != self.hop.number:
+            raise Rejected("wrong_hop")
+        half_open = self._half_open.get(number)
+        if half_open is not None and half_open.answerer.caller_salt != salt_of(packet):
+            yield Evicted(number)  # a relay was restarted between two of the source's HELLOs
+        if number not in self._connections:
+            yield from self._make_room(now)
+            self._admit(number, hello, packet, sender, now)
+        half_open = self._half_open.get(number)
+        if half_open is None or counter_of(packet) <= half_open.last_hello:
+            raise Rejected("repeated")
+        connection = self._connections[number]
+        half_open.last_hello, connection.path.address = counter_of(packet), sender
+        yield Called(connection)
+
+    def _make_room(self, now: float) -> Iterator[Evicted]:
+        if len(self._half_open) >= MAX_HALF_OPEN:
+            yield Evicted(next(iter(self._half_open)))
+        if len(self._connections) >= MAX_SESSIONS:
+            idlest = min(self._connections.values(), key=lambda connection: connection.heard)
+            if idlest.heard > now - CROWDED_IDLE_SECONDS:
+                text = f"refusing new sessions: {MAX_SESSIONS} are open"
+                self.hop.machine.notice("full", text, now)
+                raise Rejected("session_limit")
+            yield Evicted(idlest.number)
+
+    def _admit(
+        self, number: int, hello: Hello, packet: bytes, sender: SocketAddress, now: float
+    ) -> None:
+        hop, settings = self.hop, self.hop.settings
+        answerer = Answerer(settings.key, number, packet, settings.entropy)
+        hello = hello._replace(max_packet=min(hello.max_packet, settings.max_packet))
+        ciphers = answerer.ciphers(hop.machine.drops)
+        connection = Connection(hop, number, hello, ciphers, Path(LISTEN, sender), now)
+        connection.expires = now + HALF_OPEN_SECONDS
+        self._connections[number], self._half_open[number] = connection, _HalfOpen(answerer)
+
+    def _confirm(self, connection: Connection) -> Iterator[Event]:
+        if not self._half_open[connection.number].welcomed:
+            raise Rejected
+        terms = connection.hello.terms
+        try:
+            check_terms(terms)
+        except UsageError:
+            yield Evicted(connection.number)
+            raise Rejected from None
+        del self._half_open[connection.number]
+        caller = show(connection.path.address or ("", 0))
+        self.hop.machine.notices.append(
+            f"session from {caller}: {terms.describe()}; {describe_budget(terms)}"
+        )
+        yield Connected(connection)
+
+    def _turn_away(self, packet: bytes, sender: SocketAddress, now: float) -> None:
+        self._renew_budgets(now)
+        kind, number = packet[3], int.from_bytes(packet[4:7])
+        live = number in self._connections and number not in self._half_open
+        affordable = number not in self._nudged and len(self._nudged) < STRANGERS_A_PERIOD
+        if kind != NUDGE and not live and affordable:
             self._nudged.add(number)
             self.nudge(number, sender, len(packet))
-
-    def remove(self, session: Answered, now: float) -> None:
-        super().remove(session, now)
-        self._half_open.pop(session.number, None)
 
     def _renew_budgets(self, now: float) -> None:
         if now >= self._period_ends:
             self._hellos, self._period_ends = 0, now + STRANGER_PERIOD
             self._nudged.clear()
-
-    def _take_hello(self, number: int, packet: bytes, sender: SocketAddress, now: float) -> None:
-        self._renew_budgets(now)
-        self._hellos += 1
-        if self.stopping or self._hellos > STRANGERS_A_PERIOD:
-            raise Rejected("overload")
-        hello = Hello.unpack(open_hello(self.settings.key, packet))
-        if hello.hop != self._hop:
-            raise Rejected("wrong_hop")
-        session = self._half_open.get(number)
-        if session is not None and session.answerer.caller_salt != salt_of(packet):
-            self.remove(session, now)  # a relay was restarted between two of the source's HELLOs
-        session = self.sessions.get(number)
-        if session is None:
-            self._make_room(now)
-            answerer = Answerer(self.settings.key, number, packet, self.settings.entropy)
-            link = Link(self, self._hop, number, answerer.directions(self.drops), sender, now)
-            hello = hello._replace(max_packet=min(hello.max_packet, self.settings.max_packet))
-            session = self._half_open[number] = self.make_session(hello, answerer, link, now)
-            self.add(session, now)
-        elif session.confirmed:
-            raise Rejected("repeated")
-        counter = NONCE.unpack_from(packet, 2)[2]
-        if counter <= session.last_hello:
-            raise Rejected("repeated")
-        session.last_hello, session.upstream.address = counter, sender
-        self.on_hello(session, now)
-
-    def _make_room(self, now: float) -> None:
-        if len(self._half_open) >= MAX_HALF_OPEN:
-            self.remove(next(iter(self._half_open.values())), now)
-        if len(self.sessions) >= MAX_SESSIONS:
-            idlest = min(self.sessions.values(), key=lambda session: session.upstream.heard)
-            if idlest.upstream.heard > now - CROWDED_IDLE_SECONDS:
-                self.notice("full", f"refusing new sessions: {MAX_SESSIONS} are open", now)
-                raise Rejected("session_limit")
-            self.remove(idlest, now)
-
-    def _confirm(self, session: Answered, now: float) -> None:
-        try:
-            self.on_confirmed(session, now)
-        except UsageError:  # terms that are in range, but name a construction that does not hold
-            self.remove(session, now)
-            raise Rejected from None
-        session.confirmed = True
-        del self._half_open[session.number]
-        caller, terms = show(session.upstream.address or ("", 0)), session.terms
-        self.notices.append(f"session from {caller}: {terms.describe()}; {describe_budget(terms)}")

@@ -8,16 +8,26 @@ because the worst losses end one.
 import math
 from bisect import bisect_left
 from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
 
 from ..monitoring.counts import DELAY_EDGES, HopCounts
+from .connection import Connection
 from .messages import LAST_POSITION, Tally
-from .stream import Passage
+from .stream import Receipt
 
 GRACE = 0.1
 MAX_UNSETTLED = 1 << 17
+MAX_ACCOUNTS = 4096
 
-Place = tuple[int, int]
-"""A session's serial, and a position in that session."""
+_Place = tuple[int, int]
+"""A session's serial, and a position in that session. They compare in the order of sending."""
+
+
+class _Expected(NamedTuple):
+    due: float
+    place: _Place
+    sent: int
 
 
 class Account:
@@ -25,9 +35,9 @@ class Account:
 
     def __init__(self, counts: HopCounts) -> None:
         self.counts = counts
-        self.unsettled: deque[tuple[Place, int]] = deque()  # arrivals past the last tally
+        self.unsettled: deque[tuple[_Place, int]] = deque()  # arrivals past the last tally
         self.arrived = 0
-        self._tallies: deque[tuple[float, Place, int]] = deque(maxlen=64)
+        self._tallies: deque[_Expected] = deque(maxlen=64)
         self._place, self._sent, self._lost = (0, 0), 0, 0
         self._serial = self._highest = self._offset = 0
 
@@ -38,20 +48,25 @@ class Account:
             self._offset = self._highest - tally.earlier  # one of the two ends has just begun
         total = self._offset + tally.earlier + tally.datagrams
         self._serial, self._highest = serial, max(self._highest, total)
-        self._tallies.append((due, (serial, tally.position), total))
+        self._tallies.append(_Expected(due, (serial, tally.position), total))
 
     def settle(self, now: float = math.inf) -> None:
         """Apply the tallies whose deadline has passed."""
         if not self._tallies and not self.unsettled:
             return
-        while self._tallies and self._tallies[0][0] <= now:
-            _, place, sent = self._tallies.popleft()
-            self._place, self._sent = max(self._place, place), max(self._sent, sent)
-        self.arrived += sum(count for place, count in self.unsettled if place < self._place)
-        self.unsettled = deque(run for run in self.unsettled if run[0] >= self._place)
+        while self._tallies and self._tallies[0].due <= now:
+            tally = self._tallies.popleft()
+            self._place, self._sent = max(self._place, tally.place), max(self._sent, tally.sent)
+        self.arrived += self.take_unsettled(lambda place: place < self._place)
         lost = max(0, self._sent - self.arrived)
         self.counts.lost += lost - self._lost
         self._lost = lost
+
+    def take_unsettled(self, chosen: Callable[[_Place], bool]) -> int:
+        """Take out the arrivals at these places, and return how many datagrams they were."""
+        before = sum(count for _, count in self.unsettled)
+        self.unsettled = deque((at, count) for at, count in self.unsettled if not chosen(at))
+        return before - sum(count for _, count in self.unsettled)
 
 
 class Ledger:
@@ -61,18 +76,19 @@ class Ledger:
         self._account, self._serial, self._deadline = account, serial, deadline
         self._last_due = -math.inf
 
-    def record(self, passages: list[Passage], now: float) -> None:
+    def record(self, receipts: list[Receipt], now: float) -> None:
         """Count these datagrams as passed on now."""
         account, counts = self._account, self._account.counts
-        for position, birth, count, _ in passages:
-            delay = max(0.0, now - birth)
+        for receipt in receipts:
+            count, delay = receipt.datagrams, max(0.0, now - receipt.birth)
             counts.delivered += count
             counts.late += count * (delay > self._deadline)
             counts.delays[bisect_left(DELAY_EDGES, delay)] += count
             counts.delay_seconds += count * delay
-            account.unsettled.append(((self._serial, position), count))
+            account.unsettled.append(((self._serial, receipt.position), count))
         while len(account.unsettled) > MAX_UNSETTLED:
-            account.arrived += account.unsettled.popleft()[1]
+            _, count = account.unsettled.popleft()
+            account.arrived += count
 
     def expect(self, tally: Tally, now: float) -> None:
         self._last_due = now + self._deadline + GRACE
@@ -82,6 +98,28 @@ class Ledger:
         """Shrink what is left of this session to one entry, as the account may outlive it."""
         account, serial = self._account, self._serial
         account.settle(self._last_due)
-        own = sum(count for place, count in account.unsettled if place[0] == serial)
-        account.unsettled = deque(run for run in account.unsettled if run[0][0] != serial)
+        own = account.take_unsettled(lambda place: (serial, 0) <= place < (serial + 1, 0))
         account.unsettled.append(((serial, LAST_POSITION - 1), own))
+
+
+class Accounts:
+    """A node's, for each hop and source."""
+
+    def __init__(self, living_sources: Callable[[], set[int]]) -> None:
+        self._living_sources = living_sources
+        self._accounts: dict[tuple[int, int], Account] = {}  # oldest first
+
+    def open_ledger(self, connection: Connection) -> Ledger:
+        """For what comes in over this connection."""
+        hello, accounts = connection.hello, self._accounts
+        key = (connection.hop.number, hello.source)
+        account = accounts.pop(key) if key in accounts else Account(connection.counts)
+        accounts[key] = account
+        if len(accounts) > MAX_ACCOUNTS:
+            living = self._living_sources()
+            del accounts[next((hop, source) for hop, source in accounts if source not in living)]
+        return Ledger(account, hello.serial, hello.terms.deadline_us / 1e6)
+
+    def settle(self, now: float = math.inf) -> None:
+        for account in self._accounts.values():
+            account.settle(now)

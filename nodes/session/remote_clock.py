@@ -6,7 +6,7 @@ SPAN = 0.5
 MOST_DRIFT = 0.001
 
 
-class Follower:
+class RemoteClock:
     """The offset is the least of the recent samples, because a packet is only ever delayed.
 
     It falls at once. It rises by more than `jitter` within two `SPAN`s, as the path has grown;

@@ -1,41 +1,44 @@
 """What a mode provides for one direction of a session: a sender, a forwarder and a receiver."""
 
-from collections import Counter
-from collections.abc import Callable
-from typing import Any, Protocol
-
-from ..monitoring.counts import HopCounts
-
-Arrival = tuple[int, int, float, int, list[bytes]]
-"""Datagrams that came to the source together and are now whole: position, next position, birth,
-flow, and the datagrams.
-
-Positions rise in the order in which the source took the datagrams. Birth is when that was, on
-this node's clock and with the path's own delay left out. An arrival without datagrams says that
-none is to be awaited between its two positions.
-"""
-
-Passage = tuple[int, float, int, int]
-"""What is counted of an arrival: position, birth, datagrams, and their bytes."""
-
-Journal = Callable[[dict[str, Any]], None]
-"""Takes the events that the live page draws."""
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 
-class Wire(Protocol):
-    """A link to a neighbour, as a mode sees it."""
+@dataclass(slots=True)
+class Arrival:
+    """Datagrams that came to the source together, and are now whole.
 
-    counts: HopCounts
-    drops: Counter[str]
-    journal: Journal | None
-    round_trip: float
+    One without datagrams says that none is to be awaited between its two positions.
+    """
 
-    def send(self, kind: int, bodies: list[bytes]) -> None: ...
+    position: int
+    """Positions rise in the order in which the source took the datagrams."""
+    next_position: int
+    birth: float
+    """When the source took them, on this node's clock and with the path's own delay left out."""
+    flow: int
+    datagrams: list[bytes]
+
+
+@dataclass(slots=True)
+class Receipt:
+    """What is counted of an arrival that was passed on."""
+
+    position: int
+    birth: float
+    datagrams: int
+    payload_bytes: int
+
+
+class Progress(NamedTuple):
+    position: int
+    """No datagram that is still to come is before it."""
+    held: int
+    """How many of the datagrams taken so far are at or after it."""
 
 
 class Sender(Protocol):
-    def tally(self, sent: int) -> tuple[int, int]:
-        """A position that no datagram to come is before, and how many of those `sent` are."""
+    def progress(self) -> Progress: ...
 
     def send(self, flow: int, datagrams: list[bytes], now: float) -> int:
         """Returns how many of them it took, from the first. The rest are shed."""
@@ -59,18 +62,18 @@ class Receiver(Protocol):
 
 
 class Forwarder(Protocol):
-    def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Passage]: ...
+    def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Receipt]: ...
 
     def resend(self, requests: list[bytes], now: float) -> None: ...
 
-    def tick(self, now: float) -> list[Passage]: ...
+    def tick(self, now: float) -> list[Receipt]: ...
 
     def wake(self) -> float: ...
 
 
-def passages(arrivals: list[Arrival]) -> list[Passage]:
+def receipts(arrivals: list[Arrival]) -> list[Receipt]:
     return [
-        (position, birth, len(datagrams), sum(map(len, datagrams)))
-        for position, _, birth, _, datagrams in arrivals
-        if datagrams
+        Receipt(arrival.position, arrival.birth, len(datagrams), sum(map(len, datagrams)))
+        for arrival in arrivals
+        if (datagrams := arrival.datagrams)
     ]

@@ -161,6 +161,12 @@ def describe_budget(terms: Terms) -> str:
     return f"delay budget {ms(terms.deadline_us)} ms = {parts}"
 
 
+def check_terms(terms: Terms) -> None:
+    """Terms that are in range may still name a construction that does not hold."""
+    if isinstance(terms, FixedTerms):
+        _ = terms.code, terms.backwards().code
+
+
 def terms_from_wire(fields: Any) -> Terms:
     """Checks ranges only: no time is spent on building a code."""
     if type(fields) is not list or len(fields) < 7:

@@ -5,7 +5,7 @@ import itertools
 import pytest
 from burstline.channel.net.machine import LISTEN
 from burstline.channel.wire import seal
-from burstline.nodes.session import connection as link_module
+from burstline.nodes.session import connection
 from rig import BOTH_MODES, Rig, link
 
 pytestmark = pytest.mark.parametrize(**BOTH_MODES)
@@ -172,7 +172,7 @@ def test_a_node_stopped_for_a_second_catches_up(terms, name):
 
 
 def test_sessions_are_replaced_before_a_counter_wraps(terms, monkeypatch):
-    monkeypatch.setattr(link_module, "WORN", 300)
+    monkeypatch.setattr(connection, "WORN", 300)
     monkeypatch.setattr(seal, "LAST_COUNTER", 900)
     rig = lossy(terms, delay_ms=5)
     rig.stream(12)

@@ -12,7 +12,7 @@ import msgpack
 import pytest
 from burstline.channel.net.machine import LISTEN
 from burstline.nodes.destination import Destination
-from burstline.nodes.session.node import Settings
+from burstline.nodes.session.settings import Settings
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF

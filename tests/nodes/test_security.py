@@ -6,7 +6,7 @@ import pytest
 from burstline.channel.net.machine import LISTEN
 from burstline.channel.wire import keys, packet, seal
 from burstline.nodes.session import answering
-from burstline.nodes.session.node import Settings
+from burstline.nodes.session.settings import Settings
 from burstline.nodes.source import Source
 from rig import BOTH_MODES, CLIENT, KEY, Rig
 
@@ -63,7 +63,8 @@ def test_a_replayed_session_delivers_nothing(terms, near, far, restarted):
     play(rig, tapes[near, far], (far, LISTEN))
     assert [counts.received for counts in node.hops.values()] == received
     assert node.drops["unauthentic" if restarted else "repeated"] > 100
-    assert not any(s.confirmed and s.upstream.address == STRANGER for s in node.sessions.values())
+    confirmed = [s for s in node.sessions.values() if s.number not in node.sides[0]._half_open]
+    assert not any(s.connection.path.address == STRANGER for s in confirmed)
 
 
 def test_replies_replayed_to_a_source_deliver_nothing(terms):
@@ -94,7 +95,7 @@ def test_bad_packets_are_counted_by_reason_and_move_nothing(terms, key):
         rig.relay.drops.clear()
         play(rig, packets, ("relay", LISTEN))
         assert +rig.relay.drops == {reason: len(packets)}
-    assert [s.upstream.address[0] for s in rig.relay.sessions.values()] == ["source"]
+    assert [s.connection.path.address[0] for s in rig.relay.sessions.values()] == ["source"]
     rig.stream(0.5)
     rig.wait(1)
     assert not rig.missing()
@@ -131,7 +132,8 @@ def test_a_spent_counter_seals_nothing(terms):
 @pytest.mark.parametrize("other", [bytes(32), None], ids=["another", "none"])
 def test_a_wrong_key_is_logged_at_both_ends_but_not_often(terms, other):
     rig = Rig(terms, connect=False)
-    rig.relay.settings = Settings(other)
+    rig.settings = Settings(other)
+    rig.start_relay()
     rig.wait(15)
     for node in (rig.source, rig.relay):
         assert sum("the same --key-file" in line for line in node.notices) == 2
@@ -169,7 +171,7 @@ def test_a_copied_hello_does_not_move_a_half_open_session(terms):
     rig.links["source", "relay"].on_verdict = lambda sent, lost: hellos.append(sent)
     rig.wait(0.05)
     play(rig, hellos, ("relay", LISTEN))
-    assert [s.upstream.address[0] for s in rig.relay.sessions.values()] == ["source"]
+    assert [s.connection.path.address[0] for s in rig.relay.sessions.values()] == ["source"]
 
 
 def test_a_live_session_draws_no_nudge(terms):

@@ -1,11 +1,12 @@
 """What the tunnel carries, in both modes: sizes, flows, sources, replies and orders."""
 
 import pytest
-from burstline.channel.net.machine import LISTEN
+from burstline.channel.net.flows import FlowTable
+from burstline.channel.net.machine import FORWARD, LISTEN
 from burstline.channel.proxy.link import Link
-from burstline.nodes import source
+from burstline.nodes import destination, source
 from burstline.nodes.session import answering
-from burstline.nodes.session.node import Settings
+from burstline.nodes.session.settings import Settings
 from burstline.nodes.source import Source
 from rig import BOTH_MODES, CLIENT, Rig, eager, fixed, link
 
@@ -33,7 +34,8 @@ def test_any_size_crosses_in_packets_within_the_limit(terms, max_packet):
 
 def test_the_smallest_max_packet_on_the_path_holds_for_all(terms):
     rig = Rig(terms, connect=False)
-    rig.destination.settings = Settings(rig.settings.key, max_packet=700)
+    rig.settings = Settings(rig.settings.key, max_packet=700)
+    rig.start_destination()
     sizes = []
     rig.links["source", "relay"].on_verdict = lambda packet, lost: sizes.append(len(packet))
     rig.stream(0.5, size=3000)
@@ -157,6 +159,19 @@ def test_flows_past_the_limit_are_refused_until_others_fall_silent(terms, monkey
     rig.offer(10, sender=("client", 99))
     rig.finish()
     assert rig.source.drops["flow_limit"] == len(rig.missing()) == 2
+
+
+def test_what_has_nowhere_to_go_is_dropped_and_not_also_delivered(terms, monkeypatch):
+    monkeypatch.setattr(destination, "MAX_FLOWS", 2)
+    rig = Rig(terms)
+    for port in range(5):
+        rig.offer(10, sender=("client", port))
+    rig.wait(1)
+    rig.source._flows = FlowTable(1)  # as when it has forgotten a silent application
+    rig.send([b"reply"], rig.EXIT, ("destination", FORWARD))
+    rig.finish()
+    assert (rig.destination.drops["flow_limit"], rig.destination.hops[2].delivered) == (3, 2)
+    assert (rig.source.drops["no_flow"], rig.source.hops[1].delivered) == (1, 0)
 
 
 def test_sessions_past_the_limit_are_refused(terms, monkeypatch):

@@ -26,6 +26,7 @@ with (
     from burstline.nodes.fixed.symbols import read_stretches
     from burstline.nodes.monitoring.counts import HopCounts
     from burstline.nodes.session import messages
+    from burstline.nodes.session.path import Path
     from rig import Rig, eager, fixed
 
 TERMS = [fixed(2, 3, 7), fixed(4, 3, 12), eager(), eager(scatter=2)]
@@ -51,31 +52,33 @@ def play(script):
     return way_in(TERMS[choice & 3], steps(script))
 
 
-class Wire:
-    journal, round_trip = None, 0.01
+class FakeConnection:
+    journal, max_packet = None, packet.MIN_PACKET
 
     def __init__(self):
         self.counts, self.drops = HopCounts(), Counter()
+        self.path = Path(LISTEN)
+        self.path.time_round_trip(0.01)
 
     def send(self, kind, bodies):
         assert all(len(body) <= packet.room(packet.MIN_PACKET) for body in bodies)
 
 
 def through_parsers(body):
-    wire = Wire()
+    connection = FakeConnection()
     for parse in (packet.route, messages.Hello.unpack, messages.Beat.unpack, unpack_parity):
         try:
             parse(body)
         except packet.Rejected as rejection:
-            wire.drops[rejection.reason] += 1
-    list(read_stretches([body, body], LAYOUT, LAYOUT.code.n, wire))
-    return wire.drops
+            connection.drops[rejection.reason] += 1
+    list(read_stretches([body, body], LAYOUT, LAYOUT.code.n, connection))
+    return connection.drops
 
 
 def through_stages(terms, script):
-    wire, now = Wire(), 0.0
-    forwarder = modes.make_forwarder(terms, packet.MIN_PACKET, wire, wire)
-    receiver = modes.make_receiver(terms, packet.MIN_PACKET, wire)
+    connection, now = FakeConnection(), 0.0
+    forwarder = modes.make_forwarder(terms, connection, connection)
+    receiver = modes.make_receiver(terms, connection)
     for where, pause, kind, body in script:
         stage, now = receiver if where & 1 else forwarder, now + pause
         if kind == packet.REQUEST:
@@ -84,7 +87,7 @@ def through_stages(terms, script):
             stage.receive(kind, [body] * (1 + (where >> 2)), now)
         stage.tick(now)
     forwarder.tick(now + 1)
-    return wire.drops
+    return connection.drops
 
 
 def through_nodes(terms, script):
@@ -92,15 +95,15 @@ def through_nodes(terms, script):
     rig.applications[rig.EXIT] = lambda datagrams, sender: None
     (relayed,) = rig.relay.sessions.values()
     (arrived,) = rig.destination.sessions.values()
-    links = [
-        rig.source.current.terminal.link,
+    connections = [
+        rig.source.current.connection,
         relayed.downstream,
         relayed.upstream,
-        arrived.upstream,
+        arrived.connection,
     ]
     for where, pause, kind, body in script:
         if where < 4:
-            links[where].send(kind, [body])
+            connections[where].send(kind, [body])
             for host in list(rig.hosts.values()):
                 rig.settle(host)
         elif where == 4:

@@ -6,7 +6,7 @@ from burstline.channel.proxy.link import Impairments
 from burstline.channel.proxy.loss_spec import parse_loss
 from burstline.codec import make_code
 from burstline.lab.virtual import VirtualTunnel
-from burstline.nodes.session.node import Settings
+from burstline.nodes.session.settings import Settings
 from burstline.nodes.session.terms import EagerTerms, FixedTerms
 
 KEY = bytes(range(32))

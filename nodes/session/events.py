@@ -1,0 +1,55 @@
+"""What a side tells its node. Each must be handled before the next is drawn."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from .messages import Tally
+
+if TYPE_CHECKING:
+    from .connection import Connection
+
+
+@dataclass(slots=True)
+class Received:
+    """Bodies of one kind, for the session's mode. They are authentic, and new."""
+
+    connection: "Connection"
+    kind: int
+    bodies: list[bytes]
+
+
+@dataclass(slots=True)
+class BeatReceived:
+    connection: "Connection"
+    tally: Tally
+
+
+@dataclass(slots=True)
+class Called:
+    """A caller waits for its WELCOME. It is told again for each HELLO."""
+
+    connection: "Connection"
+
+
+@dataclass(slots=True)
+class Connected:
+    """The neighbour has proved that it holds this connection's keys."""
+
+    connection: "Connection"
+
+
+@dataclass(slots=True)
+class Nudged:
+    """The neighbour has lost this session."""
+
+    number: int
+
+
+@dataclass(slots=True)
+class Evicted:
+    """This session has to make room for another."""
+
+    number: int
+
+
+Event = Received | BeatReceived | Called | Connected | Nudged | Evicted

@@ -1,0 +1,21 @@
+"""What a node is told at its start. The terms of a session come from its source."""
+
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...channel.wire.handshake import Entropy
+from ...channel.wire.packet import DEFAULT_PACKET
+
+Journal = Callable[[dict[str, Any]], None]
+"""Takes the events that the live page draws."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    key: bytes | None = field(default=None, repr=False)
+    max_packet: int = DEFAULT_PACKET
+    delivery: str = "early"
+    entropy: Entropy = secrets.token_bytes
+    journal: Journal | None = None
