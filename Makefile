@@ -20,7 +20,7 @@ lint: .venv/installed-test .venv/installed-lint
 	mkdir -p .venv/mypy && ln -sfn "$(CURDIR)" .venv/mypy/burstline
 	cd .venv/mypy && ../bin/mypy --config-file "$(CURDIR)/pyproject.toml" burstline/*.py \
 		$(addprefix burstline/,codec channel nodes lab dashboard cli benchmarks)
-	cd .venv/mypy && ../bin/lint-imports --no-cache --config "$(CURDIR)/pyproject.toml"
+	cd .venv/mypy && ../bin/lint-imports --no-cache --no-logo --config "$(CURDIR)/pyproject.toml"
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Burstline needs Python 3.11 or later: run make PYTHON=python3.11")'

@@ -133,7 +133,8 @@ class Tunnel:
                 *own[name],
                 *options.get(name, []),
             ]
-            self.parts[name] = processes.burstline(*command, *arguments, "--json")
+            program = options.get("programs", {}).get(name, BURSTLINE)
+            self.parts[name] = processes.run(*program, *command, *arguments, "--json")
         for part in self.parts.values():
             part.wait_for(READY)
         self.parts["source"].wait_for("connected")
