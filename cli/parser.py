@@ -12,19 +12,45 @@ Value = TypeVar("Value")
 _TRUTH = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 
 
+class _Value(argparse.Action):
+    """argparse's own keeps the last of two values, and says nothing."""
+
+    def __call__(
+        self, parser: Any, namespace: argparse.Namespace, value: Any, option: str | None = None
+    ) -> None:
+        if self in parser.taken:
+            parser.error(f"{option} is given twice; give it once")
+        parser.taken.add(self)
+        setattr(namespace, self.dest, self.const if self.nargs == 0 else value)
+
+
+class _Switch(_Value):
+    def __init__(self, default: bool = False, **settings: Any) -> None:
+        super().__init__(nargs=0, const=True, default=default, **settings)
+
+
 class Parser(argparse.ArgumentParser):
+    """An option may be repeated only if its action says what that means, as `append` does."""
+
     def __init__(self, **settings: Any) -> None:
         super().__init__(
             allow_abbrev=False,
             epilog="Any option can come from the environment: --a-name is BURSTLINE_A_NAME.",
             **settings,
         )
+        self.taken: set[argparse.Action] = set()
+        self.register("action", None, _Value)
+        self.register("action", "store_true", _Switch)
 
     inherited: Sequence[str] = ()
     """The variables that options were taken from."""
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message} (see {self.prog} --help)")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        self.taken.clear()
+        return super().parse_known_args(args, namespace)
 
     def parse_with_environment(
         self, words: Sequence[str], environment: Mapping[str, str]
