@@ -55,6 +55,16 @@ def test_systemd_rates_its_exposure_under_two_of_ten(analyze):
     assert result.returncode == 0, result.stdout + result.stderr
 
 
+def test_it_asks_for_a_systemd_that_knows_its_credentials_folder():
+    assert "%d" in setting("ExecStart", "relay")
+    assert int(re.search(r"needs systemd (\d+)", UNIT)[1]) >= 251
+
+
+def test_its_sample_leaves_the_ports_of_prometheus_exporters_free():
+    port = sample_environment("relay")["BURSTLINE_METRICS"].rpartition(":")[2]
+    assert int(port) not in range(9090, 10_000)
+
+
 @needs_namespaces
 @needs("setpriv")
 def test_its_command_and_sample_settings_make_a_tunnel(tmp_path, processes):
