@@ -1,0 +1,51 @@
+"""The registry of drop reasons, the code that counts them, the metrics and the manual agree."""
+
+import ast
+import re
+from pathlib import Path
+
+from burstline.channel.net.drops import REASONS, ROUTINE
+from burstline.nodes.monitoring.metrics import Metrics
+
+ROOT = Path(__file__).parents[3]
+COUNTING_CALLS = ("Rejected", "drops.count")
+SYNTAX = [
+    node
+    for folder in ("channel", "nodes")
+    for path in (ROOT / folder).rglob("*.py")
+    if path.name != "drops.py"
+    for node in ast.walk(ast.parse(path.read_text()))
+]
+
+
+def strings(node):
+    """What an expression may come to, as far as it is spelt out."""
+    if isinstance(node, ast.IfExp):
+        return strings(node.body) | strings(node.orelse)
+    return {node.value} if isinstance(node, ast.Constant) and type(node.value) is str else set()
+
+
+def test_every_reason_that_is_counted_is_registered():
+    counted = set()
+    for node in SYNTAX:
+        if isinstance(node, ast.Subscript) and ast.unparse(node.value).endswith("drops"):
+            counted |= strings(node.slice)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(COUNTING_CALLS):
+            counted = counted.union(*map(strings, node.args[:1]))
+    assert len(counted) > 20 and counted <= REASONS.keys()
+
+
+def test_every_registered_reason_is_in_the_code():
+    assert ROUTINE <= REASONS.keys() <= set().union(*map(strings, SYNTAX))
+
+
+def test_the_manual_has_the_same_table():
+    table = (ROOT / "docs" / "operating.md").read_text().split("| reason | means |")[1]
+    rows = re.findall(r"^\| (\w+) \| (.*) \|$", table.split("\n\n")[0].replace("`", ""), re.M)
+    assert dict(rows) == REASONS
+
+
+def test_every_reason_is_exported_from_zero():
+    page = Metrics(lambda: {"drops": {"foreign": 3}, "forward": {}, "reverse": {}}).render()
+    exported = re.findall(r'burstline_drops_total{reason="(\w+)"} (\d+)', page.decode())
+    assert dict(exported) == dict.fromkeys(REASONS, "0") | {"foreign": "3"}
