@@ -16,9 +16,11 @@ from .. import UsageError
 from ..channel.net.address import Address, parse_address
 from ..channel.net.alarm import run_loop
 from ..channel.net.machine import Machine
+from ..channel.net.options import PLAIN, SocketOptions
 from ..channel.net.process import READY
 from ..channel.net.resolver import Resolver
 from ..channel.net.runner import Runner
+from ..channel.net.sockets import describe_cut_buffers
 from .output import add_json_option
 from .parser import checked
 
@@ -36,7 +38,8 @@ class Service(NamedTuple):
     machine: Machine
     listener: socket.socket
     forward: Resolver
-    trust_forward_only: bool = False
+    options: SocketOptions = PLAIN
+    """Of the sockets that send to `forward`."""
 
 
 def add_service_options(parser: argparse.ArgumentParser, listen: str, forward: str) -> None:
@@ -108,7 +111,8 @@ async def _serve(
         if metrics is not None:
             stack.push_async_callback((await web.serve(runners[0], metrics, controls)).cleanup)
         listening = Address(*services[0].listener.getsockname()[:2])
-        for line in [*remarks, f"{READY} {listening}, forwarding to {services[0].forward.name}"]:
+        ready = f"{READY} {listening}, forwarding to {services[0].forward.name}"
+        for line in [*describe_cut_buffers(services[0].listener), *remarks, ready]:
             log.info(line)
         await signalled.wait()
         signalled.clear()

@@ -1,4 +1,5 @@
 import pytest
+from namespaces import Host, Network
 from processes import Processes
 
 
@@ -8,3 +9,17 @@ def processes(tmp_path):
     started = Processes(tmp_path)
     yield started
     started.kill_all()
+
+
+@pytest.fixture
+def host(tmp_path, processes):
+    """A network namespace with nothing but loopback."""
+    host = Host(tmp_path / "host", processes)
+    yield host
+    host.close()
+
+
+@pytest.fixture
+def network(tmp_path, processes):
+    with Network(tmp_path, processes) as network:
+        yield network

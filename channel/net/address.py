@@ -6,7 +6,20 @@ from typing import Any, NamedTuple
 from ... import UsageError
 
 SocketAddress = tuple[Any, ...]
-"""What the socket calls give and take: two items for IPv4, four for IPv6."""
+"""What the socket calls give and take: two items for IPv4, four for IPv6.
+A machine may also be given an `AddressPair`."""
+
+
+class AddressPair(NamedTuple):
+    """A sender, as a listener on a wildcard address sees it.
+
+    A machine hands it back like any other address, and the reply leaves from the one that was
+    called. So whatever rule guards a return address guards this too, and nothing keeps a table.
+    """
+
+    remote: SocketAddress
+    local: bytes
+    """Packed: 4 bytes or 16."""
 
 
 class Address(NamedTuple):
@@ -43,10 +56,22 @@ def is_loopback(host: str) -> bool:
     return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
+def is_multicast(host: str) -> bool:
+    return ipaddress.ip_address(host).is_multicast
+
+
+def is_wildcard(host: str) -> bool:
+    return host in ("0.0.0.0", "::")
+
+
 def header_bytes(address: SocketAddress) -> int:
     """What IP and UDP add to each packet for this address."""
+    if type(address) is AddressPair:
+        address = address.remote
     return 48 if len(address) == 4 and not address[0].startswith("::ffff:") else 28
 
 
 def show(address: SocketAddress) -> str:
+    if type(address) is AddressPair:
+        address = address.remote
     return str(Address(*address[:2]))

@@ -24,6 +24,7 @@ REASONS = {
     "no_client": "a reply to a client that the proxy has forgotten",
     "unresolved": "the name in --forward has no address yet",
     "send_failed": "the system would not send it, or not in time",
+    "refused": "sent to an application, and turned back by ICMP (a lower bound)",
     "stopping": "it came while the node was stopping",
     # It is past a limit.
     "overload": "more traffic, or more handshakes, than the node takes",

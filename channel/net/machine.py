@@ -51,6 +51,10 @@ class Machine:
         seconds. They must then be given with the times at which they came."""
         return 0.0
 
+    def longest_hold(self) -> float:
+        """How many seconds a packet may wait for a socket that will not take it yet."""
+        return 0.2
+
     def stop(self, now: float) -> float:
         """Begin to flush. Returns the time at which to call `close`."""
         return now

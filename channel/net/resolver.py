@@ -1,22 +1,20 @@
-"""Keeps a host name's address up to date, away from the packet path."""
+"""Keeps a host name's addresses up to date, away from the packet path."""
 
 import asyncio
 import contextlib
 import ipaddress
 import logging
-import math
 import threading
 import time
+from collections.abc import Callable
 
 from . import sockets
-from .address import Address, SocketAddress, is_loopback, show
-from .machine import Machine
+from .address import Address, SocketAddress, is_loopback, is_wildcard
 
 log = logging.getLogger("burstline")
 
 CHECK_INTERVAL = 0.5
 SETTLED_INTERVAL = 5.0
-TRIAL_SECONDS = 3.0
 
 
 class Resolver:
@@ -24,36 +22,24 @@ class Resolver:
         self.name = name
         self._loopback_only = loopback_only
         self._numeric = _is_numeric(name.host)
-        self.address: SocketAddress | None = None
-        self._chosen_at = -math.inf
-        if self._numeric:
-            self.address = next(iter(sockets.look_up(name)), None)
+        self.addresses = _as_targets(sockets.look_up(name)) if self._numeric else []
+        """A look-up that fails leaves the last ones."""
+        self.asked = self._numeric
 
-    async def follow(self, machine: Machine) -> None:
+    async def follow(self, failing: Callable[[], bool], on_answer: Callable[[], None]) -> None:
         """Look the name up every few seconds, and more often while nobody answers there."""
         next_look, complained = 0.0, False
-        while not self._numeric:
-            failing = self.address is None or machine.unanswered(time.monotonic())
-            if failing or time.monotonic() >= next_look:
+        # Even a numeric address does not resolve until the interface of its zone is there.
+        while not (self._numeric and self.addresses):
+            if not self.addresses or failing() or time.monotonic() >= next_look:
                 found = await self._look_up()
                 next_look = time.monotonic() + SETTLED_INTERVAL
                 if not found and not complained:
                     log.info(f"cannot find {self.name.host}; trying again until it resolves")
-                complained = not found
-                self.choose(found, failing, machine.ever_answered, time.monotonic())
+                complained, self.asked = not found, True
+                self.addresses = found or self.addresses
+                on_answer()
             await asyncio.sleep(CHECK_INTERVAL)
-
-    def choose(self, found: list[SocketAddress], failing: bool, proven: bool, now: float) -> None:
-        """A failed look-up keeps the last address. A silent address yields to the next, but once
-        IPv4 or IPv6 has worked, only to its own kind: the other is most likely the same host."""
-        if self.address is not None and self.address in found:
-            if not failing or now < self._chosen_at + TRIAL_SECONDS:
-                return
-            choices = [each for each in found if not proven or len(each) == len(self.address)]
-            found = choices[choices.index(self.address) + 1 :] or choices
-        if found and found[0] != self.address:
-            self.address, self._chosen_at = found[0], now
-            log.info(f"{self.name} is at {show(self.address)}")
 
     async def _look_up(self) -> list[SocketAddress]:
         loop = asyncio.get_running_loop()
@@ -68,9 +54,25 @@ class Resolver:
             with contextlib.suppress(RuntimeError):  # the loop has closed meanwhile
                 loop.call_soon_threadsafe(tell, found)
 
-        # A daemon, so that a name server which hangs cannot hold up the node's exit.
-        threading.Thread(target=ask, daemon=True).start()
-        return [found for found in await answer if not self._loopback_only or is_loopback(found[0])]
+        try:
+            # A daemon, so that a name server which hangs cannot hold up the node's exit.
+            threading.Thread(target=ask, daemon=True).start()
+        except RuntimeError:  # no thread is to be had just now
+            return []
+        found = _as_targets(await answer)
+        return [each for each in found if not self._loopback_only or is_loopback(each[0])]
+
+
+def _as_targets(found: list[SocketAddress]) -> list[SocketAddress]:
+    """Each as the address that packets for it really go to, and so that replies come from."""
+    targets = []
+    for host, port, *scope in found:
+        if host.startswith("::ffff:") and "." in host:
+            host, scope = host.removeprefix("::ffff:"), []
+        if is_wildcard(host):
+            host = "::1" if scope else "127.0.0.1"
+        targets.append((host, port, *scope))
+    return list(dict.fromkeys(targets))
 
 
 def _is_numeric(host: str) -> bool:

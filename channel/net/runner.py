@@ -8,47 +8,75 @@ from collections import deque
 from time import monotonic, time
 from typing import Any
 
-from . import sockets
-from .address import SocketAddress, header_bytes
+from .address import show
 from .alarm import make_alarm
+from .delivery import ONSET, Delivery
+from .drop_log import DropLog
+from .faults import address_fault
 from .machine import FORWARD, LISTEN, Machine
+from .options import PLAIN, SocketOptions
+from .port import Port, Side
+from .receiving import receive, stamp_arrivals
 from .resolver import Resolver
+from .send_queue import Room
+from .to_application import ToApplication
+from .to_node import ToNode
 
 log = logging.getLogger("burstline")
 
 MOST_BATCHES = 16
-"""How much of one socket's backlog is read before the others and the timers get their turn."""
+"""How much of one socket's queue is read before the others and the timers get their turn."""
 
 LONGEST_WAIT = 0.025
+REVIEW_INTERVAL = 0.5
+
+FORWARD_FAULT_LAPSE = 60.0
+"""A node that is not ready may be sent nothing more, and could then never show that it is."""
 
 
 class Runner:
-    """With `trust_forward_only`, the forwarding sockets drop what other hosts send them."""
+    """`options` are those of the sockets that send to `forward`."""
 
     def __init__(
-        self, machine: Machine, listener: socket.socket, forward: Resolver, trust_forward_only: bool
+        self,
+        machine: Machine,
+        listener: socket.socket,
+        forward: Resolver,
+        options: SocketOptions = PLAIN,
     ) -> None:
-        self.machine, self._forward = machine, forward
-        self._trust_forward_only = trust_forward_only
+        self.machine, self._resolver = machine, forward
         self._loop = asyncio.get_running_loop()
-        self._sender = sockets.TrainSender()
-        self._sockets: dict[int, socket.socket] = {}
-        self._target: SocketAddress | None = None  # where the forwarding sockets send
-        self._local: SocketAddress = ()  # what they are bound to
+        self._drops = DropLog(machine.drops, log.info)
+        # Callers come and go, so a fault on their side holds only while it keeps happening.
+        self._back, self._onward = Delivery(lapse=ONSET), Delivery(FORWARD_FAULT_LAPSE)
+        self._listener = Port(LISTEN, listener, self._side(self._back))
+        kind = ToApplication if options.to_application else ToNode
+        self._forwarding = kind(machine, forward, self._side(self._onward), options)
         self._alarm, self._alarm_at = make_alarm(self._ring), math.inf
         self._lateness: deque[float] = deque(maxlen=1024)  # of the latest alarms
         self._now = -math.inf  # the latest time that the machine was given
         self._waiting = 0.0  # if not 0, the listener is read only when the alarm rings
         self._stamped: bool | None = None
-        self._resolving = asyncio.create_task(forward.follow(machine))
-        self._watch(LISTEN, listener)
+        self._fault: str | None = None
+        self._forwarding.follow_name()
+        self._resolving = asyncio.create_task(
+            forward.follow(lambda: machine.unanswered(monotonic()), self._forwarding.follow_name)
+        )
+        self._reviewing = self._loop.call_later(REVIEW_INTERVAL, self._review)
+        self._closed = False
         self.settle()
 
+    def _side(self, delivery: Delivery) -> Side:
+        return Side(self._readable, self.machine.longest_hold, self._drops, delivery, Room())
+
     def status(self) -> dict[str, Any]:
-        status = self.machine.status(monotonic())
-        status["resolved"] = self._forward.address is not None
-        if overflow := sum(map(sockets.kernel_drops, self._sockets.values())):
-            status["drops"]["kernel_buffer"] = status["drops"].get("kernel_buffer", 0) + overflow
+        now = monotonic()
+        if not self._closed:
+            self._listener.review(now)
+            self._find_fault(now)
+        status = self.machine.status(now)
+        status["resolved"] = self._forwarding.target is not None
+        status["fault"] = self._fault
         if lateness := sorted(self._lateness):
             p50, p99 = (round(1000 * lateness[len(lateness) * p // 100], 3) for p in (50, 99))
             status["timer_lateness_ms"] = {"p50": p50, "p99": p99}
@@ -56,7 +84,7 @@ class Runner:
 
     def stop(self) -> float:
         """Begin to flush. Returns how many seconds that needs."""
-        self._drain(LISTEN)
+        self._drain(self._listener)
         now = monotonic()
         end = self.machine.stop(now)
         self.settle()
@@ -66,9 +94,11 @@ class Runner:
         self.machine.close(monotonic())
         self._flush()
         self._resolving.cancel()
+        self._reviewing.cancel()
         self._alarm.close()
-        for port in list(self._sockets):
-            self._release(port)
+        self._listener.close()
+        self._forwarding.close()
+        self._closed = True
 
     def settle(self) -> None:
         """Send what the machine has put out, do what is due, and set the alarm."""
@@ -77,9 +107,11 @@ class Runner:
         wake = machine.wake()
         if wake <= (now := monotonic()):
             if self._waiting:
-                self._drain(LISTEN)
+                self._drain(self._listener)
             self._now = now = max(now, self._now)
             machine.tick(now)
+            if len(machine.drops) != self._drops.known:
+                self._drops.notice_new(None, now)
             self._flush()
             wake = machine.wake()
         if wake != self._alarm_at:
@@ -88,7 +120,7 @@ class Runner:
         if (can_wait := machine.can_wait()) != self._waiting:
             self._choose_when_to_read(can_wait)
         while machine.released_ports:
-            self._release(machine.released_ports.pop())
+            self._forwarding.release(machine.released_ports.pop())
         while machine.notices:
             log.info(machine.notices.popleft())
 
@@ -97,45 +129,54 @@ class Runner:
             self._lateness.append(late)
         # No packet is called late while it is waiting to be read.
         if not self._waiting:
-            self._drain(LISTEN)
-            if FORWARD in self._sockets:
-                self._drain(FORWARD)
+            self._drain(self._listener)
+            if port := self._forwarding.ports.get(FORWARD):
+                self._drain(port)
         self._alarm_at = math.nan
         self.settle()
 
-    def _readable(self, port: int) -> None:
+    def _readable(self, port: Port) -> None:
         self._drain(port)
         self.settle()
 
-    def _drain(self, port: int) -> None:
-        machine, sock = self.machine, self._sockets[port]
-        guarded = port != LISTEN and self._trust_forward_only
+    def _drain(self, port: Port) -> None:
+        machine, forwarding, number = self.machine, self._forwarding, port.number
+        hosts = None if number == LISTEN else forwarding.hosts
+        port.stirred = True
         for _ in range(MOST_BATCHES):
-            trains, more = sockets.receive(sock)
+            trains, more = receive(port.socket)
+            if more:
+                port.hear_refusals(error_met=not trains)
+            elif not trains:
+                return
             now, wall = monotonic(), time()
+            silent = forwarding.searching and number != LISTEN and machine.unanswered(now)
             for sender, packets, came in trains:
-                if guarded and self._target is not None and sender[0] != self._target[0]:
-                    machine.drops["stranger"] += len(packets)
+                if hosts is not None and sender[0] not in hosts:
+                    cause = f"from {show(sender)}; if that is the application, --forward to it"
+                    self._drops.count("stranger", len(packets), cause, now)
                     continue
                 # The age is bounded, so a wall clock that jumps can misplace nothing far.
                 age = min(self._waiting, max(0.0, wall - came)) if came else 0.0
                 self._now = max(self._now, now - age)
-                machine.receive(port, packets, sender, self._now)
+                machine.receive(number, packets, sender, self._now)
+                if len(machine.drops) != self._drops.known:
+                    self._drops.notice_new(sender, now)
+            # Only the machine can tell an answer from a forgery.
+            if silent and not machine.unanswered(now):
+                forwarding.answered(port, now)
             self._flush()
-            if not more or port not in self._sockets:
+            if not more:
                 return
 
     def _choose_when_to_read(self, can_wait: float) -> None:
         """A source that has a slot to fill is woken once for the slot, not for each datagram."""
-        listener = self._sockets[LISTEN]
         if can_wait and self._stamped is None:
-            self._stamped = sockets.stamp_arrivals(listener)
+            self._stamped = stamp_arrivals(self._listener.socket)
         if not self._stamped or can_wait > LONGEST_WAIT:
             can_wait = 0.0
-        if can_wait and not self._waiting:
-            self._loop.remove_reader(listener.fileno())
-        elif self._waiting and not can_wait:
-            self._watch(LISTEN, listener)
+        if bool(can_wait) != bool(self._waiting):
+            self._listener.read_when_ready(not can_wait)
         self._waiting = can_wait
 
     def _flush(self) -> None:
@@ -143,44 +184,30 @@ class Runner:
         if not machine.outbox:
             return
         outbox, machine.outbox = machine.outbox, []
-        for port, address, packets in outbox:
+        for number, address, packets in outbox:
             if address is None:
-                if self._forward.address is not self._target:
-                    self._retarget()
-                address = self._target
-            if address is None:
-                machine.drops["unresolved"] += len(packets)
-                continue
-            sock = self._sockets.get(port) or self._open(port)
-            if failed := self._sender.send(sock, packets, address) if sock else len(packets):
-                machine.drops["send_failed"] += failed
+                self._forwarding.send(number, packets)
+            else:
+                self._listener.send(packets, address)
 
-    def _retarget(self) -> None:
-        target = self._target = self._forward.address
-        assert target is not None
-        self.machine.forward_header_bytes = header_bytes(target)
-        local = sockets.facing(target)
-        if local != self._local:
-            self._local = local
-            for port in self._sockets.keys() - {LISTEN}:
-                self._release(port)
+    def _review(self) -> None:
+        self._reviewing = self._loop.call_later(REVIEW_INTERVAL, self._review)
+        now = monotonic()
+        self._listener.review(now)
+        self._forwarding.review(now)
+        self._drops.review(now)
+        self._find_fault(now)
+        self.settle()
 
-    def _open(self, port: int) -> socket.socket | None:
-        try:
-            sock = sockets.open_socket(self._local)
-        except OSError as error:
-            self.machine.notice("socket", f"cannot open a socket: {error.strerror}", monotonic())
-            return None
-        self._watch(port, sock)
-        return sock
-
-    def _watch(self, port: int, sock: socket.socket) -> None:
-        self._sockets[port] = sock
-        self._loop.add_reader(sock.fileno(), self._readable, port)
-
-    def _release(self, port: int) -> None:
-        if (sock := self._sockets.pop(port, None)) is not None:
-            self._loop.remove_reader(sock.fileno())
-            if overflow := sockets.kernel_drops(sock):
-                self.machine.drops["kernel_buffer"] += overflow
-            sock.close()
+    def _find_fault(self, now: float) -> None:
+        listening, target = self._listener.socket.getsockname(), self._forwarding.target
+        onward, back = self._onward.fault(now), self._back.fault(now)
+        fault = (
+            address_fault(listening, self._resolver.name, target)
+            or (onward and f"nothing gets through to --forward: {onward}")
+            or (back and f"no reply gets through: {back}")
+        )
+        if bool(fault) != bool(self._fault) and self._resolver.asked:
+            topic, text = ("fault", f"not ready: {fault}") if fault else ("mended", "ready again")
+            self.machine.notice(topic, text, now)
+        self._fault = fault

@@ -1,100 +1,20 @@
-"""UDP sockets that move packets in trains, and fall back to one at a time where they must.
+"""Opens UDP sockets, and asks the system about addresses.
 
-They are never connected: on a connected socket, an ICMP error makes the next send fail.
+They are never connected: a reply may come from another address than the one that was called.
 """
 
 import contextlib
 import errno
 import socket
-import struct
-import sys
-from collections.abc import Callable
 
-from ... import UsageError, _speedups
-from .address import Address, SocketAddress, is_loopback
+from ... import UsageError
+from .address import Address, SocketAddress, is_loopback, is_multicast, is_wildcard
+from .options import LINUX, PLAIN, SocketOptions
+from .receiving import join_trains, tell_local_address
 
-BATCH = 64
 BUFFER_BYTES = 8 << 20
 
-# Linux's numbers, which Python's socket module lacks.
-_LINUX = sys.platform == "linux"
-_UDP_SEGMENT, _UDP_GRO, _SO_RCVBUFFORCE, _SO_MEMINFO = 103, 104, 33, 55
-_MOST_SEGMENTS, _MOST_SEGMENT_BYTES = 64, 65000
-
-_SO_TIMESTAMPNS = 35
-_TIMESPEC = struct.Struct("ll")
-_ONE_MOMENT = 0.00025
-
-Trains = list[tuple[SocketAddress, list[bytes], float]]
-"""Runs of packets from one sender and one moment, each with the wall-clock time of that moment.
-The time is 0 unless `stamp_arrivals` was called."""
-
-
-def receive_with_recvmsg(sock: socket.socket) -> tuple[Trains, bool]:
-    """A batch of what is waiting, and whether there may be more."""
-    trains: Trains = []
-    for _ in range(BATCH):
-        try:
-            data, controls, _, sender = sock.recvmsg(65536, 64)
-        except OSError:
-            return trains, False
-        packets, came = [data], 0.0
-        for _, kind, value in controls:
-            if kind == _UDP_GRO:
-                size = int.from_bytes(value, sys.byteorder)
-                packets = [data[at : at + size] for at in range(0, len(data), size)]
-            else:
-                seconds, nanoseconds = _TIMESPEC.unpack(value)
-                came = seconds + nanoseconds * 1e-9
-        if trains and trains[-1][0] == sender and came - trains[-1][2] < _ONE_MOMENT:
-            trains[-1][1].extend(packets)
-        else:
-            trains.append((sender, packets, came))
-    return trains, True
-
-
-receive: Callable[[socket.socket], tuple[Trains, bool]] = _speedups.pick(
-    "channel.net._recvmmsg", "receive", receive_with_recvmsg
-)
-
-
-class TrainSender:
-    """Gives the kernel each run of packets of one size in one call."""
-
-    def __init__(self) -> None:
-        self._segments = _LINUX
-
-    def send(self, sock: socket.socket, packets: list[bytes], address: SocketAddress) -> int:
-        """Returns how many could not be sent."""
-        start, failed, count = 0, 0, len(packets)
-        while start < count:
-            size, stop = len(packets[start]), start + 1
-            if stop < count and size and self._segments:
-                limit = min(count, start + _MOST_SEGMENTS, start + _MOST_SEGMENT_BYTES // size)
-                while stop < limit and len(packets[stop]) == size:
-                    stop += 1
-                if stop < limit and 0 < len(packets[stop]) < size:  # the last may be shorter
-                    stop += 1
-            if stop - start == 1 or not self._send_segments(sock, packets[start:stop], address):
-                for packet in packets[start:stop]:
-                    try:
-                        sock.sendto(packet, address)
-                    except OSError:
-                        failed += 1
-            start = stop
-        return failed
-
-    def _send_segments(
-        self, sock: socket.socket, packets: list[bytes], address: SocketAddress
-    ) -> bool:
-        size = struct.pack("H", len(packets[0]))
-        try:
-            sock.sendmsg(packets, [(socket.IPPROTO_UDP, _UDP_SEGMENT, size)], 0, address)
-        except OSError as error:
-            if error.errno == errno.EIO:  # the device cannot; other errors may pass
-                self._segments = False
-            return False
-        return True
+_SO_RCVBUFFORCE = 33
 
 
 def facing(target: SocketAddress) -> SocketAddress:
@@ -105,21 +25,38 @@ def facing(target: SocketAddress) -> SocketAddress:
     return ("127.0.0.1" if private else "0.0.0.0", 0)
 
 
+def _socket_for(address: SocketAddress) -> socket.socket:
+    family = socket.AF_INET6 if len(address) == 4 else socket.AF_INET
+    return socket.socket(family, socket.SOCK_DGRAM)
+
+
 def open_socket(
-    address: SocketAddress, share_port: bool = False, trains: bool = True
+    address: SocketAddress,
+    share_port: bool = False,
+    trains: bool = True,
+    options: SocketOptions = PLAIN,
+    listener: bool = False,
 ) -> socket.socket:
     """With `trains`, the kernel may join packets, so read it with `receive` alone."""
-    sock = socket.socket(
-        socket.AF_INET6 if len(address) == 4 else socket.AF_INET, socket.SOCK_DGRAM
-    )
+    sock = _socket_for(address)
     try:
         sock.setblocking(False)
         if share_port:
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
         enlarge_buffers(sock)
-        if _LINUX and trains:
-            with contextlib.suppress(OSError):
-                sock.setsockopt(socket.IPPROTO_UDP, _UDP_GRO, 1)
+        options.apply(sock)
+        if trains:
+            join_trains(sock)
+        if listener and is_wildcard(address[0]):
+            tell_local_address(sock)
+        elif listener and is_multicast(address[0]):
+            # Others on this machine may listen to the group too.
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            if len(address) == 4:  # a group of link scope is bound together with its link
+                interface = address[3] or options.multicast_interface
+                address = (*address[:3], interface)
+                options = options._replace(multicast_interface=interface)
+            options.join(sock, address[0])
         sock.bind(address)
     except OSError:
         sock.close()
@@ -134,26 +71,25 @@ def enlarge_buffers(sock: socket.socket) -> None:
             with contextlib.suppress(OSError):
                 sock.setsockopt(socket.SOL_SOCKET, option, size)
                 break
-    if _LINUX:
+    if LINUX:
         with contextlib.suppress(OSError):
             sock.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, BUFFER_BYTES)
 
 
-def stamp_arrivals(sock: socket.socket) -> bool:
-    """Prepare a socket to be read late. False if the system cannot, or its buffer is too small."""
-    if _LINUX and sock.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) >= BUFFER_BYTES // 2:
-        with contextlib.suppress(OSError):
-            sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-            return True
-    return False
-
-
-def kernel_drops(sock: socket.socket) -> int:
-    """Packets that found the socket's buffer full. Only Linux tells."""
-    if _LINUX:
-        with contextlib.suppress(OSError, struct.error):
-            return int(struct.unpack("9I", sock.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36))[8])
-    return 0
+def describe_cut_buffers(sock: socket.socket) -> list[str]:
+    """A line for each buffer that is smaller than was asked for."""
+    lines = []
+    for name, option, limit in (
+        ("receive", socket.SO_RCVBUF, "net.core.rmem_max"),
+        ("send", socket.SO_SNDBUF, "net.core.wmem_max"),
+    ):
+        if (size := sock.getsockopt(socket.SOL_SOCKET, option)) < BUFFER_BYTES:
+            cure = f"{limit}={BUFFER_BYTES}" if LINUX else f"kern.ipc.maxsockbuf={2 * BUFFER_BYTES}"
+            lines.append(
+                f"the system cut the {name} buffer to {size // 1000} kB; "
+                f"for video or high rates, run sysctl -w {cure}"
+            )
+    return lines
 
 
 def look_up(address: Address) -> list[SocketAddress]:
@@ -171,13 +107,58 @@ def is_on_loopback(address: Address) -> bool:
     return bool(found) and all(is_loopback(each[0]) for each in found)
 
 
-def listen_at(address: Address, share_port: bool = False, trains: bool = True) -> socket.socket:
+def is_gone(address: SocketAddress) -> bool:
+    """Whether an address that was bound has since been taken from this machine."""
+    try:
+        with _socket_for(address) as sock:
+            sock.bind((address[0], 0, *address[2:]))
+    except OSError as error:
+        return error.errno in (errno.EADDRNOTAVAIL, errno.ENODEV)
+    return False
+
+
+def is_local(target: SocketAddress) -> bool:
+    """Whether packets for it stay on this machine. A bind alone proves nothing where
+    `ip_nonlocal_bind` is set, and `source_for` alone misses a secondary IPv4 address."""
+    if is_loopback(target[0]) or (source := source_for(target)) == target[0]:
+        return True
+    if source is None or len(target) == 4 or is_multicast(target[0]):
+        return False
+    try:
+        with _socket_for(target) as sock:
+            sock.bind((target[0], 0))
+            sock.connect(target)
+    except OSError:
+        return False
+    return True
+
+
+def source_for(target: SocketAddress) -> str | None:
+    """The host that the system would send to `target` from. Asking sends nothing."""
+    try:
+        with _socket_for(target) as sock:
+            sock.connect(target)
+            return str(sock.getsockname()[0])
+    except OSError:
+        return None
+
+
+def listen_at(
+    address: Address, share_port: bool = False, trains: bool = True, options: SocketOptions = PLAIN
+) -> socket.socket:
     found = look_up(address)
     if not found:
         raise UsageError(f"cannot find {address.host}; listen on an address of this machine")
+    group = is_multicast(found[0][0])
+    if group and share_port:
+        raise UsageError("every worker would get each packet of a group; leave out --workers")
     try:
-        return open_socket(found[0], share_port, trains)
+        return open_socket(found[0], share_port, trains, options, listener=True)
     except OSError as error:
+        if group and error.errno in (errno.ENODEV, errno.EINVAL):
+            raise UsageError(
+                f"cannot tell where to join {address.host}; give --multicast-interface"
+            ) from None
         raise cannot_listen(address, error) from None
 
 

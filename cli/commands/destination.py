@@ -6,6 +6,7 @@ from ...channel.net.resolver import Resolver
 from ...channel.net.sockets import listen_at
 from ...nodes.destination import Destination
 from ..options import node
+from ..options.sockets import node_sockets
 from ..service import Service, serve, start_log
 
 
@@ -16,8 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     settings = node.node_settings(args, [args.listen])
-    listener, forward = listen_at(args.listen), Resolver(args.forward)
-    service = Service(Destination(settings), listener, forward, trust_forward_only=True)
+    sockets = node_sockets(args)
+    listener = listen_at(args.listen, options=sockets.tunnel)
+    service = Service(Destination(settings), listener, Resolver(args.forward), sockets.application)
     start_log("destination", args)
     status = serve([service], args.metrics, node.node_controls(settings), [node.BUDGET_COMES_LATER])
     node.print_counts(status, args.json)

@@ -1,6 +1,7 @@
 """Repair hop 1 and protect hop 2, for any number of sources, in both directions."""
 
 import argparse
+import sys
 from typing import Any
 
 from ... import UsageError
@@ -8,6 +9,7 @@ from ...channel.net.resolver import Resolver
 from ...channel.net.sockets import listen_at
 from ...nodes.relay import Relay
 from ..options import node
+from ..options.sockets import node_sockets
 from ..output import print_json
 from ..parser import integer
 from ..service import Service, serve, start_log
@@ -28,16 +30,23 @@ def run(args: argparse.Namespace) -> int:
     settings = node.node_settings(args, [args.listen, args.forward])
     if args.metrics and args.metrics.port + args.workers > 65536:
         raise UsageError("each worker takes the next port after --metrics; give a lower one")
-    if args.workers > 1:
-        listen_at(args.listen).close()  # else a relay that is there already would be joined
-    listeners = [listen_at(args.listen, share_port=args.workers > 1) for _ in range(args.workers)]
+    options, shared, remarks = (
+        node_sockets(args).tunnel,
+        args.workers > 1,
+        [node.BUDGET_COMES_LATER],
+    )
+    if shared:  # else a relay that is there already would be joined
+        listen_at(args.listen, options=options).close()
+    if shared and sys.platform != "linux":
+        remarks.append("only Linux spreads sessions over --workers; here one of them gets all")
+    listeners = [listen_at(args.listen, shared, options=options) for _ in range(args.workers)]
 
     def work(index: int) -> dict[str, Any]:
         start_log("relay" if args.workers == 1 else f"relay {index}", args)
         forward = Resolver(args.forward, node.must_stay_on_loopback(args))
         metrics = args.metrics and args.metrics._replace(port=args.metrics.port + index)
-        service = Service(Relay(settings), listeners[index], forward)
-        return serve([service], metrics, node.node_controls(settings), [node.BUDGET_COMES_LATER])
+        service = Service(Relay(settings), listeners[index], forward, options)
+        return serve([service], metrics, node.node_controls(settings), remarks)
 
     if args.workers == 1:
         node.print_counts(work(0), args.json)

@@ -14,6 +14,7 @@ from ...nodes.fixed.planner import Traffic
 from ...nodes.session.terms import describe_budget
 from ...nodes.source import Source
 from ..options import node
+from ..options.sockets import node_sockets
 from ..options.terms import add_terms_options, add_traffic_options, terms_from, terms_from_flags
 from ..service import Service, serve, start_log
 
@@ -35,7 +36,9 @@ def run(args: argparse.Namespace) -> int:
     if args.control:
         controls["terms"] = partial(_change_terms, source)
     forward = Resolver(args.forward, node.must_stay_on_loopback(args))
-    service = Service(source, listen_at(args.listen), forward)
+    sockets = node_sockets(args)
+    listener = listen_at(args.listen, options=sockets.application)
+    service = Service(source, listener, forward, sockets.tunnel)
     start_log("source", args)
     remarks = [terms.describe(), describe_budget(terms)]
     node.print_counts(serve([service], args.metrics, controls, remarks), args.json)

@@ -17,6 +17,7 @@ from ...nodes.session.settings import Settings
 from ..output import print_json
 from ..parser import integer
 from ..service import add_service_options, check_service_options
+from .sockets import add_socket_options
 
 if TYPE_CHECKING:
     from ...nodes.monitoring.web import Control
@@ -55,6 +56,7 @@ def add_node_options(parser: argparse.ArgumentParser, listen: str, forward: str)
         metavar="N",
         help="the largest UDP payload on a hop (default: %(default)s)",
     )
+    add_socket_options(parser)
 
 
 def add_deliver_option(parser: argparse.ArgumentParser, what: str) -> None:

@@ -30,7 +30,10 @@ async def serve(runner: Runner, address: Address, controls: Mapping[str, Control
         return web.Response(text="ok\n")
 
     async def show_readiness(request: web.Request) -> web.Response:
-        if runner.status().get("connected", True):
+        status = runner.status()
+        if status["fault"]:
+            return web.Response(status=503, text=f"{status['fault']}\n")
+        if status.get("connected", True):
             return web.Response(text="ok\n")
         return web.Response(status=503, text="the next node does not answer\n")
 

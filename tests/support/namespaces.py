@@ -4,14 +4,17 @@ A namespace here has no name. A process holds it open until its standard input c
 test run that is killed leaves no link or mount behind.
 """
 
+import ctypes
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from processes import PATIENCE, eventually, needs
+from processes import PATIENCE, eventually, needs, udp_socket
 
 MTU = 1500
+CLONE_NEWNET = 0x40000000
 
 needs_namespaces = needs("ip", "ss", "unshare", "nsenter", root=True)
 
@@ -26,13 +29,16 @@ class Host:
     """Has its own network, /etc/hosts, /run and working folder, and asks no name server."""
 
     def __init__(self, folder, processes):
-        self.folder, self._processes, self.address = folder, processes, None
+        self.folder, self._processes = folder, processes
+        self.address = self.address6 = None
         folder.mkdir()
         (folder / "nsswitch.conf").write_text("passwd: files\ngroup: files\nhosts: files\n")
+        (folder / "host.conf").write_text("multi on\n")
         self.know({})
         script = """
             mount --bind hosts /etc/hosts
             mount --bind nsswitch.conf /etc/nsswitch.conf
+            mount --bind host.conf /etc/host.conf
             mount -t tmpfs -o mode=755 tmpfs /run
             ip link set lo up
             echo up
@@ -48,8 +54,9 @@ class Host:
         assert self._holder.stdout.readline() == b"up\n", "cannot make a namespace"
 
     def know(self, names):
-        """Replace the names that resolve here. The file is a mount, so it is rewritten in place."""
-        lines = [f"{address} {name}\n" for name, address in names.items()]
+        """Replace the names that resolve here, each to one address or to several with spaces.
+        The file is a mount, so it is rewritten in place."""
+        lines = [f"{each} {name}\n" for name, found in names.items() for each in found.split()]
         (self.folder / "hosts").write_text("".join(["127.0.0.1 localhost\n", *lines]))
 
     def inside(self, *command):
@@ -69,6 +76,28 @@ class Host:
         result = self.attempt(*command)
         assert result.returncode == 0, f"{command}: {result.stdout}{result.stderr}"
         return result.stdout
+
+    def shell(self, script):
+        return self.run("sh", "-ec", script)
+
+    def call(self, function, *arguments):
+        """Run it in a thread that has this host's network. Sockets that it opens stay there."""
+
+        def enter():
+            with open(f"/proc/{self.pid}/ns/net") as namespace:
+                assert ctypes.CDLL(None).setns(namespace.fileno(), CLONE_NEWNET) == 0
+            return function(*arguments)
+
+        with ThreadPoolExecutor(1) as thread:
+            return thread.submit(enter).result()
+
+    def udp_socket(self, host, port=0):
+        return self.call(udp_socket, (host, port))
+
+    def firewall(self, hook, *rules):
+        """Replace this host's rules."""
+        chain = f"chain c {{ type filter hook {hook} priority 0; {'; '.join(rules)}; }}"
+        self.run("nft", f"flush ruleset; table inet t {{ {chain}; }}" if rules else "flush ruleset")
 
     def start(self, *command, **variables):
         return self._processes.run(*self.inside(*command), env=environment(**variables))
@@ -104,7 +133,13 @@ class Network:
             ip link set {port} master switch up
         """
         self._switch.run("sh", "-ec", plug)
-        host.run("sh", "-ec", f"ip address add {host.address}/24 dev eth0; ip link set eth0 up")
+        host.address6 = f"2001:db8::{len(self.hosts)}"
+        host.shell(f"""
+            echo 0 > /proc/sys/net/ipv6/conf/eth0/accept_dad
+            ip address add {host.address}/24 dev eth0
+            ip address add {host.address6}/64 dev eth0 nodad
+            ip link set eth0 up
+        """)
         return host
 
     def fragments(self):

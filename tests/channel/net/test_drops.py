@@ -2,10 +2,15 @@
 
 import ast
 import re
+from collections import Counter
 from pathlib import Path
 
+from burstline.channel.net.drop_log import DropLog
 from burstline.channel.net.drops import REASONS, ROUTINE
+from burstline.channel.net.process import READY
+from burstline.lab.testbed import free_addresses
 from burstline.nodes.monitoring.metrics import Metrics
+from processes import udp_socket
 
 ROOT = Path(__file__).parents[3]
 COUNTING_CALLS = ("Rejected", "drops.count")
@@ -49,3 +54,30 @@ def test_every_reason_is_exported_from_zero():
     page = Metrics(lambda: {"drops": {"foreign": 3}, "forward": {}, "reverse": {}}).render()
     exported = re.findall(r'burstline_drops_total{reason="(\w+)"} (\d+)', page.decode())
     assert dict(exported) == dict.fromkeys(REASONS, "0") | {"foreign": "3"}
+
+
+def test_a_reason_is_told_at_once_and_then_each_minute_but_a_routine_one_only_once():
+    counts, lines = Counter(), []
+    log = DropLog(counts, lines.append)
+    log.count("unresolved", 1, None, 0)
+    for second in range(150):
+        counts.update(["foreign", "repeated"])
+        if len(counts) != log.known:
+            log.notice_new(("192.0.2.1", 9), second)
+        log.count("send_failed", 2, f"cause {second}", second)
+        log.review(second)
+    foreign, failed = (f"as {reason}: {REASONS[reason]}" for reason in ("foreign", "send_failed"))
+    assert [line for line in lines if "foreign" in line] == [
+        f"dropped 1 {foreign}; from 192.0.2.1:9",
+        *[f"dropped 60 more {foreign}"] * 2,
+    ]
+    assert f"dropped 120 more {failed}; cause 60" in lines
+    assert len(lines) == 7 and counts["send_failed"] == 300 and counts["unresolved"] == 1
+
+
+def test_a_node_names_the_sender_of_its_first_drop(processes):
+    listen, forward = free_addresses(2)
+    relay = processes.burstline("relay", "--listen", listen, "--forward", forward).wait_for(READY)
+    with udp_socket() as stranger:
+        stranger.sendto(b"hello?", listen)
+        relay.wait_for(f"not a Burstline packet; from 127.0.0.1:{stranger.getsockname()[1]}")

@@ -2,22 +2,13 @@
 
 import json
 
-import pytest
 from burstline.channel.net.process import READY
-from namespaces import Host, needs_namespaces
+from namespaces import needs_namespaces
 from processes import STALL_PROOF, eventually
 
 pytestmark = needs_namespaces
 
 ENTRY, EXIT = "127.0.0.1:5000", "127.0.0.1:5001"
-
-
-@pytest.fixture
-def host(tmp_path, processes):
-    host = Host(tmp_path / "host", processes)
-    host.run("burstline", "keygen", "--output", "key")
-    yield host
-    host.close()
 
 
 def start(host, role, listen, forward):
@@ -39,6 +30,7 @@ def heals(host):
 
 
 def test_names_that_resolve_late_and_then_move(host):
+    host.run("burstline", "keygen", "--output", "key")
     source = start(host, "source", ENTRY, "relay.test:7000")
     relay = start(host, "relay", "127.0.0.2:7000", "studio.test:7001")
     destination = start(host, "destination", "127.0.0.3:7001", EXIT)

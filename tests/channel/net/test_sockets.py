@@ -1,15 +1,19 @@
 """The fast paths of the sockets and the timer, and their fallbacks."""
 
 import asyncio
-import errno
 import math
 import select
+import subprocess
+import sysconfig
 import time
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
 
 import pytest
-from burstline.channel.net import alarm, sockets
-from burstline.channel.net.address import Address
-from burstline.channel.net.resolver import Resolver
+from burstline.channel.net import alarm, receiving, sending, sockets
+from burstline.channel.net.address import Address, AddressPair, header_bytes, show
+from namespaces import needs_namespaces
+from processes import needs
 
 PACKETS = [
     bytes([size % 251]) * size
@@ -17,26 +21,18 @@ PACKETS = [
 ]
 
 
-class NoSegments:
-    def __init__(self, sock):
-        self.sendto = sock.sendto
-
-    def sendmsg(self, *arguments):
-        raise OSError(errno.EIO, "the device cannot")
-
-
 @pytest.mark.parametrize("host", [("127.0.0.1", 0), ("::1", 0, 0, 0)], ids=["v4", "v6"])
 @pytest.mark.parametrize(
-    "receive", [sockets.receive, sockets.receive_with_recvmsg], ids=["chosen", "pure"]
+    "receive", [receiving.receive, receiving.receive_with_recvmsg], ids=["chosen", "pure"]
 )
-@pytest.mark.parametrize("wrap", [lambda sock: sock, NoSegments], ids=["segments", "singly"])
-def test_trains_keep_their_boundaries_and_senders(host, receive, wrap):
+@pytest.mark.parametrize("segments", [True, False], ids=["segments", "singly"])
+def test_trains_keep_their_boundaries_and_senders(host, receive, segments):
     with (
         sockets.open_socket(host) as near,
         sockets.open_socket(host) as other,
         sockets.open_socket(host) as far,
     ):
-        assert sockets.TrainSender().send(wrap(near), PACKETS, far.getsockname()) == 0
+        assert sending.send(near, PACKETS, 0, far.getsockname(), (), segments) is None
         other.sendto(b"other", far.getsockname())
         expected = [(near.getsockname(), packet) for packet in PACKETS] + [
             (other.getsockname(), b"other")
@@ -58,9 +54,9 @@ def test_the_kernels_drops_are_counted():
         for _ in range(600):
             near.sendto(bytes(60_000), far.getsockname())
         received = 0
-        while trains := sockets.receive(far)[0]:
+        while trains := receiving.receive(far)[0]:
             received += len(trains[0][1])
-        assert sockets.kernel_drops(far) == 600 - received > 0
+        assert receiving.kernel_drops(far) == 600 - received > 0
 
 
 @pytest.mark.parametrize("kind", [alarm.TimerfdAlarm, alarm.LoopAlarm])
@@ -83,11 +79,31 @@ def test_an_alarm_is_never_early(kind):
     assert min(alarm.run_loop(lateness())) >= 0
 
 
-@pytest.mark.parametrize("receive", [sockets.receive, sockets.receive_with_recvmsg])
+@pytest.fixture
+def with_wide_time(tmp_path):
+    """The C function, with the numbers that a 32-bit system with 64-bit time has in its headers."""
+    (tmp_path / "wide.c").write_text(f"""
+        #include <Python.h>
+        #include <sys/socket.h>
+        #undef SO_TIMESTAMPNS
+        #define SO_TIMESTAMPNS 64
+        #include "{Path(receiving.__file__).with_name("_recvmmsg.c")}"
+    """)
+    build = ["gcc", "-shared", "-fPIC", "-I", sysconfig.get_path("include"), "wide.c", "-o", "w.so"]
+    subprocess.run(build, cwd=tmp_path, check=True)
+    return module_from_spec(spec_from_file_location("_recvmmsg", tmp_path / "w.so")).receive
+
+
+@needs("gcc")
+def test_arrival_stamps_do_not_depend_on_the_width_of_time(with_wide_time, monkeypatch):
+    test_packets_that_lay_unread_say_when_they_came(with_wide_time, monkeypatch)
+
+
+@pytest.mark.parametrize("receive", [receiving.receive, receiving.receive_with_recvmsg])
 def test_packets_that_lay_unread_say_when_they_came(receive, monkeypatch):
-    monkeypatch.setattr(sockets, "BUFFER_BYTES", 100_000)
+    monkeypatch.setattr(receiving, "ROOM_TO_WAIT", 100_000)
     with sockets.open_socket(("127.0.0.1", 0)) as sock:
-        assert sockets.stamp_arrivals(sock)
+        assert receiving.stamp_arrivals(sock)
         time.sleep(0.2)  # the kernel turns its stamping on in the background
         moments = [time.time()]
         for _ in range(2):
@@ -98,13 +114,18 @@ def test_packets_that_lay_unread_say_when_they_came(receive, monkeypatch):
     assert moments[0] <= first < moments[1] <= second < moments[2]
 
 
-def test_a_silent_address_yields_to_the_next_but_a_proven_family_is_kept():
-    first, second, six = ("192.0.2.1", 7), ("192.0.2.2", 7), ("2001:db8::1", 7, 0, 0)
-    for proven, expected in ((False, [first, second, six, first]), (True, [first, second] * 2)):
-        resolver, chosen = Resolver(Address("relay.example", 7)), []
-        for tenth in range(120):
-            resolver.choose([first, second, six], True, proven, tenth / 10)
-            chosen.append(resolver.address)
-        assert chosen[15::30] == expected
-        resolver.choose([], True, proven, 99)
-        assert resolver.address == expected[-1]
+@needs_namespaces
+@pytest.mark.parametrize("receive", [receiving.receive, receiving.receive_with_recvmsg])
+@pytest.mark.parametrize("wildcard", ["0.0.0.0", "::"])
+def test_a_wildcard_listener_tells_apart_the_addresses_that_were_called(host, receive, wildcard):
+    with (
+        host.call(sockets.listen_at, Address(wildcard, 7000)) as listener,
+        host.udp_socket("127.0.0.1", 5000) as caller,
+    ):
+        for called in (2, 2, 3):
+            caller.sendto(b"x", (f"127.0.0.{called}", 7000))
+        first, second = receive(listener)[0]
+    assert (first.packets, second.packets) == ([b"x", b"x"], [b"x"])
+    assert first.sender == AddressPair(second.sender.remote, bytes([127, 0, 0, 2]))
+    assert second.sender.local == bytes([127, 0, 0, 3])
+    assert header_bytes(first.sender) == 28 and show(first.sender).endswith(":5000")

@@ -1,0 +1,101 @@
+"""The sockets that send to `--forward`, and the choice among that name's addresses."""
+
+import logging
+from time import monotonic
+
+from . import sockets
+from .address import SocketAddress, header_bytes, show
+from .machine import Machine
+from .options import SocketOptions
+from .port import Port, Side, explain
+from .resolver import Resolver
+
+log = logging.getLogger("burstline")
+
+
+class Forwarding:
+    """Follows the name, and opens a socket for each of the machine's ports when it first sends."""
+
+    def __init__(
+        self, machine: Machine, resolver: Resolver, side: Side, options: SocketOptions
+    ) -> None:
+        self._machine, self._resolver, self._side, self._options = machine, resolver, side, options
+        self.ports: dict[int, Port] = {}
+        self.target: SocketAddress | None = None
+        self.hosts: frozenset[str] | None = None
+        """If not None, only these may send to the ports."""
+        self.searching = False
+        """While this holds, `answered` is to be told where the next node was heard."""
+        self._sent = False
+        self._announced = show((resolver.name.host, resolver.name.port))
+        self._port_numbers: dict[int, int] = {}  # of sockets that were closed to change family
+
+    def send(self, number: int, packets: list[bytes]) -> None:
+        self._sent = True
+        if self.target is None:
+            cause = f"cannot find {self._resolver.name.host}" if self._resolver.asked else None
+            self._side.drops.count("unresolved", len(packets), cause, monotonic())
+        elif port := self.ports.get(number):
+            port.send(packets, self.target)
+        else:
+            try:
+                port = self.ports[number] = self._open(number, self.target)
+            except OSError as error:
+                cause = f"cannot open a socket for {show(self.target)}: {explain(error.errno)}"
+                self._side.fail(len(packets), cause)
+            else:
+                port.send(packets, self.target)
+
+    def follow_name(self) -> None:
+        addresses = self._resolver.addresses
+        if addresses and self.target not in addresses:
+            self._move(addresses[0])
+            self._announce()
+
+    def answered(self, port: Port, now: float) -> None:
+        """The next node was silent, and what has just come to this port ended that."""
+
+    def review(self, now: float) -> None:
+        for port in self.ports.values():
+            port.review(now)
+
+    def release(self, number: int) -> None:
+        self._port_numbers.pop(number, None)
+        if port := self.ports.pop(number, None):
+            port.close()
+
+    def close(self) -> None:
+        for number in list(self.ports):
+            self.release(number)
+
+    def _open(self, number: int, target: SocketAddress) -> Port:
+        host, _, *scope = local = sockets.facing(target)
+        try:
+            former = (host, self._port_numbers.pop(number, 0), *scope)
+            sock = sockets.open_socket(former, options=self._options)
+        except OSError:
+            sock = sockets.open_socket(local, options=self._options)
+        return Port(number, sock, self._side)
+
+    def _move(self, target: SocketAddress) -> None:
+        if self.target is not None and sockets.facing(target) != sockets.facing(self.target):
+            while self.ports:
+                number, port = self.ports.popitem()
+                self._port_numbers[number] = port.socket.getsockname()[1]
+                port.close()
+        self._aim(target)
+
+    def _aim(self, target: SocketAddress) -> None:
+        self.target = target
+        self._machine.forward_header_bytes = header_bytes(target)
+
+    def _announce(self) -> None:
+        if self.target is not None and show(self.target) != self._announced:
+            self._announced = show(self.target)
+            log.info(f"{self._resolver.name} is at {self._announced}")
+
+
+def after(address: SocketAddress | None, addresses: list[SocketAddress]) -> SocketAddress:
+    """The next in turn."""
+    index = addresses.index(address) + 1 if address in addresses else 0
+    return addresses[index % len(addresses)]

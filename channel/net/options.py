@@ -1,0 +1,97 @@
+"""How a socket is set up, by whom it talks to: another node, or an application."""
+
+import contextlib
+import errno
+import socket
+import struct
+import sys
+from typing import NamedTuple
+
+from ... import UsageError
+
+LINUX = sys.platform == "linux"
+
+# Linux's numbers, which Python's socket module lacks.
+_IP_MTU_DISCOVER, _IPV6_MTU_DISCOVER, _PMTUDISC_PROBE, _IPV6_DONTFRAG = 10, 23, 3, 62
+_SO_MARK = 36
+IP_RECVERR, IPV6_RECVERR = 11, 25
+
+_V4, _V6 = socket.IPPROTO_IP, socket.IPPROTO_IPV6
+
+
+class SocketOptions(NamedTuple):
+    dscp: int = 0
+    fwmark: int = 0
+    dont_fragment: bool = False
+    """Also ignores what the kernel believes of the path's MTU, so that larger packets can probe."""
+    to_application: bool = False
+    """It may broadcast, and hears of ICMP errors: an application acknowledges nothing."""
+    multicast_interface: int = 0
+    """An index. With 0, the routing table chooses."""
+    multicast_ttl: int = 1
+
+    def apply(self, sock: socket.socket) -> None:
+        if self.dscp:
+            _set_for_both(sock, socket.IP_TOS, socket.IPV6_TCLASS, self.dscp << 2)
+        if self.fwmark:
+            sock.setsockopt(socket.SOL_SOCKET, _SO_MARK, struct.pack("I", self.fwmark))
+        if self.dont_fragment and LINUX:
+            _set_for_both(sock, _IP_MTU_DISCOVER, _IPV6_MTU_DISCOVER, _PMTUDISC_PROBE)
+            if sock.family == socket.AF_INET6:
+                sock.setsockopt(_V6, _IPV6_DONTFRAG, 1)
+        if self.to_application:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+            if LINUX:
+                _set_for_both(sock, IP_RECVERR, IPV6_RECVERR, 1)
+        if self.multicast_ttl != 1:
+            ttl = self.multicast_ttl
+            _set_for_both(sock, socket.IP_MULTICAST_TTL, socket.IPV6_MULTICAST_HOPS, ttl)
+        if self.multicast_interface and sock.family == socket.AF_INET6:
+            sock.setsockopt(_V6, socket.IPV6_MULTICAST_IF, self.multicast_interface)
+        elif self.multicast_interface:
+            sock.setsockopt(_V4, socket.IP_MULTICAST_IF, self._ip_mreqn("0.0.0.0"))
+
+    def join(self, sock: socket.socket, group: str) -> None:
+        if sock.family == socket.AF_INET6:
+            packed = socket.inet_pton(socket.AF_INET6, group)
+            request = struct.pack("16sI", packed, self.multicast_interface)
+            sock.setsockopt(_V6, socket.IPV6_JOIN_GROUP, request)
+        else:
+            sock.setsockopt(_V4, socket.IP_ADD_MEMBERSHIP, self._ip_mreqn(group))
+
+    def _ip_mreqn(self, group: str) -> bytes:
+        return struct.pack("4s4xi", socket.inet_aton(group), self.multicast_interface)
+
+
+PLAIN = SocketOptions()
+
+
+def _set_for_both(sock: socket.socket, v4_option: int, v6_option: int, value: int) -> None:
+    """An IPv6 socket also carries IPv4, and Linux takes those packets' settings from IPv4's."""
+    if sock.family == socket.AF_INET:
+        sock.setsockopt(_V4, v4_option, value)
+        return
+    sock.setsockopt(_V6, v6_option, value)
+    with contextlib.suppress(OSError):
+        sock.setsockopt(_V4, v4_option, value)
+
+
+def check_fwmark(fwmark: int) -> None:
+    """Sockets are opened as they are needed, which is too late to tell a person."""
+    if not LINUX:
+        raise UsageError("only Linux has firewall marks; leave out --fwmark")
+    with socket.socket(type=socket.SOCK_DGRAM) as sock:
+        try:
+            SocketOptions(fwmark=fwmark).apply(sock)
+        except OSError as error:
+            if error.errno != errno.EPERM:
+                raise
+            raise UsageError("--fwmark needs CAP_NET_ADMIN; grant that, or run as root") from None
+
+
+def interface_index(name: str) -> int:
+    try:
+        return socket.if_nametoindex(name)
+    except (OSError, ValueError):
+        names = ", ".join(name for _, name in socket.if_nameindex())
+        raise UsageError(f"there is no interface {name!r}; choose one of {names}") from None

@@ -1,0 +1,46 @@
+"""Forwarding to an application: it acknowledges nothing, and only its host may reply."""
+
+import math
+from time import monotonic
+
+from . import sockets
+from .address import is_loopback, show
+from .forwarding import Forwarding, after
+
+
+class ToApplication(Forwarding):
+    _moved_at = -math.inf
+
+    def follow_name(self) -> None:
+        super().follow_name()
+        self._find_hosts()
+
+    def review(self, now: float) -> None:
+        super().review(now)
+        self._find_hosts()
+        addresses = self._resolver.addresses
+        if len(addresses) > 1 and self._is_dead_end():
+            self._move(target := after(self.target, addresses))
+            self._find_hosts()
+            self._moved_at = monotonic()
+            text = f"trying {show(target)}, and each address of {self._resolver.name} in turn"
+            self._machine.notice("turns", text, now)
+
+    def _is_dead_end(self) -> bool:
+        """It has no route, or it refuses on loopback. Elsewhere the application may only be
+        restarting, and another address might swallow its datagrams without a word."""
+        assert self.target is not None
+        delivery = self._side.delivery
+        refused_at = delivery.refused_at.get(self.target[:2], -math.inf)
+        if refused_at > self._moved_at and is_loopback(self.target[0]):
+            return True
+        return delivery.unsent_at > self._moved_at and sockets.source_for(self.target) is None
+
+    def _find_hosts(self) -> None:
+        """An application on a wildcard address replies from whichever its system chooses. On this
+        machine, that is the one that our own packets come from."""
+        hosts = {address[0] for address in self._resolver.addresses}
+        target = self.target
+        if target is not None and sockets.is_local(target):
+            hosts.add(sockets.source_for(target) or target[0])
+        self.hosts = frozenset(hosts)

@@ -1,0 +1,99 @@
+"""Forwarding to another node, which answers. When it stops, look for a way that works.
+
+The search gives each address a turn, from a fresh port. Sockets stay open after their turn, and
+the one that brings the first answer is kept. So a slow path is found as surely as a quick one, and
+the search ends with the silence.
+"""
+
+from typing import NamedTuple
+
+from .address import SocketAddress
+from .forwarding import Forwarding, after
+from .machine import FORWARD, Machine
+from .options import SocketOptions
+from .port import Port, Side
+from .resolver import Resolver
+
+FRESH_SECONDS = 3.0
+"""A socket serves its address's turns for this long, to spare the tables of NATs on the way."""
+
+LINGER_SECONDS = 10.0
+
+
+class Attempt(NamedTuple):
+    target: SocketAddress
+    fresh_until: float
+    closes: float
+
+
+class ToNode(Forwarding):
+    def __init__(
+        self, machine: Machine, resolver: Resolver, side: Side, options: SocketOptions
+    ) -> None:
+        super().__init__(machine, resolver, side, options)
+        self._home: SocketAddress | None = None  # where the search began
+        self._resting: dict[Port, Attempt] = {}
+        self._fresh_until = 0.0  # of the socket whose turn it is
+
+    def follow_name(self) -> None:
+        """An address that has answered is left only for another that does."""
+        if not self._machine.ever_answered and not self.searching:
+            super().follow_name()
+
+    def answered(self, port: Port, now: float) -> None:
+        if attempt := self._resting.get(port):
+            self._turn_to(attempt.target, port, now)
+        self.searching = False
+        self._announce()
+
+    def review(self, now: float) -> None:
+        super().review(now)
+        for port, attempt in list(self._resting.items()):
+            port.review(now)
+            if now >= attempt.closes:
+                del self._resting[port]
+                port.close()
+        if self.target is None:
+            return
+        if not self._machine.unanswered(now):
+            if self.searching and self._home is not None:  # nobody is asking any more
+                self.searching = False
+                self._try(self._home, now)
+        elif not self.searching:
+            self.searching, self._home, self._fresh_until = True, self.target, now
+            text = f"{self._resolver.name} is silent; trying new ports, and each of its addresses"
+            self._machine.notice("search", text, now)
+            self._try(self.target, now)
+        elif self._sent:  # a turn in which nothing was asked would prove nothing
+            self._try(after(self.target, self._candidates()), now)
+
+    def close(self) -> None:
+        super().close()
+        while self._resting:
+            self._resting.popitem()[0].close()
+
+    def _candidates(self) -> list[SocketAddress]:
+        addresses, home = self._resolver.addresses, self._home
+        if self._machine.ever_answered and home is not None and home not in addresses:
+            return [home, *addresses]
+        return addresses
+
+    def _try(self, target: SocketAddress, now: float) -> None:
+        self._sent = False
+        if target != self.target or now >= self._fresh_until:
+            fresh = (
+                port
+                for port, attempt in self._resting.items()
+                if attempt.target == target and now < attempt.fresh_until
+            )
+            self._turn_to(target, next(fresh, None), now)
+
+    def _turn_to(self, target: SocketAddress, port: Port | None, now: float) -> None:
+        """Without a port, the next packet opens one."""
+        assert self.target is not None
+        if leaving := self.ports.pop(FORWARD, None):
+            self._resting[leaving] = Attempt(self.target, self._fresh_until, now + LINGER_SECONDS)
+        self._fresh_until = now + FRESH_SECONDS
+        if port is not None:
+            self.ports[FORWARD], self._fresh_until = port, self._resting.pop(port).fresh_until
+        self._aim(target)

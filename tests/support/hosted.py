@@ -1,0 +1,97 @@
+"""Nodes on the hosts of `namespaces.py`."""
+
+import http.client
+import itertools
+import json
+from typing import NamedTuple
+
+from burstline.channel.net.process import READY
+from processes import PATIENCE, eventually
+
+EAGER = ["--mode", "eager", "--outage-ms", "30,40", "--deadline-ms", "1000"]
+METRICS_PORTS = {"source": 8001, "relay": 8002, "destination": 8003}
+
+_labels = itertools.count()
+
+
+class Node:
+    def __init__(self, host, role, listen, forward, *options, **variables):
+        self.host, self._port = host, METRICS_PORTS[role]
+        arguments = [role, "--listen", listen, "--forward", forward, "--insecure", "--json"]
+        arguments += ["--metrics", f"127.0.0.1:{self._port}", *options]
+        arguments += EAGER if role == "source" and "--deadline-ms" not in options else []
+        self.process = host.start("burstline", *arguments, **variables)
+        self.wait_for, self.stop = self.process.wait_for, self.process.stop
+
+    def get(self, path):
+        def ask():
+            connection = http.client.HTTPConnection("127.0.0.1", self._port, timeout=PATIENCE)
+            connection.request("GET", path)
+            answer = connection.getresponse()
+            return answer.status, answer.read().decode()
+
+        return self.host.call(ask)
+
+    def status(self):
+        return json.loads(self.get("/status")[1])
+
+    def complaint(self):
+        """Why it is not ready, if it is not."""
+        code, text = self.get("/ready")
+        assert code in (200, 503)
+        return text if code == 503 else ""
+
+
+class Nodes(NamedTuple):
+    source: Node
+    relay: Node
+    destination: Node
+
+    def connect(self):
+        self.destination.wait_for(READY)
+        self.relay.wait_for(READY)
+        self.source.wait_for("connected")
+        return self
+
+
+def tunnel_on(host, entry, exit, source=(), destination=(), **variables):
+    """All three on one host."""
+    return Nodes(
+        Node(host, "source", entry, "127.0.0.1:7001", *source, **variables),
+        Node(host, "relay", "127.0.0.1:7001", "127.0.0.1:7002", **variables),
+        Node(host, "destination", "127.0.0.1:7002", exit, *destination, **variables),
+    ).connect()
+
+
+def crosses(sender, entry, receiver):
+    """Send until one comes out, and return the address that it came from."""
+    label = b"label %d" % next(_labels)
+
+    def attempt():
+        sender.sendto(label, entry)
+        try:
+            while (received := receiver.recvfrom(99))[0] != label:
+                pass
+        except TimeoutError:
+            return None
+        return received[1]
+
+    receiver.settimeout(0.1)
+    try:
+        return eventually(attempt, "a datagram crossing")
+    finally:
+        receiver.settimeout(PATIENCE)
+
+
+def echoes(client, entry, server):
+    """Returns the address that the reply came from."""
+    server.sendto(b"reply", crosses(client, entry, server))
+    reply, sender = client.recvfrom(99)
+    assert reply == b"reply"
+    return sender[:2]
+
+
+def patched(folder, code):
+    """Variables with which each Python process runs `code` first."""
+    (folder / "sitecustomize.py").write_text(code)
+    return {"PYTHONPATH": str(folder)}
