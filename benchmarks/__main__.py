@@ -8,56 +8,91 @@ import os
 import platform
 import re
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from burstline import __version__, _speedups
+from burstline.cli.parser import number
 
-from . import coding, footprint, loss, soak, speed
-from .harness import Bench
+from . import coding, footprint, soak, speed
+from .conditions import CONDITIONS
+from .harness import Bench, LeftOut
+from .links import compare
+from .tcp import tcp
 
-PARTS = {
-    part.__name__: part
-    for part in (
-        *(speed.rates, speed.cpu, coding.codec),
-        *(footprint.memory, footprint.scaling, footprint.timing),
-        *(loss.delay, loss.outages, loss.recordings, loss.scatter),
-        soak.soak,
-    )
+
+def _compare_on(name: str, bench: Bench) -> None:
+    compare(bench, CONDITIONS[name](bench))
+
+
+PARTS: dict[str, Callable[[Bench], None]] = {
+    **{name: partial(_compare_on, name) for name in CONDITIONS},
+    **{
+        part.__name__: part
+        for part in (
+            tcp,
+            *(speed.delay, speed.rates, speed.cpu, coding.codec),
+            *(footprint.memory, footprint.scaling, footprint.timing),
+            soak.soak,
+        )
+    },
 }
+LINKS = [*CONDITIONS, "tcp"]
 
 
-def main() -> None:
+def _file(text: str) -> Path:
+    if not Path(text).is_file():
+        raise argparse.ArgumentTypeError(f"{text} is not a file")
+    return Path(text).resolve()
+
+
+def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument(
-        "parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)} (default: all)"
-    )
-    parser.add_argument("--udpspeeder", type=Path, metavar="PROGRAM", help="UDPspeeder's binary")
-    parser.add_argument(
+    add, names = parser.add_argument, f"{', '.join(PARTS)}; or links, for all from clean to tcp"
+    add("parts", nargs="*", metavar="PART", help=f"any of {names} (default: all)")
+    add("--udpspeeder", type=_file, metavar="PROGRAM", help="UDPspeeder's binary")
+    add(
         "--recording",
-        type=Path,
+        type=_file,
         action="append",
         default=[],
         metavar="FILE",
         help="a hop's loss, a packet every 10 ms",
     )
+    add("--capacity-recording", type=_file, metavar="FILE", help="Mahimahi's, for cellular")
+    add("--only-burstline", action="store_true", help="leave out the peers and the bare link")
+    add("--seconds", type=number(1, 600), metavar="N", help="stream this long on each of the links")
     args = parser.parse_args()
-    for name in set(args.parts) - set(PARTS):
-        parser.error(f"there is no part {name!r}; choose from {', '.join(PARTS)}")
-    for path in filter(None, [args.udpspeeder, *args.recording]):
-        if not path.is_file():
-            parser.error(f"{path} is not a file")
+    for name in set(args.parts) - {*PARTS, "links"}:
+        parser.error(f"there is no part {name!r}; choose from {names}")
     if len(args.recording) not in (0, 2):
         parser.error("give --recording twice, once for each hop")
+    return args
+
+
+def main() -> None:
+    args = _arguments()
+    parts = [part for name in args.parts for part in (LINKS if name == "links" else [name])]
     processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"Burstline {__version__} ({_speedups.describe()}), Python {platform.python_version()}")
     model = processor[1] if processor else platform.machine()
     print(f"{os.cpu_count()} cores of {model}, Linux {platform.release()}")
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench.set_up(
-            Path(folder), args.udpspeeder and args.udpspeeder.resolve(), args.recording
+        bench = Bench(
+            folder=Path(folder),
+            udpspeeder=args.udpspeeder,
+            recordings=args.recording,
+            capacity_recording=args.capacity_recording,
+            only_burstline=args.only_burstline,
+            seconds=args.seconds,
         )
-        for name in args.parts or PARTS:
-            PARTS[name](bench)
+        bench.set_up()
+        for name in parts or PARTS:
+            try:
+                PARTS[name](bench)
+            except LeftOut as reason:
+                print(f"\n{name} is left out: {reason}.")
 
 
 if __name__ == "__main__":

@@ -30,12 +30,19 @@ class Contender(NamedTuple):
     family: str
     setting: str
     commands: Callable[[Route], list[Command]]
+    relayed: bool = True
+    """If not, it has nothing between the hops. Where hop 2 is clean, that suits a peer better."""
+    padding: int = 0
+    """Bytes that are added to each datagram."""
 
     def __str__(self) -> str:
-        return f"{self.family} `{self.setting}`" if self.setting else self.family
+        name = f"{self.family} `{self.setting}`" if self.setting else self.family
+        if self.padding:
+            return f"{name}, {self.padding} bytes more"
+        return name if self.relayed or self.family == BARE.family else f"{name}, end to end"
 
 
-BARE = Contender("no tunnel", "", lambda route: [])
+BARE = Contender("no tunnel", "", lambda route: [], relayed=False)
 
 
 def burstline(flags: str, key_file: Path) -> Contender:
@@ -53,7 +60,11 @@ def burstline(flags: str, key_file: Path) -> Contender:
     return Contender("Burstline", flags, commands)
 
 
-def srt(options: str, tuned: bool = False) -> list[Contender]:
+def self_tuning(deadline_ms: int, key_file: Path) -> Contender:
+    return burstline(f"--deadline-ms {deadline_ms}", key_file)
+
+
+def srt(options: str, tuned: bool = False, relayed: bool = True) -> list[Contender]:
     """Tuned, it moves up to 100 packets each time that it wakes."""
     flags = ["-buffering:100"] if tuned else []
 
@@ -66,13 +77,13 @@ def srt(options: str, tuned: bool = False) -> list[Contender]:
 
         stages = [
             (f"udp://{route.entry}?rcvbuf=8000000", call(route.hop1)),
-            (answer(route.relay), call(route.hop2)),
+            *([(answer(route.relay), call(route.hop2))] if relayed else []),
             (answer(route.destination), f"udp://{route.exit}"),
         ]
         return [["srt-live-transmit", "-q", *flags, *stage] for stage in stages]
 
-    setting = " ".join([options, *flags])
-    return [Contender("SRT", setting, commands)] if shutil.which("srt-live-transmit") else []
+    setting, installed = " ".join([options, *flags]), shutil.which("srt-live-transmit")
+    return [Contender("SRT", setting, commands, relayed)] if installed else []
 
 
 def rist(options: str) -> list[Contender]:
@@ -86,7 +97,7 @@ def rist(options: str) -> list[Contender]:
     return [Contender("RIST", options, _twice(connection))] if shutil.which("ristsender") else []
 
 
-def udpspeeder(flags: str, program: Path | None) -> list[Contender]:
+def udpspeeder(flags: str, program: Path | None, relayed: bool = True) -> list[Contender]:
     def tunnel(entry: Address, call: Address, answer: Address, exit: Address) -> list[Command]:
         common = [*flags.split(), "--sock-buf", "10240", "--log-level", "0"]
         return [
@@ -94,7 +105,11 @@ def udpspeeder(flags: str, program: Path | None) -> list[Contender]:
             [str(program), "-s", "-l", str(answer), "-r", str(exit), *common],
         ]
 
-    return [Contender("UDPspeeder", flags, _twice(tunnel))] if program else []
+    def once(route: Route) -> list[Command]:
+        return tunnel(route.entry, route.hop1, route.destination, route.exit)
+
+    commands = _twice(tunnel) if relayed else once
+    return [Contender("UDPspeeder", flags, commands, relayed)] if program else []
 
 
 def _twice(

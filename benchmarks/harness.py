@@ -11,28 +11,46 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from burstline.channel.net.address import Address
-from burstline.channel.net.process import end_with_parent
+from burstline.channel.net.process import READY, end_with_parent
 from burstline.channel.wire.keys import new_key_text
 from burstline.lab.testbed import free_addresses
 from burstline.nodes.monitoring.client import fetch_status
 
 from .contenders import BARE, BURSTLINE, Command, Contender, Route
 
+SETTLE = 1.5
+"""Seconds for the stragglers, and the last of the handshakes."""
+
+
+class LeftOut(Exception):
+    """A part cannot run. The message says how to mend that."""
+
 
 @dataclass(frozen=True)
 class Bench:
-    load_program: Path
-    key_file: Path
+    folder: Path
     udpspeeder: Path | None
     recordings: Sequence[Path]
+    capacity_recording: Path | None
+    only_burstline: bool
+    seconds: float | None
+    """In place of each link's own."""
 
-    @classmethod
-    def set_up(cls, folder: Path, udpspeeder: Path | None, recordings: Sequence[Path]) -> "Bench":
-        subprocess.run(
-            ["cc", "-O2", "-o", folder / "load", Path(__file__).with_name("load.c")], check=True
-        )
-        (folder / "key").write_text(new_key_text())
-        return cls(folder / "load", folder / "key", udpspeeder, recordings)
+    @property
+    def load_program(self) -> Path:
+        return self.folder / "load"
+
+    @property
+    def key_file(self) -> Path:
+        return self.folder / "key"
+
+    def set_up(self) -> None:
+        source = Path(__file__).with_name("load.c")
+        subprocess.run(["cc", "-O2", "-o", self.load_program, source], check=True)
+        self.key_file.write_text(new_key_text())
+
+    def chosen(self, field: Iterable[Contender]) -> list[Contender]:
+        return [c for c in field if c.family == "Burstline" or not self.only_burstline]
 
 
 class Load(NamedTuple):
@@ -54,12 +72,14 @@ class Running:
         self.cleanup = contextlib.ExitStack()
         self._bench = bench
 
-    def load(self, rate: float, size: int, seconds: float, limit_ms: float = 500) -> Load:
+    def load(
+        self, rate: float, size: int, seconds: float, limit_ms: float = 500, start: float = 0
+    ) -> Load:
         ports = [address.port for address in (self.exit, *self.entries)]
-        command = [self._bench.load_program, rate, size, seconds, limit_ms, *ports]
+        command = [self._bench.load_program, rate, size, seconds, limit_ms, start, *ports]
         return Load(**json.loads(subprocess.check_output(list(map(str, command)))))
 
-    def wait_until_open(self) -> None:
+    def wait_until_open(self, settle: float = SETTLE) -> None:
         with socket.socket(type=socket.SOCK_DGRAM) as sock:
             sock.bind(self.exit)
             sock.settimeout(0.1)
@@ -71,7 +91,7 @@ class Running:
                     break
             else:
                 raise RuntimeError(f"nothing crosses {[node.args for node in self.nodes]}")
-        time.sleep(1.5)  # for the stragglers, and the last of the handshakes
+        time.sleep(settle)
 
     def cpu_seconds(self) -> float:
         threads = [path for node in self.nodes for path in Path(f"/proc/{node.pid}/task").iterdir()]
@@ -97,9 +117,9 @@ class Running:
 
 
 @contextlib.contextmanager
-def spawned(command: Command) -> Iterator["subprocess.Popen[bytes]"]:
+def spawned(command: Command, read: bool = False) -> Iterator["subprocess.Popen[bytes]"]:
     nothing = subprocess.DEVNULL
-    out = subprocess.PIPE if "--json" in command else nothing
+    out = subprocess.PIPE if read or "--json" in command else nothing
     with subprocess.Popen(
         command, stdin=nothing, stdout=out, stderr=nothing, preexec_fn=end_with_parent
     ) as process:
@@ -111,25 +131,45 @@ def spawned(command: Command) -> Iterator["subprocess.Popen[bytes]"]:
 
 @contextlib.contextmanager
 def running(bench: Bench, contender: Contender, hops: Sequence[Command] = ()) -> Iterator[Running]:
-    """`hops` holds the options of a proxy for each hop, or is empty for none."""
+    with started(bench, contender, hops) as tunnel:
+        tunnel.wait_until_open()
+        yield tunnel
+
+
+@contextlib.contextmanager
+def started(
+    bench: Bench,
+    contender: Contender,
+    hops: Sequence[Command],
+    inside: Sequence[str] = (),
+    exit: Address | None = None,
+) -> Iterator[Running]:
+    """`hops` holds the options of a proxy for each hop, or is empty for none. `inside` goes
+    before every command."""
     *addresses, control1, control2 = free_addresses(len(Route._fields) + 2)
     route = Route(*addresses)
-    if contender is BARE:
-        route = route._replace(
-            entry=route.hop1 if hops else route.exit, relay=route.hop2, destination=route.exit
-        )
+    route = route._replace(exit=exit or route.exit)
+    if contender.family == BARE.family:
+        route = route._replace(entry=route.hop1 if hops else route.exit, destination=route.exit)
+    if not contender.relayed:
+        route = route._replace(relay=route.hop2 if hops else route.destination)
     if not hops:
         route = route._replace(hop1=route.relay, hop2=route.destination)
     tunnel = Running(bench, route)
     with tunnel.cleanup as stack:
         links = ((route.hop1, route.relay, control1), (route.hop2, route.destination, control2))
+        proxies = []
         for options, (listen, forward, control) in zip(hops, links, strict=False):
             ends = ["--listen", str(listen), "--forward", str(forward), "--metrics", str(control)]
-            stack.enter_context(spawned([*BURSTLINE, "proxy", *ends, "--control", *options]))
+            command = [*inside, *BURSTLINE, "proxy", *ends, "--control", *options]
+            proxies.append(stack.enter_context(spawned(command, read=True)))
             tunnel.proxy_controls.append(control)
-        tunnel.commands = contender.commands(route)
+        # SRT sets its clock by its handshake, so that must not wait for a proxy to start.
+        for proxy in proxies:
+            if not any(READY.encode() in line for line in proxy.stdout or ()):
+                raise RuntimeError(f"this did not start: {proxy.args!r}")
+        tunnel.commands = [[*inside, *command] for command in contender.commands(route)]
         tunnel.nodes = [stack.enter_context(spawned(command)) for command in tunnel.commands]
-        tunnel.wait_until_open()
         yield tunnel
 
 

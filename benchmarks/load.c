@@ -1,8 +1,9 @@
-/* load RATE SIZE SECONDS LIMIT_MS EXIT_PORT ENTRY_PORT...
+/* load RATE SIZE SECONDS LIMIT_MS START EXIT_PORT ENTRY_PORT...
 
    Sends numbered, stamped datagrams to the entry ports on loopback in turn, checks every byte of
    those that reach the exit port, and prints one JSON object. Like an ordinary application it uses
-   no segmentation or receive offload, so every tunnel meets the same traffic. */
+   no segmentation or receive offload, so every tunnel meets the same traffic. It begins at START,
+   in seconds on the monotonic clock, or at once if that has passed. */
 
 #define _GNU_SOURCE
 #include <arpa/inet.h>
@@ -75,25 +76,29 @@ static int ascending(const void *a, const void *b) {
 }
 
 int main(int argc, char **argv) {
-    if (argc < 7) return 2;
+    if (argc < 8) return 2;
     double rate = atof(argv[1]), seconds = atof(argv[3]), limit = atof(argv[4]);
+    double start = atof(argv[5]);
     size = atol(argv[2]), total = (long)(rate * seconds);
     delays = calloc(total + 1, sizeof *delays);
     if (size < (long)sizeof(struct stamp) || size > LARGEST || delays == NULL) return 2;
     for (size_t i = 0; i < sizeof pattern; i++) pattern[i] = rand();
 
-    struct sockaddr_in exit_address = loopback(argv[5]), entries[argc - 6];
-    for (int i = 6; i < argc; i++) entries[i - 6] = loopback(argv[i]);
+    struct sockaddr_in exit_address = loopback(argv[6]), entries[argc - 7];
+    for (int i = 7; i < argc; i++) entries[i - 7] = loopback(argv[i]);
     int out = socket(AF_INET, SOCK_DGRAM, 0), in = socket(AF_INET, SOCK_DGRAM, 0), room = 32 << 20;
     if (setsockopt(in, SOL_SOCKET, SO_RCVBUFFORCE, &room, sizeof room))
         setsockopt(in, SOL_SOCKET, SO_RCVBUF, &room, sizeof room);
     if (bind(in, (void *)&exit_address, sizeof exit_address)) return perror("load"), 1;
 
-    double began = now(), finished = began;
+    struct timespec wake = {start, (start - (time_t)start) * 1e9};
+    int waits = start > now();
+    if (waits) clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &wake, NULL);
+    double began = waits ? start : now(), finished = began;
     while (delivered < total && (sent < total || now() < finished + limit / 1e3 + 0.3)) {
         long due = (long)((now() - began) * rate) + 1;
         due = (due < total ? due : total) - sent;
-        if (due > 0) send_some(out, due < BATCH ? due : BATCH, entries, argc - 6), finished = now();
+        if (due > 0) send_some(out, due < BATCH ? due : BATCH, entries, argc - 7), finished = now();
         int full = 0;
         for (int turn = 0; turn < 4 && (full = receive_some(in) == BATCH); turn++) {}
         if (due > BATCH || full) continue;

@@ -1,5 +1,6 @@
-"""The highest rate that each tunnel carries, and what lower rates cost it."""
+"""The highest rate that each tunnel carries, what lower rates cost it, and the delay it adds."""
 
+import statistics
 import time
 from collections.abc import Iterator, Sequence
 
@@ -19,6 +20,7 @@ LOWEST_RATE = 8000.0
 def field(bench: Bench) -> list[Contender]:
     return [
         contenders.burstline(FIXED, bench.key_file),
+        contenders.self_tuning(130, bench.key_file),
         contenders.burstline(EAGER, bench.key_file),
         *contenders.srt("latency=60"),
         *contenders.srt("latency=60", tuned=True),
@@ -54,7 +56,7 @@ def highest_rate(
 
 def rates(bench: Bench) -> None:
     def rows() -> Iterator[tuple[object, ...]]:
-        for contender in [BARE, *field(bench)]:
+        for contender in bench.chosen([BARE, *field(bench)]):
             yield contender, "clean", f"{highest_rate(bench, contender):,}"
         worst = [["--loss", f"worst{hop}:3,4,12"] for hop in (1, 2)]
         fixed = field(bench)[0]
@@ -82,4 +84,27 @@ def cpu(bench: Bench) -> None:
         return contender, f"{busy / load.sent * 1e6:.0f}", f"{idle:.2%}"
 
     header = ("tunnel", "µs a datagram at 1000/s", "of a core when idle")
-    print_markdown("CPU, all nodes together", header, map(row, field(bench)))
+    print_markdown("CPU, all nodes together", header, map(row, bench.chosen(field(bench))))
+
+
+def delay(bench: Bench) -> None:
+    """At 100 datagrams/s. The tunnels take turns, so that a noisy moment falls on no one alone."""
+    promise = "--outage-ms 29,39 --deadline-ms 120"
+    tunnels = bench.chosen(
+        [
+            contenders.self_tuning(120, bench.key_file),
+            contenders.burstline(f"--mode eager {promise}", bench.key_file),
+            contenders.burstline(f"{promise} --rate 100", bench.key_file),
+            *contenders.udpspeeder(SPEEDER, bench.udpspeeder),
+            *contenders.srt("latency=40"),
+            *contenders.rist("buffer=50"),
+        ]
+    )
+    medians: dict[Contender, list[float]] = {contender: [] for contender in (BARE, *tunnels)}
+    for _ in range(3):
+        for contender, found in medians.items():
+            with running(bench, contender) as tunnel:
+                found.append(tunnel.load(100, 1000, 4).p50)
+    bare = statistics.median(medians[BARE])
+    rows = [(c, f"{statistics.median(medians[c]) - bare:.2f}") for c in tunnels]
+    print_markdown("Clean links", ("tunnel", "median added delay, ms"), rows)

@@ -1,0 +1,83 @@
+"""Datagrams missed, and overhead, on links that lose, stall or are narrow."""
+
+import contextlib
+import math
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from burstline.nodes.monitoring.client import fetch
+
+from .contenders import Command, Contender
+from .harness import SETTLE, Bench, Running, print_markdown, started
+
+SIZE = 1000
+MOST_TUNNELS, MOST_DATAGRAMS = 5, 900
+"""How many tunnels are measured at once, and how much they may carry each second between them."""
+
+_NOTICE = 0.5
+"""Seconds in which to tell the proxies and the load when the stream begins."""
+
+
+@dataclass(frozen=True)
+class Hop:
+    delay_ms: int = 0
+    loss: str = "none"
+    bottleneck: Sequence[str] = ()
+
+    def options(self, seed: int) -> Command:
+        loss = ["--loss", self.loss, "--both-ways", "--interval-ms", "10", "--seed", str(seed)]
+        return [*loss, "--delay-ms", str(self.delay_ms), *self.bottleneck]
+
+
+@dataclass(frozen=True)
+class Condition:
+    title: str
+    hops: tuple[Hop, Hop]
+    field: Sequence[Contender]
+    seconds: float = 40
+    rate: int = 100
+    deadline_ms: int = 120
+
+
+def compare(bench: Bench, condition: Condition) -> None:
+    field, seconds = bench.chosen(condition.field), bench.seconds or condition.seconds
+    turns = math.ceil(len(field) / min(MOST_TUNNELS, MOST_DATAGRAMS // condition.rate))
+    rows: dict[Contender, tuple[object, ...]] = {}
+    for turn in range(turns):
+        group = field[turn::turns]  # this spreads out Burstline's, which take the most CPU
+        rows |= zip(group, _measure(bench, condition, group, seconds), strict=True)
+    print_markdown(
+        f"{condition.title}; {condition.rate}/s, within {condition.deadline_ms} ms",
+        ("tunnel", f"missed of {int(condition.rate * seconds)}", "overhead"),
+        [rows[contender] for contender in field],
+    )
+
+
+def _measure(
+    bench: Bench, condition: Condition, group: Sequence[Contender], seconds: float
+) -> list[tuple[object, ...]]:
+    first, second = condition.hops
+    limit_ms = condition.deadline_ms + first.delay_ms + second.delay_ms
+
+    def row(contender: Contender, tunnel: Running, start: float) -> tuple[object, ...]:
+        # Each hop begins its recording as the first datagram would reach it without a tunnel.
+        for control, ahead_ms in zip(tunnel.proxy_controls, (0, first.delay_ms), strict=True):
+            fetch(control, "/control/loss", {"at": start + ahead_ms / 1000})
+        before = tunnel.wire_bytes()
+        load = tunnel.load(condition.rate, SIZE + contender.padding, seconds, limit_ms, start)
+        overhead = (tunnel.wire_bytes() - before) / (2 * load.sent * SIZE) - 1
+        wrong = f", and {load.corrupt} wrong or repeated" if load.corrupt else ""
+        return contender, f"{load.lost + load.late}{wrong}", f"{overhead:.3f}"
+
+    hops = [first.options(seed=1), second.options(seed=2)]
+    with contextlib.ExitStack() as stack, ThreadPoolExecutor(len(group)) as pool:
+        tunnels = []
+        for contender in group:  # in turn, so that no handshake meets a busy machine
+            tunnels.append(stack.enter_context(started(bench, contender, hops)))
+            tunnels[-1].wait_until_open(settle=0)
+        time.sleep(SETTLE)
+        # The streams interleave, so that the tunnels do not all want a core at the same moment.
+        soon, apart = time.monotonic() + _NOTICE, 1 / condition.rate / len(group)
+        return list(pool.map(row, group, tunnels, [soon + n * apart for n in range(len(group))]))

@@ -1,0 +1,116 @@
+"""TCP's goodput inside WireGuard, across a narrow hop.
+
+The tunnel and its proxies run on the loopback of the sender's network namespace. Their exit is
+across a veth, in the receiver's. Neither namespace leads anywhere else.
+"""
+
+import contextlib
+import json
+import math
+import os
+import shutil
+import subprocess
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from burstline.channel.net.address import Address
+
+from .contenders import BARE, Command, Contender, self_tuning, udpspeeder
+from .harness import Bench, LeftOut, print_markdown, spawned, started
+from .links import Hop
+
+DEADLINE_MS, WARM_UP, SECONDS = 150, 5, 20
+LOSSES = {"clean": "none", "2% loss each way": "random:2"}
+
+_PROGRAMS = ("iperf3", "wireguard-go", "wg", "ip", "ss", "ping", "unshare", "nsenter")
+_BOTTLENECK = ["--capacity=10mbit", "--reverse-capacity=10mbit"]
+_QUEUES = ["--queue-kb=100", "--reverse-queue-kb=100"]
+_SENDER_VETH, _EXIT = "192.0.2.1", Address("192.0.2.2", 51820)
+_SENDER, _RECEIVER = "198.51.100.1", "198.51.100.2"
+_PATIENCE = 60
+
+
+class Namespace:
+    """It has no name, and lasts as long as `stack`, so a run that is killed leaves nothing."""
+
+    def __init__(self, stack: contextlib.ExitStack) -> None:
+        script = "mount -t tmpfs tmpfs /run; ip link set lo up; echo up; exec cat"
+        command = ["unshare", "--net", "--mount", "sh", "-ec", script]
+        holder = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        stack.enter_context(holder)
+        if holder.stdout is None or not holder.stdout.readline():
+            raise LeftOut("this machine lets no network namespace be made")
+        self.pid, self._stack = holder.pid, stack
+        self.inside: Command = ["nsenter", f"--target={holder.pid}", "--net", "--mount"]
+
+    def run(self, script: str, patience: float = _PATIENCE) -> str:
+        command = [*self.inside, "sh", "-ec", script]
+        return subprocess.check_output(command, text=True, timeout=patience).strip()
+
+    def start(self, command: str) -> None:
+        self._stack.enter_context(spawned([*self.inside, *command.split()]))
+
+    def wait_until(self, test: str) -> None:
+        give_up = time.monotonic() + _PATIENCE
+        while subprocess.run([*self.inside, "sh", "-c", test], capture_output=True).returncode:
+            if time.monotonic() > give_up:
+                raise RuntimeError(f"this never succeeded: {test}")
+            time.sleep(0.05)
+
+    def start_wireguard(self, address: str) -> str:
+        """Returns its public key."""
+        self.start("wireguard-go -f wg0")
+        self.wait_until("wg show wg0")
+        self.run("wg genkey | wg set wg0 private-key /dev/stdin")
+        self.run(f"ip address add {address}/24 dev wg0; ip link set wg0 up")
+        return self.run("wg show wg0 public-key")
+
+
+def tcp(bench: Bench) -> None:
+    if lacking := [program for program in _PROGRAMS if not shutil.which(program)]:
+        raise LeftOut(f"install {', '.join(lacking)}")
+    if os.geteuid():
+        raise LeftOut("run it as root, which network namespaces need")
+    if "cubic" not in Path("/proc/sys/net/ipv4/tcp_available_congestion_control").read_text():
+        raise LeftOut("this kernel offers no cubic; load tcp_cubic")
+    field = [
+        BARE,
+        self_tuning(DEADLINE_MS, bench.key_file),
+        *udpspeeder("--mode 0 -f 20:4 --timeout 30", bench.udpspeeder, relayed=False),
+        *udpspeeder("--mode 1 -f 20:3 --timeout 30", bench.udpspeeder, relayed=False),
+    ]
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        for contender in bench.chosen(field):
+            yield contender, *(f"{_goodput(bench, contender, s):.2f}" for s in LOSSES.values())
+
+    title = "TCP (cubic) in WireGuard over a hop of 10 Mbit/s, 100 kB of queue, 40 ms; Mbit/s"
+    print_markdown(title, ("tunnel", *LOSSES), rows())
+
+
+def _goodput(bench: Bench, contender: Contender, loss: str) -> float:
+    """In Mbit/s, as the receiver counts it after the warm-up."""
+    hops = [Hop(40, loss, [*_BOTTLENECK, *_QUEUES]).options(seed=1), Hop().options(seed=2)]
+    seconds = math.ceil(bench.seconds or SECONDS)
+    with contextlib.ExitStack() as stack:
+        sender, receiver = Namespace(stack), Namespace(stack)
+        sender.run(f"ip link add eth0 type veth peer name eth0 netns {receiver.pid}")
+        for host, address in ((sender, _SENDER_VETH), (receiver, _EXIT.host)):
+            host.run(f"ip address add {address}/24 dev eth0; ip link set eth0 up")
+        tunnel = stack.enter_context(started(bench, contender, hops, sender.inside, _EXIT))
+        sender_key, receiver_key = (
+            sender.start_wireguard(_SENDER),
+            receiver.start_wireguard(_RECEIVER),
+        )
+        receiver.run(f"wg set wg0 listen-port {_EXIT.port} peer {sender_key} allowed-ips {_SENDER}")
+        receiver.start(f"iperf3 --server --bind {_RECEIVER}")
+        receiver.wait_until("ss -Hltn | grep -q :5201")
+        sender.run(
+            f"wg set wg0 peer {receiver_key} allowed-ips {_RECEIVER} endpoint {tunnel.entries[0]}"
+        )
+        sender.wait_until(f"ping -c 1 -W 1 {_RECEIVER}")
+        test = f"--congestion cubic --omit {WARM_UP} --time {seconds} --json"
+        report = sender.run(f"exec iperf3 --client {_RECEIVER} {test}", seconds + _PATIENCE)
+    bits_a_second: float = json.loads(report)["end"]["sum_received"]["bits_per_second"]
+    return bits_a_second / 1e6
