@@ -1,6 +1,7 @@
 """Forwarding to an application: it acknowledges nothing, and only its host may reply."""
 
 import math
+from collections.abc import Set
 from time import monotonic
 
 from . import sockets
@@ -10,6 +11,7 @@ from .forwarding import Forwarding, after
 
 class ToApplication(Forwarding):
     _moved_at = -math.inf
+    _own_host: Set[str] = frozenset()
 
     def follow_name(self) -> None:
         super().follow_name()
@@ -39,8 +41,8 @@ class ToApplication(Forwarding):
     def _find_hosts(self) -> None:
         """An application on a wildcard address replies from whichever its system chooses. On this
         machine, that is the one that our own packets come from."""
-        hosts = {address[0] for address in self._resolver.addresses}
         target = self.target
-        if target is not None and sockets.is_local(target):
-            hosts.add(sockets.source_for(target) or target[0])
-        self.hosts = frozenset(hosts)
+        # With no descriptor to spare for asking, the last answer stands.
+        if target is not None and (source := sockets.source_for(target)):
+            self._own_host = {source} if sockets.is_local(target) else set()
+        self.hosts = frozenset(self._own_host | {each[0] for each in self._resolver.addresses})

@@ -14,6 +14,7 @@ from burstline.channel.net.delivery import Delivery
 from burstline.channel.net.drop_log import DropLog
 from burstline.channel.net.options import SocketOptions
 from burstline.channel.net.port import Port, Side
+from burstline.channel.net.receiving import receive
 from burstline.channel.net.send_queue import Room
 from hosted import Node, Nodes, patched
 from namespaces import needs_namespaces
@@ -144,3 +145,29 @@ def test_a_socket_that_does_not_fragment_counts_what_is_too_long(network, local,
         assert [len(receiver.recv(9999)) for _ in range(3)] == [1400, 1400, 9]
     assert drops == {"send_failed": 2} and "1600 bytes to" in log and "too long" in log
     assert near.counters("Ip")["FragCreates"] == 0
+
+
+@pytest.mark.parametrize("local", [("127.0.0.1", 0), ("::1", 0, 0, 0)], ids=["v4", "v6"])
+def test_a_socket_is_still_heard_after_a_refusal(local):
+    """uvloop drops the watch on a socket that shows an error."""
+
+    async def main():
+        counts, heard = Counter(), asyncio.Queue()
+
+        def readable(port):
+            trains, more = receive(port.socket)
+            port.hear_refusals(more)
+            heard.put_nowait([packet for train in trains for packet in train.packets])
+
+        sock = sockets.open_socket(local, options=SocketOptions(to_application=True))
+        port = Port(1, sock, Side(readable, lambda: 1, DropLog(counts, print), Delivery(1), Room()))
+        with udp_socket(local) as deaf:
+            deaf.connect(deaf.getsockname())  # it keeps its port, and refuses all others
+            port.send([b"refused"], deaf.getsockname())
+            assert await heard.get() == [] and counts == {"refused": 1}
+        with udp_socket(local) as application:
+            application.sendto(b"heard", sock.getsockname())
+            assert await heard.get() == [b"heard"]
+        port.close()
+
+    run_loop(asyncio.wait_for(main(), PATIENCE))
