@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from burstline.channel.net.process import READY
-from namespaces import Network, needs_namespaces
+from namespaces import needs_namespaces
 from processes import PATIENCE, STALL_PROOF, eventually, needs
 
 pytestmark = needs_namespaces
@@ -90,9 +90,8 @@ class World:
 
 
 @pytest.fixture
-def world(tmp_path, processes):
-    with Network(tmp_path, processes) as network:
-        yield World(network)
+def world(network):
+    return World(network)
 
 
 @needs("ffmpeg")
@@ -138,12 +137,38 @@ def test_irtt_loses_no_round_trip(world, tmp_path):
     world.check_links("forward", "reverse")
 
 
-@needs("wireguard-go", "wg", "ping", "curl")
-def test_wireguard_carries_ping_and_tcp_at_its_default_mtu(world):
+def exchange_keys(world):
+    """Returns the steps that follow."""
     keys, steps = blocks("Any IP traffic")
     world.follow(keys)
     shutil.copy(world.field.folder / "field.pub", world.studio.folder)
     shutil.copy(world.studio.folder / "studio.pub", world.field.folder)
+    return steps
+
+
+@needs("wireguard-go", "wg", "ping")
+@pytest.mark.parametrize("six", [False, True], ids=["v4", "v6"])
+def test_a_default_route_into_wireguard_does_not_swallow_the_tunnel(world, six):
+    studio = [step for step in exchange_keys(world) if step[0] == "studio"]
+    (field,) = blocks("All traffic")
+    # The relay is to be had only by the default route, and the filter is at its strictest.
+    world.field.know({"relay.example.net": world.relay.address6 if six else world.relay.address})
+    world.field.shell("""
+        ip route replace default dev eth0; ip route del 192.0.2.0/24
+        ip -6 route replace default dev eth0; ip -6 route del 2001:db8::/64
+        echo 1 > /proc/sys/net/ipv4/conf/all/rp_filter
+    """)
+    world.relay.know({"studio.example.net": world.studio.address})
+    world.follow(changed(*blocks("# Recipes"), "0.0.0.0", "[::]"))
+    world.follow(studio + changed(field, *PATIENT_EAGER))
+    eventually(lambda: world.field.counters("Icmp")["InEchoReps"] == 10, "a reply to every ping")
+    (link,) = json.loads(world.field.run("ip", "-json", "-statistics", "link", "show", "wg0"))
+    assert link["stats64"]["tx"]["packets"] < 40
+
+
+@needs("wireguard-go", "wg", "ping", "curl")
+def test_wireguard_carries_ping_and_tcp_at_its_default_mtu(world):
+    steps = exchange_keys(world)
     content = random.Random(0).randbytes(500_000)
     (world.studio.folder / "public").mkdir()
     (world.studio.folder / "public" / "file.bin").write_bytes(content)
