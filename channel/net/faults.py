@@ -7,11 +7,9 @@ from .address import Address, SocketAddress, is_wildcard
 def address_fault(
     listening: SocketAddress, name: Address, target: SocketAddress | None
 ) -> str | None:
-    if target is None:
-        return f"{name.host} does not resolve"
     if sockets.is_gone(listening):
         return f"{listening[0]}, of --listen, is no longer an address of this machine"
-    if _leads_to(target, listening):
+    if target is not None and _leads_to(target, listening):
         return f"{name} is this node's own --listen, so packets circle; change one"
     return None
 

@@ -33,8 +33,10 @@ class Forwarding:
     def send(self, number: int, packets: list[bytes]) -> None:
         self._sent = True
         if self.target is None:
-            cause = f"cannot find {self._resolver.name.host}" if self._resolver.asked else None
-            self._side.drops.count("unresolved", len(packets), cause, monotonic())
+            cause, now = f"cannot find {self._resolver.name.host}", monotonic()
+            told = cause if self._resolver.asked else None
+            self._side.drops.count("unresolved", len(packets), told, now)
+            self._side.delivery.unsent(cause, now)
         elif port := self.ports.get(number):
             port.send(packets, self.target)
         else:

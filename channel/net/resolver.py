@@ -25,6 +25,7 @@ class Resolver:
         self.addresses = _as_targets(sockets.look_up(name)) if self._numeric else []
         """A look-up that fails leaves the last ones."""
         self.asked = self._numeric
+        """Until the first look-up has ended, having no address is no news."""
 
     async def follow(self, failing: Callable[[], bool], on_answer: Callable[[], None]) -> None:
         """Look the name up every few seconds, and more often while nobody answers there."""

@@ -207,7 +207,7 @@ class Runner:
             or (onward and f"nothing gets through to --forward: {onward}")
             or (back and f"no reply gets through: {back}")
         )
-        if bool(fault) != bool(self._fault) and self._resolver.asked:
+        if bool(fault) != bool(self._fault):
             topic, text = ("fault", f"not ready: {fault}") if fault else ("mended", "ready again")
             self.machine.notice(topic, text, now)
         self._fault = fault

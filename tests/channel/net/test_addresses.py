@@ -150,7 +150,6 @@ def test_a_node_whose_addresses_lead_nowhere_is_not_ready(network):
     destination.wait_for(READY)
     relay = Node(host, "relay", "[2001:db8::11]:7001", "127.0.0.1:7000")
     relay.wait_for(READY)
-    assert "app.test does not resolve" in destination.complaint()
     host.know({"app.test": "192.0.2.11"})
     eventually(lambda: "own --listen" in destination.complaint())
     host.know({"app.test": "192.0.2.99"})

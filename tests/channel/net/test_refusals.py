@@ -135,3 +135,14 @@ def test_a_node_that_can_send_nothing_says_why(host):
         host.firewall("output")
         crosses(client, ENTRY, server)
         assert not destination.complaint()
+
+
+@needs_namespaces
+def test_a_destination_with_datagrams_and_no_address_for_them_is_not_ready(host):
+    destination = tunnel_on(host, "127.0.0.1:5000", "app.test:5001").destination
+    with host.udp_socket("127.0.0.1") as client, host.udp_socket("127.0.0.1", 5001) as server:
+        client.sendto(b"to whom?", ENTRY)
+        assert "cannot find app.test" in eventually(destination.complaint)
+        host.know({"app.test": "127.0.0.1"})
+        crosses(client, ENTRY, server)
+        assert not destination.complaint()
