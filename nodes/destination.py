@@ -10,7 +10,8 @@ from ..channel.net.machine import FORWARD, LISTEN, Transmit
 from .endpoint import Endpoint
 from .session.answering import AnsweringSide
 from .session.connection import Connection
-from .session.events import BeatReceived, Called, Connected, Evicted, Received
+from .session.diagnosis import Diagnosis
+from .session.events import BeatReceived, Called, Connected, Evicted, Feedback, Received
 from .session.hop import Hop
 from .session.messages import Tally
 from .session.node import Node, Session
@@ -59,10 +60,11 @@ class Destination(Node[DestinationSession]):
         for event in self._side.receive(packets, sender, now):
             match event:
                 case Received(connection, kind, bodies):
-                    session = self.sessions[connection.number]
-                    assert session.endpoint is not None
-                    session.endpoint.receive(kind, bodies, now)
-                    self.schedule(session)
+                    self._endpoint(connection).receive(kind, bodies, now)
+                    self.schedule(self.sessions[connection.number])
+                case Feedback(connection, message):
+                    self._endpoint(connection).sender.take_feedback(message, now)
+                    self.schedule(self.sessions[connection.number])
                 case BeatReceived(connection, tally):
                     self._answer_beat(connection, tally, now)
                 case Called(connection):
@@ -102,12 +104,16 @@ class Destination(Node[DestinationSession]):
         self.schedule(session)
 
     def _answer_beat(self, connection: Connection, tally: Tally, now: float) -> None:
-        endpoint = self.sessions[connection.number].endpoint
-        assert endpoint is not None
+        endpoint = self._endpoint(connection)
         endpoint.ledger.expect(tally, now)
-        connection.send_beat(endpoint.tally(), now)
+        endpoint.send_beat(now)
         if tally.closing:
             connection.drain(now)
+
+    def _endpoint(self, connection: Connection) -> Endpoint:
+        endpoint = self.sessions[connection.number].endpoint
+        assert endpoint is not None  # `Connected` comes before all else
+        return endpoint
 
     def _open_endpoint(self, session: DestinationSession, now: float) -> None:
         source, connection = session.hello.source, session.connection
@@ -117,6 +123,7 @@ class Destination(Node[DestinationSession]):
             session.terms.backwards(),
             partial(self._deliver, source),
         )
+        session.diagnoses = {connection: Diagnosis(connection, session.endpoint.ledger)}
         earlier = self._current.get(source)
         if earlier is None or earlier.hello.serial < session.hello.serial:
             self._current[source] = session

@@ -5,13 +5,12 @@ from collections.abc import Callable
 from itertools import groupby
 from operator import attrgetter
 
-from ..channel.wire.packet import REQUEST
 from .modes import make_receiver, make_sender
 from .session.connection import Connection
 from .session.ledger import Ledger
-from .session.messages import LAST_POSITION, Tally
+from .session.messages import LAST_POSITION, News, Tally
 from .session.playout import PlayoutBuffer
-from .session.stream import Arrival, receipts
+from .session.stream import Arrival, Progress, receipts
 from .session.terms import GUARD_US, Terms
 
 Deliver = Callable[[int, list[bytes], float], bool]
@@ -46,25 +45,23 @@ class Endpoint:
             self.connection.drops["overload"] += len(datagrams) - taken
             datagrams = datagrams[:taken]
         self._sent += taken
-        self.connection.counts.sent_datagrams += taken
-        self.connection.counts.payload_bytes += sum(map(len, datagrams))
+        self.connection.count_sent(taken, sum(map(len, datagrams)))
 
-    def tally(self, closing: bool = False) -> Tally:
-        if closing:
-            return Tally(LAST_POSITION, self._sent, True, self._earlier)
-        progress = self.sender.progress()
-        return Tally(progress.position, self._sent - progress.held, False, self._earlier)
+    def send_beat(self, now: float, closing: bool = False) -> None:
+        progress = Progress(LAST_POSITION, 0) if closing else self.sender.progress()
+        tally = Tally(progress.position, self._sent - progress.held, closing, self._earlier)
+        self.connection.send_beat(tally, News(self.connection.troubles(now)), now)
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> None:
-        if kind == REQUEST:
-            self.sender.resend(bodies, now)
-        else:
-            self._hand_on(self._playout.put(self._receiver.receive(kind, bodies, now), now), now)
+        self._hand_on(self._playout.put(self._receiver.receive(kind, bodies, now), now), now)
 
     def wake(self) -> float:
-        return min(self.sender.wake(), self._receiver.wake(), self._playout.wake())
+        return min(
+            self.sender.wake(), self._receiver.wake(), self._playout.wake(), self.connection.wake()
+        )
 
     def tick(self, now: float) -> None:
+        self.connection.tick(now)
         self.sender.tick(now)
         self._hand_on(self._playout.put(self._receiver.tick(now), now), now)
 

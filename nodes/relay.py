@@ -7,15 +7,16 @@ import math
 
 from ..channel.net.address import SocketAddress
 from ..channel.net.machine import LISTEN
-from ..channel.wire.packet import REQUEST
 from .modes import make_forwarder
+from .path.ack import Ack
 from .session.answering import AnsweringSide
 from .session.calling import ANSWER_TIMEOUT, CallingSide
 from .session.connection import Connection
-from .session.events import BeatReceived, Called, Connected, Evicted, Nudged, Received
+from .session.diagnosis import Diagnosis
+from .session.events import BeatReceived, Called, Connected, Evicted, Feedback, Nudged, Received
 from .session.hop import Hop
 from .session.ledger import Ledger
-from .session.messages import Tally
+from .session.messages import News, Request, Tally
 from .session.node import Node, Session
 from .session.settings import Settings
 from .session.stream import Receipt
@@ -37,8 +38,7 @@ class Direction:
         if receipts:
             self.ledger.record(receipts, now)
             for receipt in receipts:
-                self.outward.counts.sent_datagrams += receipt.datagrams
-                self.outward.counts.payload_bytes += receipt.payload_bytes
+                self.outward.count_sent(receipt.datagrams, receipt.payload_bytes)
 
 
 class RelaySession(Session):
@@ -51,10 +51,14 @@ class RelaySession(Session):
         self.next_nudge = -math.inf
 
     def wake(self) -> float:
-        return min([each.forwarder.wake() for each in self.directions.values()], default=math.inf)
+        time = math.inf
+        for inward, direction in self.directions.items():
+            time = min(time, inward.wake(), direction.forwarder.wake())
+        return time
 
     def tick(self, now: float) -> None:
-        for direction in self.directions.values():
+        for inward, direction in self.directions.items():
+            inward.tick(now)
             if direction.forwarder.wake() <= now:
                 direction.count(direction.forwarder.tick(now), now)
 
@@ -79,6 +83,8 @@ class Relay(Node[RelaySession]):
             match event:
                 case Received(connection, kind, bodies):
                     self._carry(connection, kind, bodies, now)
+                case Feedback(connection, message):
+                    self._take_feedback(connection, message, now)
                 case BeatReceived(connection, tally):
                     self._pass_beat(connection, tally, now)
                 case Called(connection):
@@ -96,40 +102,45 @@ class Relay(Node[RelaySession]):
         return now - self._asking_since > ANSWER_TIMEOUT > now - self._last_asked
 
     def _carry(self, inward: Connection, kind: int, bodies: list[bytes], now: float) -> None:
-        session = self.sessions[inward.number]
-        direction = session.directions.get(inward)
-        if direction is None:
-            self.drops["unknown_session"] += len(bodies)
-            return
-        if inward is session.downstream:
-            self._asking_since = math.inf
-        if kind == REQUEST:  # for what went the other way
-            session.directions[direction.outward].forwarder.resend(bodies, now)
-        else:
+        if session := self._heard_on(inward, len(bodies)):
+            direction = session.directions[inward]
             direction.count(direction.forwarder.receive(kind, bodies, now), now)
-        self.schedule(session)
+            self.schedule(session)
+
+    def _take_feedback(self, outward: Connection, message: Ack | Request, now: float) -> None:
+        if session := self._heard_on(outward, 1):
+            inward = session.directions[outward].outward
+            session.directions[inward].forwarder.take_feedback(message, now)
+            self.schedule(session)
 
     def _pass_beat(self, inward: Connection, tally: Tally, now: float) -> None:
-        session = self.sessions[inward.number]
-        direction = session.directions.get(inward)
-        if direction is None:
-            self.drops["unknown_session"] += 1
+        if not (session := self._heard_on(inward, 1)):
             return
+        direction = session.directions[inward]
         direction.ledger.expect(tally, now)
-        direction.outward.send_beat(tally, now)
-        if inward is session.downstream:
+        troubles = inward.news.troubles | inward.troubles(now) | direction.outward.troubles(now)
+        direction.outward.send_beat(tally, News(troubles, inward.incoming), now)
+        if inward is session.upstream:
+            self._ask(now)
+            if tally.closing:
+                inward.drain(now)
+            if direction.outward.worn:
+                self._pass_nudge(session, now)
+
+    def _heard_on(self, connection: Connection, packets: int) -> RelaySession | None:
+        """Its session, unless the source has yet to confirm that."""
+        session = self.sessions[connection.number]
+        if not session.directions:
+            self.drops["unknown_session"] += packets
+            return None
+        if connection is session.downstream:
             self._asking_since = math.inf
-            return
-        self._ask(now)
-        if tally.closing:
-            inward.drain(now)
-        if direction.outward.worn:
-            self._pass_nudge(session, now)
+        return session
 
     def _pass_hello(self, upstream: Connection, now: float) -> None:
         if upstream.number not in self.sessions:
             self.add(RelaySession(upstream), now)
-            self._downstream.call(upstream.number, upstream.hello._replace(hop=2))
+            self._downstream.call(upstream.number, upstream.hello)
         if self.sessions[upstream.number].downstream is None:
             self._downstream.say_hello(upstream.number)
             self._ask(now)
@@ -149,6 +160,7 @@ class Relay(Node[RelaySession]):
             up: Direction(terms, up, down, self.accounts.open_ledger(up)),
             down: Direction(terms.backwards(), down, up, self.accounts.open_ledger(down)),
         }
+        session.diagnoses = {up: Diagnosis(up), down: Diagnosis(down)}
 
     def _pass_nudge(self, session: RelaySession, now: float) -> None:
         if session.directions and now >= session.next_nudge:

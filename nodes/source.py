@@ -16,7 +16,8 @@ from .endpoint import Endpoint
 from .session.backlog import Backlog
 from .session.calling import ANSWER_TIMEOUT, CallingSide
 from .session.connection import Connection
-from .session.events import BeatReceived, Connected, Nudged, Received
+from .session.diagnosis import Diagnosis
+from .session.events import BeatReceived, Connected, Feedback, Nudged, Received
 from .session.hop import Hop
 from .session.messages import Hello, Tally
 from .session.node import Node, Session
@@ -36,6 +37,7 @@ class SourceSession(Session):
     def __init__(self, endpoint: Endpoint, now: float) -> None:
         super().__init__(endpoint.connection)
         self.endpoint = endpoint
+        self.diagnoses = {self.connection: Diagnosis(self.connection, endpoint.ledger)}
         self.asking_since = math.inf
         self._next_beat = now
         self._answers = 0
@@ -58,7 +60,7 @@ class SourceSession(Session):
         self.endpoint.tick(now)
         if now >= self._next_beat:
             closing = self.connection.closing
-            self.connection.send_beat(self.endpoint.tally(closing), now)
+            self.endpoint.send_beat(now, closing)
             self.asking_since = min(self.asking_since, now)
             self._next_beat = now + (RETRY_INTERVAL if closing else SLOW_RETRY_INTERVAL)
 
@@ -106,6 +108,10 @@ class Source(Node[SourceSession]):
                 case Received(connection, kind, bodies):
                     session = self.sessions[connection.number]
                     session.endpoint.receive(kind, bodies, now)
+                    self.schedule(session)
+                case Feedback(connection, message):
+                    session = self.sessions[connection.number]
+                    session.endpoint.sender.take_feedback(message, now)
                     self.schedule(session)
                 case BeatReceived(connection, tally):
                     session = self.sessions[connection.number]

@@ -7,6 +7,7 @@ from cryptography.exceptions import InvalidTag
 
 from .keys import Checksum, Cipher
 from .packet import HEADER_SIZE, NONCE, OPENING, SEAL_SIZE, fault
+from .ranges import Ranges
 
 WINDOW = 1 << 14
 """How many packets may overtake one that is still to be accepted."""
@@ -45,9 +46,10 @@ class Opener:
         """One past the highest counter so far."""
         self.erased = 0
         """Counters below `expected` that have not come."""
+        self.gaps = Ranges()
+        """Which those are, within the window."""
         self._decrypt = cipher.decrypt
         self._drops = drops
-        self._gaps: set[int] = set()
 
     def open(self, packets: list[bytes]) -> list[bytes]:
         """The bodies of the packets that are authentic and new."""
@@ -70,17 +72,15 @@ class Opener:
     def _admit_out_of_turn(self, counter: int) -> bool:
         if counter > self.expected:
             self.erased += counter - self.expected
-            self._gaps.update(range(max(self.expected, counter - WINDOW), counter))
+            self.gaps.append(range(self.expected, counter))
+            self.gaps.forget_before(counter - WINDOW)
             self.expected = counter + 1
-            if len(self._gaps) > 2 * WINDOW:
-                self._gaps = {gap for gap in self._gaps if gap >= counter - WINDOW}
             return True
         if counter < self.expected - WINDOW:
             self._drops["too_old"] += 1
             return False
-        if counter not in self._gaps:
+        if not self.gaps.remove(counter):
             self._drops["repeated"] += 1
             return False
-        self._gaps.remove(counter)
         self.erased -= 1
         return True

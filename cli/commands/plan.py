@@ -22,7 +22,7 @@ _FOR_OUTAGES = ("outage_ms", "code", "slot_ms", "construction", "scatter", "no_r
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_json_option(parser)
-    add_terms_options(parser)
+    add_terms_options(parser, with_cap=False)
     add = parser.add_argument_group(
         "from a recording", "give --trace and --deadline-ms"
     ).add_argument

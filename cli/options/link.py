@@ -81,7 +81,7 @@ def loss_specs(args: argparse.Namespace, terms: Terms) -> list[str]:
 def worst_loss(terms: Terms) -> list[str]:
     """For each hop, the longest bursts that the terms promise to survive, as close as may be.
     Where they promise nothing, outages that leave time for repair."""
-    if not getattr(terms, "promised", True):
+    if not terms.promised:
         deadline = terms.deadline_us
         return [f"ms:{ms(deadline // 4)},{ms(5 * deadline // 2)}-{ms(7 * deadline // 2)}"] * 2
     if isinstance(terms, FixedTerms):

@@ -1,13 +1,20 @@
 """The options that set a code, in the paper's terms or an operator's."""
 
 import argparse
+from dataclasses import replace
 
 from ... import UsageError
 from ...channel.wire.packet import MAX_DATAGRAM
 from ...codec.constructions import CONSTRUCTIONS, make_code
 from ...nodes.fixed.planner import Traffic, plan_fixed
 from ...nodes.session import terms as limits
-from ...nodes.session.terms import DEFAULT_JITTER_US, EagerTerms, FixedTerms, Terms
+from ...nodes.session.terms import (
+    DEFAULT_DEADLINE_US,
+    DEFAULT_JITTER_US,
+    EagerTerms,
+    FixedTerms,
+    Terms,
+)
 from ..parser import Parser, integer, number
 
 milliseconds = number(0, limits.MAX_DEADLINE_US / 1000)
@@ -15,8 +22,12 @@ milliseconds = number(0, limits.MAX_DEADLINE_US / 1000)
 ASK_FOR_A_CODE = "give --outage-ms D1,D2 --deadline-ms D, or --code B1,B2,T --slot-ms S"
 
 
-def add_terms_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the code", ASK_FOR_A_CODE).add_argument
+def add_terms_options(parser: argparse.ArgumentParser, with_cap: bool = True) -> None:
+    add = parser.add_argument_group(
+        "the protection",
+        "with only a deadline, or nothing, eager mode tunes itself. For a promise,\n"
+        + ASK_FOR_A_CODE,
+    ).add_argument
     add(
         "--outage-ms",
         type=_outages,
@@ -27,8 +38,15 @@ def add_terms_options(parser: argparse.ArgumentParser) -> None:
         "--deadline-ms",
         type=milliseconds,
         metavar="D",
-        help="the most delay that the nodes may add",
+        help=f"the most delay that the nodes may add (default: {DEFAULT_DEADLINE_US // 1000})",
     )
+    if with_cap:
+        add(
+            "--max-overhead",
+            type=number(0, limits.MAX_OVERHEAD),
+            metavar="X",
+            help="eager: at most X bytes of repair for each byte of data, over a few seconds",
+        )
     add(
         "--code",
         type=_triple,
@@ -41,7 +59,8 @@ def add_terms_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--mode",
         choices=["fixed", "eager"],
-        help="fixed is the paper's scheme, and the default; eager holds nothing back",
+        help="fixed is the paper's scheme, and the default with --outage-ms or --code; "
+        "eager holds nothing back",
     )
     jitter = number(0, limits.MAX_JITTER_US / 1000)
     add(
@@ -56,7 +75,7 @@ def add_terms_options(parser: argparse.ArgumentParser) -> None:
         metavar="A",
         help="eager: also survive any A lost packets a deadline",
     )
-    add("--no-resend", action="store_true", help="eager: never ask a neighbour to send again")
+    add("--no-resend", action="store_true", help="eager: repair by parity alone")
 
 
 def add_traffic_options(
@@ -86,17 +105,24 @@ def jitter_us(args: argparse.Namespace, mode: str) -> int:
 
 
 def terms_from(args: argparse.Namespace, usual_code: tuple[int, int, int] | None = None) -> Terms:
-    mode, in_milliseconds = (
-        args.mode or "fixed",
-        args.outage_ms is not None or args.deadline_ms is not None,
-    )
-    if mode == "fixed" and (args.scatter or args.no_resend):
-        raise UsageError("--scatter and --no-resend belong to eager mode; add --mode eager")
-    if in_milliseconds and (args.code or args.slot_ms or args.construction):
+    """With a `usual_code`, that stands in when there is neither a code nor a deadline."""
+    in_slots = args.code or args.slot_ms or args.construction
+    in_milliseconds = args.outage_ms is not None or args.deadline_ms is not None
+    has_code = in_slots or args.outage_ms is not None or (usual_code and not in_milliseconds)
+    mode = args.mode or ("fixed" if has_code else "eager")
+    if mode == "fixed" and (args.scatter or args.no_resend or args.max_overhead is not None):
+        raise UsageError(
+            "--scatter, --no-resend and --max-overhead belong to eager mode; add --mode eager"
+        )
+    if in_milliseconds and in_slots:
         raise UsageError(f"{ASK_FOR_A_CODE}, but not both")
+    if mode == "eager" and (args.outage_ms is not None or not has_code):
+        given = args.deadline_ms is not None
+        deadline_us = microseconds(args.deadline_ms) if given else DEFAULT_DEADLINE_US
+        return eager_terms(args, args.outage_ms, deadline_us)
     if in_milliseconds:
         if args.outage_ms is None or args.deadline_ms is None:
-            raise UsageError("give both --outage-ms D1,D2 and --deadline-ms D")
+            raise UsageError("for fixed mode, give both --outage-ms D1,D2 and --deadline-ms D")
         return terms_for(args, mode, args.outage_ms, microseconds(args.deadline_ms))
     triple = args.code or usual_code
     if triple is None:
@@ -112,10 +138,21 @@ def terms_for(
     args: argparse.Namespace, mode: str, outages_us: tuple[int, int], deadline_us: int
 ) -> Terms:
     """The terms that keep this promise, with the rest of the settings taken from `args`."""
-    jitter = jitter_us(args, mode)
-    if mode == "fixed":
-        return plan_fixed(outages_us, deadline_us, jitter, Traffic(args.rate, args.size))
-    return EagerTerms(*outages_us, deadline_us, jitter, args.scatter or 1, not args.no_resend)
+    if mode == "eager":
+        return eager_terms(args, outages_us, deadline_us)
+    return plan_fixed(outages_us, deadline_us, jitter_us(args, mode), Traffic(args.rate, args.size))
+
+
+def eager_terms(
+    args: argparse.Namespace, outages_us: tuple[int, int] | None, deadline_us: int
+) -> EagerTerms:
+    if outages_us is None and args.scatter is None:
+        terms = EagerTerms.self_tuning(deadline_us, jitter_us(args, "eager"))
+    else:
+        outages_us = outages_us or (0, 0)
+        terms = EagerTerms(*outages_us, deadline_us, jitter_us(args, "eager"), args.scatter or 1)
+    cap = None if args.max_overhead is None else round(args.max_overhead, 3)
+    return replace(terms, resend=not args.no_resend, max_overhead=cap)
 
 
 def terms_from_flags(flags: str) -> Terms:

@@ -1,3 +1,3 @@
-"""Eager mode: datagrams pass at once, and parity over whole datagrams follows."""
+"""Eager mode: datagrams pass at once, and copies or parity follow where the link needs them."""
 
 __all__: list[str] = []

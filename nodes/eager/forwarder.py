@@ -1,19 +1,21 @@
 """The relay's part: each record goes on at once, and is protected afresh for the next hop."""
 
-from ...channel.wire.packet import AGED_RECORD, RECORD, RESENT_RECORD
+from ...channel.wire.packet import RECORD, RESENT_RECORD
+from ..path.ack import Ack
 from ..session.connection import Connection
+from ..session.messages import Request
 from ..session.stream import Receipt, receipts
 from ..session.terms import EagerTerms
 from .incoming import Incoming
 from .outgoing import Outgoing
 from .receiver import Assembler
-from .records import Run, stamp
+from .records import Run
 
 
 class EagerForwarder:
     def __init__(self, terms: EagerTerms, inward: Connection, outward: Connection) -> None:
         self._incoming, self._outgoing = Incoming(terms, 1, inward), Outgoing(terms, 2, outward)
-        self._outward, self._assembler = outward, Assembler(terms, inward)
+        self._assembler = Assembler(terms, inward)
         self._uncounted: list[tuple[list[Run], bool]] = []
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Receipt]:
@@ -23,25 +25,21 @@ class EagerForwarder:
             return []
         straight, aged = (came, rebuilt) if kind == RECORD else ([], came + rebuilt)
         if straight:
-            self._outward.send(RECORD, [record for run in straight for record in run.records])
+            self._outgoing.send(straight, now)
         if aged:
-            clock = stamp(self._clock(now)).to_bytes(4)
-            self._outward.send(
-                AGED_RECORD, [clock + record for run in aged for record in run.records]
-            )
-        self._outgoing.sent(straight + aged, now)
+            self._outgoing.send(aged, now, self._clock(now))
         self._uncounted += ((came, kind == RESENT_RECORD), (rebuilt, True))
         return []
 
-    def resend(self, requests: list[bytes], now: float) -> None:
-        self._outgoing.resend(requests, now, self._clock(now))
+    def take_feedback(self, message: Ack | Request, now: float) -> None:
+        self._outgoing.take_feedback(message, now, self._clock(now))
 
     def wake(self) -> float:
-        return min(self._outgoing.wake(), self._incoming.requests.wake())
+        return min(self._outgoing.wake(), self._incoming.requester.wake())
 
     def tick(self, now: float) -> list[Receipt]:
         self._outgoing.tick(now, self._clock(now))
-        self._incoming.requests.tick(now)
+        self._incoming.requester.tick(now)
         self._incoming.forget(now)
         counted: list[Receipt] = []
         for runs, repaired in self._uncounted:

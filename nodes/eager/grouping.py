@@ -2,76 +2,93 @@
 
 With spacing B and A parities a group, these hold:
 - No span of B holds more than A packets of a group, so one outage takes at most A. Members are
-  spaced to suit, and the parities leave together, at least B after the last member.
-- A group's parities leave no later than the earliest due time of its members.
+  spaced to suit, and the parities leave together, at least B after the last member. Groups that
+  are only for scattered loss take their members as they come.
+- A group's parities leave no later than the earliest due time of its members, or not at all.
 
 Records that leave together can be treated alike, so groups are kept side by side in bundles. A
 bundle is a table: each round of records is a row, and each column is a group.
 """
 
 import math
-from heapq import heappop, heappush
+from collections.abc import Callable, Container
+from typing import NamedTuple
 
+from ...channel.net.schedule import Schedule
 from ...channel.wire.packet import PARITY
 from ...codec.groups import parity
-from ..session.connection import Connection
-from .records import MAX_OFFSET, pack_parities, stamp
+from .allowance import Allowance
+from .records import MAX_OFFSET, pack_parities, parity_size, stamp
 
 _EPSILON = 1e-7  # times are whole microseconds, and their sums as floats are not
 _MOST_SLACK = 0.004
+_RETRY_INTERVAL = 0.004
+
+
+class GroupShape(NamedTuple):
+    spacing: float
+    parities: int
+    max_members: int
+    interleaved: bool = True
+
+    @property
+    def abreast(self) -> int:
+        """How many members a group takes within one spacing."""
+        return self.parities if self.interleaved else self.max_members
 
 
 class Bundle:
-    __slots__ = ("closed", "due", "firsts", "rounds", "times")
+    __slots__ = ("closed", "due", "firsts", "rounds", "shape", "times", "withheld")
 
-    def __init__(
-        self, due: float, firsts: list[int], rounds: list[list[bytes]], times: list[float]
-    ) -> None:
-        self.due = due
-        self.closed = math.inf  # when its parities left
-        self.firsts, self.rounds, self.times = firsts, rounds, times
-        """For each round: its first record's number, its records, and when they left."""
+    def __init__(self, shape: GroupShape) -> None:
+        self.shape, self.due = shape, math.inf
+        self.closed = math.inf  # when its parities left, or were given up
+        self.withheld = False
+        # For each round: its first record's number, its records, and when they left.
+        self.firsts: list[int] = []
+        self.rounds: list[list[bytes]] = []
+        self.times: list[float] = []
+
+    @property
+    def width(self) -> int:
+        return len(self.rounds[0])
 
     def group_of(self, number: int) -> list[int]:
         """The numbers of a record's group. Empty if it is not in this bundle."""
-        width = len(self.rounds[0])
-        columns = [number - first for first in self.firsts if 0 <= number - first < width]
+        columns = [number - first for first in self.firsts if 0 <= number - first < self.width]
         return [first + column for column in columns for first in self.firsts]
 
     def split(self, width: int) -> "Bundle":
         """Keep that many groups, and return the rest."""
-        firsts = [first + width for first in self.firsts]
-        rest = Bundle(self.due, firsts, [row[width:] for row in self.rounds], self.times.copy())
+        rest = Bundle(self.shape)
+        rest.due, rest.times = self.due, self.times.copy()
+        rest.firsts = [first + width for first in self.firsts]
+        rest.rounds = [row[width:] for row in self.rounds]
         self.rounds = [row[:width] for row in self.rounds]
         return rest
 
 
 class Grouper:
-    def __init__(
-        self, spacing: float, parities: int, max_members: int, connection: Connection
-    ) -> None:
-        self._spacing, self._parities, self._max_members = spacing, parities, max_members
-        self._connection = connection
+    def __init__(self, allowance: Allowance, on_withheld: Callable[[float], None]) -> None:
+        self._allowance, self._on_withheld = allowance, on_withheld
         self.bundles: dict[int, Bundle] = {}
         """By the number of each record. The owner takes out the old ones."""
-        # Heaps of (time, tie-breaker, bundle). A bundle that has closed may linger in them.
-        self._open: list[tuple[float, int, Bundle]] = []  # when it can take another round
-        self._closing: list[tuple[float, int, Bundle]] = []  # when to see to its parities
-        self._serial = 0
+        # A bundle that has closed may linger in these.
+        self._open: dict[GroupShape, Schedule[Bundle]] = {}  # when it can take another round
+        self._closing: Schedule[Bundle] = Schedule()  # when to see to its parities
 
-    def add(self, first: int, records: list[bytes], due: float, now: float) -> None:
+    def add(
+        self, first: int, records: list[bytes], shape: GroupShape, due: float, now: float
+    ) -> None:
         """Records that were sent at `now`. `due` is not before `now` plus the spacing."""
         while records:
-            bundle = self._take_open(first, now)
+            bundle = self._take_open(shape, first, now)
             if bundle is None:
-                bundle, width = Bundle(math.inf, [], [], []), -(-len(records) // self._parities)
+                bundle, width = Bundle(shape), -(-len(records) // shape.abreast)
             else:
-                width = len(bundle.rounds[0])
-                if width > len(records):
-                    width, rest = len(records), bundle.split(len(records))
-                    for number, row in zip(rest.firsts, rest.rounds, strict=True):
-                        self._file(number, len(row), rest)
-                    self._schedule(rest, now, new_due=True)
+                width = min(bundle.width, len(records))
+                if width < bundle.width:
+                    self._schedule(self._split(bundle, width), now, new_due=True)
             bundle.firsts.append(first)
             bundle.rounds.append(records[:width])
             bundle.times.append(now)
@@ -80,56 +97,90 @@ class Grouper:
             self._schedule(bundle, now, new_due)
             first, records = first + width, records[width:]
 
+    def will_repair(self, number: int, lacked: Container[int], since: float) -> bool:
+        """Whether its group has enough parities for the `lacked`, which left after `since`."""
+        bundle = self.bundles.get(number)
+        if bundle is None or bundle.withheld or bundle.closed <= since:
+            return False
+        return sum(member in lacked for member in bundle.group_of(number)) <= bundle.shape.parities
+
     def wake(self) -> float:
         closing = self._closing
-        while closing and closing[0][2].closed < math.inf:
-            heappop(closing)
-        return closing[0][0] if closing else math.inf
+        while closing and closing.peek().closed < math.inf:
+            closing.pop()
+        return closing.next_time
 
     def tick(self, now: float, clock: float) -> None:
         """`clock` is what the source's clock reads at `now`."""
-        closing, bodies = self._closing, []
-        while closing and closing[0][0] <= now:
-            _, serial, bundle = heappop(closing)
+        bodies: list[bytes] = []
+        for bundle in self._closing.take_due(now):
             if bundle.closed < math.inf:
                 continue
-            if bundle.times[-1] + self._spacing > now + _EPSILON:
-                heappush(closing, (self._parity_time(bundle), serial, bundle))
-                continue
-            bundle.closed, groups = now, list(map(list, zip(*bundle.rounds, strict=True)))
-            for index in range(self._parities):
-                contents = [parity(group, index) for group in groups]
-                bodies += pack_parities(stamp(clock), bundle.firsts, index, contents)
+            if bundle.times[-1] + bundle.shape.spacing > now + _EPSILON:
+                self._closing.add(self._parity_time(bundle), bundle)
+            elif self._find_room(bundle, now):
+                bundle.closed, groups = now, list(map(list, zip(*bundle.rounds, strict=True)))
+                for index in range(bundle.shape.parities):
+                    contents = [parity(group, index) for group in groups]
+                    bodies += pack_parities(stamp(clock), bundle.firsts, index, contents)
         if bodies:
             bodies.sort(key=len, reverse=True)  # packets of one size leave in one system call
-            self._connection.send(PARITY, bodies)
-        if not closing:
+            self._allowance.send(PARITY, bodies, now)
+        if self._open and not self._closing:
             self._open.clear()
 
-    def _take_open(self, first: int, now: float) -> Bundle | None:
-        while self._open and self._open[0][0] <= now + _EPSILON:
-            bundle = heappop(self._open)[2]
-            in_time = bundle.closed == math.inf and now + self._spacing <= bundle.due
+    def _find_room(self, bundle: Bundle, now: float) -> bool:
+        """Cuts it to the groups whose parities may leave. The rest try until they are due."""
+        size = parity_size(len(bundle.rounds), max(len(row[0]) for row in bundle.rounds))
+        granted = self._allowance.grant(bundle.width, bundle.shape.parities, size, now)
+        if granted < bundle.width:
+            rest = self._split(bundle, granted) if granted else bundle
+            if now + _EPSILON < rest.due and not self._allowance.capped:
+                self._closing.add(min(rest.due, now + _RETRY_INTERVAL), rest)
+            else:
+                rest.closed, rest.withheld = now, True
+                self._allowance.withhold(rest.width * rest.shape.parities, now)
+                self._on_withheld(now)
+        return granted > 0
+
+    def _take_open(self, shape: GroupShape, first: int, now: float) -> Bundle | None:
+        for bundle in self._open[shape].take_due(now + _EPSILON) if shape in self._open else ():
+            in_time = bundle.closed == math.inf and now + shape.spacing <= bundle.due
             if in_time and abs(first - bundle.firsts[0]) <= MAX_OFFSET:
                 return bundle
         return None
+
+    def _split(self, bundle: Bundle, width: int) -> Bundle:
+        rest = bundle.split(width)
+        for number in rest.firsts:
+            if number in self.bundles:
+                self._file(number, rest.width, rest)
+        return rest
 
     def _file(self, first: int, count: int, bundle: Bundle) -> None:
         self.bundles.update(dict.fromkeys(range(first, first + count), bundle))
 
     def _schedule(self, bundle: Bundle, now: float, new_due: bool) -> None:
-        times, spacing = bundle.times, self._spacing
-        ready = times[-self._parities] + spacing if len(times) >= self._parities else now
-        self._serial += 1
-        if ready + spacing <= bundle.due and len(times) < self._max_members:
-            heappush(self._open, (ready, self._serial, bundle))
+        times, spacing, abreast = bundle.times, bundle.shape.spacing, bundle.shape.abreast
+        ready = times[-abreast] + spacing if len(times) >= abreast else now
+        if ready + spacing <= bundle.due and len(times) < bundle.shape.max_members:
+            if bundle.shape not in self._open:
+                self._open = {shape: kept for shape, kept in self._open.items() if _in_use(kept)}
+                self._open[bundle.shape] = Schedule()
+            self._open[bundle.shape].add(ready, bundle)
             if new_due:  # it stays open for as long as a round could still join
-                closes = max(bundle.due - spacing, self._parity_time(bundle))
-                heappush(self._closing, (closes, self._serial, bundle))
+                self._closing.add(max(bundle.due - spacing, self._parity_time(bundle)), bundle)
         else:
-            heappush(self._closing, (self._parity_time(bundle), self._serial, bundle))
+            self._closing.add(self._parity_time(bundle), bundle)
 
     def _parity_time(self, bundle: Bundle) -> float:
         """Time to spare is shared between a member that left late and a parity that will."""
-        safe = bundle.times[-1] + self._spacing
-        return safe + min(_MOST_SLACK, max(0.0, bundle.due - safe) / 2)
+        safe = bundle.times[-1] + bundle.shape.spacing
+        slack = min(_MOST_SLACK, max(0.0, bundle.due - safe) / 2)
+        return safe + slack * bundle.shape.interleaved
+
+
+def _in_use(bundles: Schedule[Bundle]) -> bool:
+    while bundles and bundles.peek().closed < math.inf:
+        bundles.pop()
+    return bool(bundles)

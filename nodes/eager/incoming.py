@@ -13,7 +13,7 @@ from ..session.connection import Connection
 from ..session.remote_clock import RemoteClock
 from ..session.terms import EagerTerms
 from .records import MAX_HELD_BYTES, RECORD_HEADER, Run, elapsed, stamp, unpack_parity, weight
-from .requests import Requests
+from .requests import Requester
 
 LATENESS = 0.2
 """How long past the deadline records are kept, to tell a late one from a repeated one."""
@@ -33,13 +33,14 @@ class _Held:
 
 class Incoming:
     def __init__(self, terms: EagerTerms, hop: int, connection: Connection) -> None:
-        self._connection, self._resend = connection, terms.resend
+        self._connection = connection
+        self._asks = terms.resend and connection.acknowledger is None
         self._deadline, self._spacing = terms.deadline_us / 1e6, terms.spacing_us(hop) / 1e6
         self.clock = RemoteClock(terms.jitter_us / 1e6, silence=max(1.0, 2 * self._deadline))
         self._records: dict[int, bytes] = {}
         self._held: deque[_Held] = deque()
         self._held_bytes = self._floor = self._expected = 0
-        self.requests = Requests(terms.jitter_us / 1e6, self._records, connection)
+        self.requester = Requester(terms.jitter_us / 1e6, self._records, connection)
         # Groups that lack more members than they have parities, and each lacked record's group.
         self._stuck: dict[Members, dict[int, bytes]] = {}
         self._wanted_by: dict[int, Members] = {}
@@ -123,8 +124,8 @@ class Incoming:
     def _expect(self, stop: int, due: float, now: float) -> None:
         """The records before `stop` have been sent, and the last of them is due by `due`."""
         if stop > self._expected:
-            if self._resend:
-                self.requests.miss(self._expected, stop, due, now)
+            if self._asks:
+                self.requester.miss(self._expected, stop, due, now)
             self._expected = stop
 
     def _take_parities(self, bodies: list[bytes], rebuilt: list[Run], now: float) -> None:
@@ -159,6 +160,8 @@ class Incoming:
                     self._connection.drops["malformed"] += 1
                     continue
                 self._admit_run([padded[: RECORD_HEADER.size + size]], rebuilt, now)
+                if self._connection.acknowledger is not None:
+                    self._connection.acknowledger.rebuilt(number, now)
                 if self._connection.journal is not None:
                     self._connection.journal(
                         {"event": "rebuilt", "unit": number, "members": members}

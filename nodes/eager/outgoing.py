@@ -1,140 +1,213 @@
-"""What a node does for the records that it has sent on a hop: parities, and resending."""
+"""Sends records on a hop, and chooses how to protect them there.
+
+Resending costs nothing while the link is clean, so it is the first choice. Parity is sent where
+the terms promise something, and on a link that has been losing in two cases: the round trip is too
+long to resend, or the stream is so dense that parity is cheap and repairs much sooner. A copy is
+then overtaken by hundreds of datagrams, and TCP inside a VPN would take that for a loss.
+"""
 
 import math
 from collections import deque
 from dataclasses import dataclass
 
-from ...channel.wire.packet import RESENT_RECORD, Rejected, split_body, whole
+from ...channel.wire.packet import AGED_RECORD, RECORD
+from ..monitoring.conditions import Protection
+from ..path.ack import Ack
 from ..session.connection import Connection
+from ..session.messages import Request
 from ..session.terms import EagerTerms
-from .grouping import Grouper
-from .records import MAX_HELD_BYTES, Run, max_members, stamp, weight
+from ..session.trouble import Cause
+from .allowance import Allowance
+from .grouping import Grouper, GroupShape
+from .overflow import OverflowTest
+from .records import MAX_HELD_BYTES, RECORD_HEADER, Run, max_members, stamp, weight
+from .requests import Responder
+from .resender import Resender
+from .tuning import Demand, fit_groups, parity_ratio
 
-RESEND_SHARE = 0.25
-"""Resent bytes are at most this share of those sent, so that resending cannot feed congestion."""
+TUNING_INTERVAL = 0.1
+RATE_SECONDS = 1.0
 
-RESEND_SAVINGS_SECONDS = 2.0
-RESEND_SAVINGS_FLOOR = 16_000
-MAX_REQUESTED = 1024
-
-WARY_SECONDS = 1.0
-"""Requests are left to the parities, until those fail. Then, for this long, all are answered."""
+QUICK_SHARE, QUICK_MEMBERS, QUICK_SCATTER = 1 / 4, 5, 0.002
+"""A stream is dense if so many members come within this share of a round trip."""
 
 
 @dataclass(slots=True)
 class _Sent:
-    time: float
     run: Run
+    counter: int
+    time: float
+
+
+@dataclass(slots=True)
+class _Held:
+    since: float
+    numbers: range
+    weight: int
 
 
 class Outgoing:
-    """`sent` only takes a note, so that a datagram is on the wire before any of this work."""
+    """`send` only takes a note of the repair to come, so that the data is on the wire first."""
 
     def __init__(self, terms: EagerTerms, hop: int, connection: Connection) -> None:
-        self._connection, self._resend, self._parities = connection, terms.resend, terms.scatter
-        self._spacing, self._due = terms.spacing_us(hop) / 1e6, terms.due_us(hop) / 1e6
+        self._terms, self._connection = terms, connection
         self._deadline = terms.deadline_us / 1e6
-        self._grouper = Grouper(self._spacing, terms.scatter, max_members(terms), connection)
+        self._allowance = Allowance(connection, terms.max_overhead)
+        self._grouper = Grouper(self._allowance, self._on_parity_withheld)
+        self._overflow = OverflowTest(connection.path.losses)
+        parts = (terms, connection, self._allowance, self._grouper)
+        acknowledged = connection.acknowledger is not None
+        self._copier = Resender(*parts, self._overflow) if acknowledged else Responder(*parts)
+        self._promised: GroupShape | None = None
+        self._window = terms.last_moment_us / 1e6  # the greatest age at which a parity leaves
+        if terms.promised or not acknowledged:
+            spacing = terms.spacing_us(hop) / 1e6
+            self._promised = GroupShape(spacing, terms.scatter, max_members(terms))
+            self._window = terms.due_us(hop) / 1e6
+        self._tuned: GroupShape | None = None
+        self._patience = math.inf  # how long a tuned group may stay open
         self._noted: list[_Sent] = []
-        self._held: deque[_Sent] = deque()
+        self._held: deque[_Held] = deque()
         self._held_bytes = 0
-        self._by_number: dict[int, _Sent] = {}
-        self._asked: set[int] = set()
-        self._wary_until = -math.inf
-        self._allowance, self._allowance_at = 0.0, -math.inf
+        self._rate, self._records = 0.0, 0  # records a second, and those since the last tuning
+        self._tuned_at = connection.opened
+        self._tune(connection.opened)
 
     def has_room(self, now: float) -> bool:
         if self._held_bytes > MAX_HELD_BYTES:
             self._forget(now)
         return self._held_bytes <= MAX_HELD_BYTES
 
-    def sent(self, runs: list[Run], now: float) -> None:
-        self._noted += [_Sent(now, run) for run in runs]
+    def send(self, runs: list[Run], now: float, clock: float | None = None) -> None:
+        """With `clock`, they are aged: they leave later than their birth says."""
+        kind, bodies = RECORD, [record for run in runs for record in run.records]
+        if clock is not None:
+            prefix = stamp(clock).to_bytes(4)
+            kind, bodies = AGED_RECORD, [prefix + record for record in bodies]
+        counter = self._connection.send(kind, bodies, now)
+        for run in runs:
+            self._noted.append(_Sent(run, counter, now))
+            counter += len(run.records)
+
+    def take_feedback(self, message: Ack | Request, now: float, clock: float) -> None:
+        copier = self._copier
+        if isinstance(message, Ack) and isinstance(copier, Resender):
+            self._protect_noted(now)
+            if message.gaps and self._tuned is None and not copier.is_in_time:
+                self._tune(now)
+            copier.take_ack(message, now, clock)
+        elif isinstance(message, Request) and isinstance(copier, Responder):
+            copier.answer(message, now, clock)
 
     def wake(self) -> float:
-        return self._noted[0].time if self._noted else self._grouper.wake()
+        if self._noted:
+            return self._noted[0].time
+        copier = self._copier
+        return min(
+            self._grouper.wake(), copier.wake() if isinstance(copier, Resender) else math.inf
+        )
 
     def tick(self, now: float, clock: float) -> None:
-        if self._noted:
-            for sent in self._noted:
-                self._protect(sent)
-            self._noted.clear()
-            self._forget(now)
+        """`clock` is what the source's clock reads at `now`."""
+        self._protect_noted(now)
+        if now >= self._tuned_at + TUNING_INTERVAL:
+            self._tune(now)
+        if isinstance(self._copier, Resender):  # a copy is worth more than a parity
+            self._copier.tick(now, clock)
         self._grouper.tick(now, clock)
 
-    def _protect(self, sent: _Sent) -> None:
-        now, first, birth, records = sent.time, sent.run.first, sent.run.birth, sent.run.records
+    def _protect_noted(self, now: float) -> None:
+        if self._noted:
+            for sent in self._noted:
+                self._protect(sent.run, sent.counter, sent.time)
+            self._noted.clear()
+            self._forget(now)
+
+    def _protect(self, run: Run, counter: int, now: float) -> None:
+        count = len(run.records)
         if self._held_bytes > 2 * MAX_HELD_BYTES:  # a relay cannot refuse what it has passed on
-            self._connection.drops["unprotected"] += len(records)
+            self._connection.drops["unprotected"] += count
             return
-        soonest = now + self._spacing
+        self._held.append(_Held(now, run.numbers, weight(run.records)))
+        self._held_bytes += self._held[-1].weight
+        self._records += count
+        if self._allowance.savings is not None:
+            self._allowance.savings.earn(count * (len(run.records[0]) - RECORD_HEADER.size), now)
+        if shape := self._shape_for(now - run.birth):
+            due = max(min(run.birth + self._window, now + self._patience), now + shape.spacing)
+            self._grouper.add(run.first, run.records, shape, due, now)
+        if isinstance(self._copier, Resender):
+            self._copier.keep(run, counter, now)
+        else:
+            self._copier.keep(run, now)
+
+    def _shape_for(self, age: float) -> GroupShape | None:
+        tuned, promised = self._tuned, self._promised
+        if self._overflow.holding_back:
+            return None
+        # An old record would close its group early. A copy of its own costs no more.
+        if tuned is not None and age + max(tuned.spacing, self._window / 2) <= self._window:
+            return tuned
         # Jitter may have taken its allowance already. Any later, a parity would come too late.
-        if birth + self._deadline >= soonest:
-            self._grouper.add(first, records, max(birth + self._due, soonest), now)
-        self._held.append(sent)
-        self._held_bytes += weight(records)
-        self._by_number.update(dict.fromkeys(sent.run.numbers, sent))
-        if self._allowance > RESEND_SAVINGS_FLOOR:
-            fading = math.exp((self._allowance_at - now) / RESEND_SAVINGS_SECONDS)
-            self._allowance = max(RESEND_SAVINGS_FLOOR, self._allowance * fading)
-        self._allowance += RESEND_SHARE * len(records) * len(records[0])
-        self._allowance_at = now
+        return promised if promised and age + promised.spacing <= self._deadline else None
+
+    def _tune(self, now: float) -> None:
+        terms, connection, copier = self._terms, self._connection, self._copier
+        if (elapsed := now - self._tuned_at) > 0:
+            span = min(RATE_SECONDS, now - connection.opened)
+            self._rate += (self._records / elapsed - self._rate) * min(1.0, elapsed / span)
+            self._records, self._tuned_at = 0, now
+        resending = terms.resend
+        if isinstance(copier, Resender):
+            resending = copier.is_in_time
+            self._overflow.review(self._allowance.has_repaired_lately(now), now)
+            self._tuned, self._patience = self._fit_parity(resending, now)
+        if self._overflow.holding_back and terms.promised:
+            connection.complain(Cause.NARROWER_THAN_PROMISE, now)
+        shape = self._shape_for(0.0)
+        connection.protection = Protection(
+            resending,
+            parity_ratio(shape, min(self._window, self._patience), self._rate) if shape else 0.0,
+            self._overflow.holding_back or self._allowance.is_yielding(now),
+        )
+
+    def _fit_parity(self, resending: bool, now: float) -> tuple[GroupShape | None, float]:
+        """The groups that the path calls for, if any, and how long one may stay open."""
+        path, cap = self._connection.path, self._terms.max_overhead
+        if path.losses.is_clean(now):
+            return None, math.inf
+        demand = Demand(self._window, self._rate, self._terms.jitter_us / 1e6, cap)
+        if not resending:
+            return _stronger(fit_groups(path.losses, demand), self._promised), math.inf
+        quick = QUICK_SHARE * (path.round_trip.recent - path.bottleneck.queue)
+        dense = self._rate * quick >= QUICK_MEMBERS and path.losses.scattered_share >= QUICK_SCATTER
+        if dense and self._promised is None and cap is None and not path.losses.has_outages:
+            return fit_groups(path.losses, demand._replace(window=quick)), quick
+        return None, math.inf
+
+    def _on_parity_withheld(self, now: float) -> None:
+        if self._terms.promised:
+            capped = self._allowance.capped
+            cause = Cause.CAP_BELOW_PROMISE if capped else Cause.NARROWER_THAN_PROMISE
+            self._connection.complain(cause, now)
 
     def _forget(self, now: float) -> None:
-        held, by_number, bundles = self._held, self._by_number, self._grouper.bundles
-        while held and held[0].time < now - self._deadline:
-            run = held.popleft().run
-            self._held_bytes -= weight(run.records)
-            numbers = run.numbers
-            for number in numbers:
-                del by_number[number]
+        held, bundles = self._held, self._grouper.bundles
+        while held and held[0].since < now - self._deadline:
+            oldest = held.popleft()
+            self._held_bytes -= oldest.weight
+            if isinstance(self._copier, Responder):
+                self._copier.forget(oldest.numbers)
+            for number in oldest.numbers if bundles else ():
                 bundles.pop(number, None)
-            if self._asked:
-                self._asked.difference_update(numbers)
 
-    def resend(self, requests: list[bytes], now: float, clock: float) -> None:
-        bodies, prefix = [], stamp(clock).to_bytes(4)
-        # A record that left less than half a round trip ago crossed the request on its way.
-        asked = [
-            number
-            for number in self._requested(requests)
-            if number in self._by_number
-            and self._by_number[number].time <= now - self._connection.path.round_trip / 2
-        ]
-        self._asked.update(asked)
-        if not all(self._parity_will_do(number, now) for number in asked):
-            self._wary_until = now + WARY_SECONDS
-        for number in asked if now < self._wary_until else ():
-            run = self._by_number[number].run
-            if now > run.birth + self._deadline:
-                continue
-            record = run.records[number - run.first]
-            if len(record) > self._allowance:
-                self._connection.drops["resend_cap"] += 1
-                continue
-            self._allowance -= len(record)
-            self._by_number[number] = _Sent(now, run)
-            bodies.append(prefix + record)
-        if bodies:
-            self._connection.counts.resent += len(bodies)
-            self._connection.send(RESENT_RECORD, bodies)
 
-    def _parity_will_do(self, number: int, now: float) -> bool:
-        """Whether its group has enough parities that the neighbour had yet to see when it asked."""
-        bundle = self._grouper.bundles.get(number)
-        if bundle is None or bundle.closed <= now - self._connection.path.round_trip:
-            return False
-        return len(self._asked.intersection(bundle.group_of(number))) <= self._parities
-
-    def _requested(self, requests: list[bytes]) -> list[int]:
-        numbers: list[int] = []
-        for request in requests if self._resend else ():
-            try:
-                fields, _ = split_body(request, 128)
-                for first, count in zip(fields[::2], fields[1::2], strict=True):
-                    if first is not None and len(numbers) < MAX_REQUESTED:
-                        first = whole(first, 0, 1 << 32)
-                        numbers += range(first, first + whole(count, 1, MAX_REQUESTED))
-            except Rejected as rejection:
-                self._connection.drops[rejection.reason] += 1
-        return numbers
+def _stronger(fitted: GroupShape, promised: GroupShape | None) -> GroupShape:
+    """A shape that does all that either would."""
+    if promised is None:
+        return fitted
+    return GroupShape(
+        max(fitted.spacing, promised.spacing),
+        max(fitted.parities, promised.parities),
+        min(fitted.max_members, promised.max_members),
+    )

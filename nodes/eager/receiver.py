@@ -24,10 +24,10 @@ class EagerReceiver:
         return arrivals + self._assembler.assemble(rebuilt, repaired=True) if rebuilt else arrivals
 
     def wake(self) -> float:
-        return self._incoming.requests.wake()
+        return self._incoming.requester.wake()
 
     def tick(self, now: float) -> list[Arrival]:
-        self._incoming.requests.tick(now)
+        self._incoming.requester.tick(now)
         return []
 
 

@@ -27,6 +27,9 @@ MAX_OFFSET = (1 << 15) - 1
 
 MAX_HELD_BYTES = 64 << 20
 
+USUAL_MAX_MEMBERS = 16
+"""Their parity's header leaves room for 1316 bytes of MPEG-TS in one packet of 1400."""
+
 
 @dataclass(slots=True)
 class Run:
@@ -60,8 +63,7 @@ def weight(records: list[bytes]) -> int:
 
 
 def max_members(terms: EagerTerms) -> int:
-    """Sixteen leaves room for 1316 bytes of MPEG-TS in one packet of 1400."""
-    return max(16, 8 * terms.scatter)
+    return max(USUAL_MAX_MEMBERS, 8 * terms.scatter)
 
 
 def part_size(terms: EagerTerms, max_packet: int) -> int:
@@ -81,6 +83,10 @@ def elapsed(later: int, earlier: int) -> float:
 @cache
 def _parity_header(members: int) -> struct.Struct:
     return struct.Struct(f"{_PARITY_HEADER.format}{members - 1}h")
+
+
+def parity_size(members: int, longest_record: int) -> int:
+    return _parity_header(members).size + longest_record
 
 
 def pack_parities(clock: int, members: list[int], index: int, contents: list[bytes]) -> list[bytes]:

@@ -3,8 +3,9 @@
 import math
 from itertools import groupby
 
-from ...channel.wire.packet import RECORD
+from ..path.ack import Ack
 from ..session.connection import Connection
+from ..session.messages import Request
 from ..session.stream import Progress
 from ..session.terms import EagerTerms
 from .outgoing import Outgoing
@@ -29,23 +30,20 @@ class EagerSender:
             self._origin = now - _FIRST_READING
         birth, number, pack = stamp(now - self._origin), self._number, RECORD_HEADER.pack
         runs: list[Run] = []
-        bodies: list[bytes] = []
         for size, alike in groupby(datagrams, len):
             if size <= self._part_size:
                 records = [
                     pack(n, birth, flow, size, 0, 1) + d for n, d in enumerate(alike, number)
                 ]
                 runs.append(Run(number, now, records))
-                bodies += records
                 number += len(records)
                 continue
             for parts in map(self._cut, alike):
                 for index, part in enumerate(parts):
-                    bodies.append(pack(number, birth, flow, len(part), index, len(parts)) + part)
-                    runs.append(Run(number, now, bodies[-1:]))
+                    header = pack(number, birth, flow, len(part), index, len(parts))
+                    runs.append(Run(number, now, [header + part]))
                     number += 1
-        self._connection.send(RECORD, bodies)
-        self._outgoing.sent(runs, now)
+        self._outgoing.send(runs, now)
         if self._connection.journal is not None:
             for sent in range(self._number, number):
                 self._connection.journal({"event": "sent", "unit": sent, "datagrams": 1})
@@ -64,9 +62,9 @@ class EagerSender:
     def can_wait(self) -> float:
         return 0.0
 
-    def resend(self, requests: list[bytes], now: float) -> None:
+    def take_feedback(self, message: Ack | Request, now: float) -> None:
         if self._number:
-            self._outgoing.resend(requests, now, now - self._origin)
+            self._outgoing.take_feedback(message, now, now - self._origin)
 
     def wake(self) -> float:
         return self._outgoing.wake()

@@ -17,7 +17,9 @@ from ...codec.encoder import HopEncoder
 from ...codec.matrix import collect
 from ...codec.reader import Reader, unmap
 from ...codec.xormap import XorMap
+from ..path.ack import Ack
 from ..session.connection import Connection
+from ..session.messages import Request
 from ..session.stream import Receipt, receipts
 from ..session.terms import EASING_US
 from .layout import Layout
@@ -45,17 +47,18 @@ class FixedForwarder:
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Receipt]:
         counted: list[Receipt] = []
         for stretches in self._gatherer.receive(kind, bodies, now):
-            counted += self._take(stretches)
+            counted += self._take(stretches, now)
         return counted
 
-    def resend(self, requests: list[bytes], now: float) -> None:
-        self._outward.drops["malformed"] += len(requests)
+    def take_feedback(self, message: Ack | Request, now: float) -> None:
+        if isinstance(message, Request):
+            self._outward.drops["malformed"] += 1
 
     def wake(self) -> float:
         return min(self._gatherer.wake, self._next_send())
 
     def tick(self, now: float) -> list[Receipt]:
-        counted = self._take(self._gatherer.flush()) if self._gatherer.wake < math.inf else []
+        counted = self._take(self._gatherer.flush(), now) if self._gatherer.wake < math.inf else []
         while self._next_send() <= now:
             message = self._relay_map.read(self._slot)
             if message.missing and self._patient_until is None and self._should_wait():
@@ -63,21 +66,21 @@ class FixedForwarder:
                 self._patient_until = now + self._layout.code.b2 * self._layout.slot
                 break
             exhausted = self._patient_until
-            self._send(message)
+            self._send(message, now)
             if exhausted is not None and self._should_wait():
                 self._patient_until = max(exhausted + self._layout.slot, self._due())
         return counted
 
-    def _take(self, stretches: list[Stretch]) -> list[Receipt]:
+    def _take(self, stretches: list[Stretch], now: float) -> list[Receipt]:
         # After a stall here, a backlog must not push unsent slots out of the decoder.
         overdue = stretches[0].slot - self._layout.reorder_slots - 1
         while self._slot <= min(self._last_slot, overdue):
-            self._send(self._relay_map.read(self._slot))
+            self._send(self._relay_map.read(self._slot), now)
         counted = receipts(self._receiver.take(stretches)) + self._receiver.summarised
         self._receiver.summarised.clear()
         self._extend()
         if self._stranded:
-            self._rescue()
+            self._rescue(now)
         if self._patient_until is not None and not self._should_wait():
             self._patient_until = None
         return counted
@@ -112,9 +115,9 @@ class FixedForwarder:
             self._lacked = self._slot - 1
         self._last_slot = busy + T if busy + T >= newest else min(self._last_slot, newest)
 
-    def _send(self, message: Block) -> None:
+    def _send(self, message: Block, now: float) -> None:
         slot = self._slot
-        self._writer.write(slot, self._encoder.encode(slot, message), message.empty)
+        self._writer.write(slot, self._encoder.encode(slot, message), message.empty, now)
         if self._outward.journal is not None:
             self._outward.journal({"event": "sent", "unit": slot, "lacking": bool(message.missing)})
         self._slot, self._patient_until = slot + 1, None
@@ -127,13 +130,13 @@ class FixedForwarder:
             self._stranded[completed] = union(
                 self._unmap.missing(self._encoder.message, completed) or ()
             )
-            self._rescue()
+            self._rescue(now)
 
-    def _rescue(self) -> None:
+    def _rescue(self, now: float) -> None:
         for slot, stranded in list(self._stranded.items()):
             ready = stranded & self._decoder.whole_lanes(slot)
             if ready and not self._decoder.is_empty(slot):
-                self._outward.send(RESCUE, self._rescue_bodies(slot, ready))
+                self._outward.send(RESCUE, self._rescue_bodies(slot, ready), now)
             if ready == stranded or slot < self._decoder.oldest:
                 del self._stranded[slot]
             else:

@@ -4,7 +4,9 @@ import math
 
 from ...codec.block import Block
 from ...codec.encoder import HopEncoder
+from ..path.ack import Ack
 from ..session.connection import Connection
+from ..session.messages import Request
 from ..session.stream import Progress
 from .frames import Framer
 from .layout import OFFSET_BITS, Layout
@@ -41,8 +43,9 @@ class FixedSender:
     def can_wait(self) -> float:
         return self._layout.slot if self._slot <= self._last_slot else 0.0
 
-    def resend(self, requests: list[bytes], now: float) -> None:
-        self._connection.drops["malformed"] += len(requests)
+    def take_feedback(self, message: Ack | Request, now: float) -> None:
+        if isinstance(message, Request):
+            self._connection.drops["malformed"] += 1
 
     def wake(self) -> float:
         if self._slot > self._last_slot:
@@ -51,7 +54,7 @@ class FixedSender:
 
     def tick(self, now: float) -> None:
         while self.wake() <= now:
-            self._end_slot()
+            self._end_slot(now)
 
     def _resume(self, now: float) -> None:
         length = self._layout.slot
@@ -63,7 +66,7 @@ class FixedSender:
             self._origin = now - (self._slot + 0.5) * length
         self._slot = max(self._slot, int((now - self._origin) / length))
 
-    def _end_slot(self) -> None:
+    def _end_slot(self, now: float) -> None:
         layout, framer = self._layout, self._framer
         message = Block.from_bytes(framer.message(), layout.code.k, layout.lane_width)
         if framer.size > _WHOLE_LANES_FROM * layout.lane_bytes:
@@ -72,7 +75,7 @@ class FixedSender:
         large = framer.size > _SUMMARY_FROM_LANES * layout.lane_bytes
         summary = Summary(len(framer.offsets), framer.payload_bytes) if large else None
         self._writer.write(
-            self._slot, self._encoder.encode(self._slot, message), not framer.size, summary
+            self._slot, self._encoder.encode(self._slot, message), not framer.size, now, summary
         )
         if self._connection.journal is not None:
             self._connection.journal(

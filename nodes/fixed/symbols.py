@@ -14,6 +14,7 @@ from ...channel.wire.packet import SYMBOLS, Rejected, pack_head, split_body, who
 from ...codec.block import Block, lane_range
 from ...codec.decoder import HopDecoder
 from ...codec.matrix import pack_lanes, unpack_lanes
+from ..monitoring.conditions import Protection
 from ..session.connection import Connection
 from .layout import Layout
 from .shapes import FOR_EVER, Shape, shape_from_wire, shape_of, stretches_of
@@ -33,12 +34,19 @@ class SymbolWriter:
 
     def __init__(self, layout: Layout, hop: int, connection: Connection) -> None:
         self._layout, self._hop, self._connection = layout, hop, connection
+        parities = layout.code.hop1 if hop == 1 else layout.code.hop2
+        connection.protection = Protection(parity=len(parities) / layout.code.k)
         self._slot = -1
         self._empty = 0  # bit i: the message of self._slot - i
         self._last_useful = -1
 
     def write(
-        self, slot: int, block: Block, message_empty: bool, summary: Summary | None = None
+        self,
+        slot: int,
+        block: Block,
+        message_empty: bool,
+        now: float,
+        summary: Summary | None = None,
     ) -> None:
         elapsed = min(slot - self._slot, self._layout.bitmap_slots[self._hop] + 1)
         # The source skips only empty slots. What the relay skips, it does not know.
@@ -49,7 +57,9 @@ class SymbolWriter:
         if not message_empty:
             self._last_useful = slot + self._layout.code.T
         if slot <= self._last_useful:  # a parity of zeros is still an equation
-            self._connection.send(SYMBOLS + slot % 128, self._bodies(slot, block, earlier, summary))
+            self._connection.send(
+                SYMBOLS + slot % 128, self._bodies(slot, block, earlier, summary), now
+            )
 
     def _bodies(self, slot: int, block: Block, empty: int, summary: Summary | None) -> list[bytes]:
         width, room = self._layout.lane_width, self._layout.room

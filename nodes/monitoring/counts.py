@@ -26,6 +26,9 @@ class HopCounts:
     sent_packets: int = 0
     wire_bytes: int = 0
     resent: int = 0
+    # Eager mode's parities and copies: the bytes of those sent, and how many were left out.
+    repair_bytes: int = 0
+    withheld: int = 0
 
     def snapshot(self) -> dict[str, Any]:
         overhead = self.wire_bytes / self.payload_bytes - 1 if self.payload_bytes else None

@@ -28,8 +28,23 @@ _HOP_COUNTERS = {
     "sent_datagrams": ("sent_datagrams", "Datagrams that this node sent over the hop"),
     "sent_packets": ("sent_packets", "Packets that this node sent over the hop"),
     "resent": ("resent_packets", "Packets that this node resent or rescued"),
+    "withheld": (
+        "withheld_packets",
+        "Parities and copies that a queue or the cap left no room for",
+    ),
+    "repair_bytes": ("repair_bytes", "Wire bytes of eager mode's parities and copies"),
     "payload_bytes": ("payload_bytes", "Application bytes that this node sent over the hop"),
     "wire_bytes": ("wire_bytes", "Bytes that this node sent over the hop, IP and UDP included"),
+}
+
+# Each with what the status's figure is divided by.
+_HOP_GAUGES = {
+    "round_trip_ms": ("round_trip_seconds", "The hop's round trip", 1000),
+    "queue_ms": ("queue_seconds", "How long this node's packets queue on the hop", 1000),
+    "loss": ("loss_ratio", "The share of this node's packets that the hop has lately lost", 1),
+    "resending": ("resending", "1 while this node resends what the hop loses", 1),
+    "parity": ("parity_ratio", "Parity that this node plans for each unit of data", 1),
+    "yielding": ("yielding", "1 while repair is left out, so that it does not crowd the data", 1),
 }
 
 
@@ -56,6 +71,12 @@ class Metrics(Collector):
                 "burstline_connected", "1 unless the next node is silent", status["connected"]
             )
             yield from self._hop_metrics(status["hops"])
+            warnings = GaugeMetricFamily(
+                "burstline_warning", "1 for each warning in the status", labels=["cause", "hop"]
+            )
+            for warning in status["warnings"]:
+                warnings.add_metric([warning["cause"], str(warning["hop"] or "")], 1)
+            yield warnings
         else:
             packets = CounterMetricFamily(
                 "burstline_proxy_packets", "Packets, by fate", labels=["direction", "fate"]
@@ -75,6 +96,12 @@ class Metrics(Collector):
                 )
                 counter.add_metric([hop], highest)
             yield counter
+        for key, (name, meaning, scale) in _HOP_GAUGES.items():
+            gauge = GaugeMetricFamily(f"burstline_{name}", meaning, labels=["hop"])
+            for hop, counts in hops.items():
+                if counts[key] is not None:
+                    gauge.add_metric([hop], counts[key] / scale)
+            yield gauge
         overhead = GaugeMetricFamily(
             "burstline_overhead_ratio", "Wire over payload bytes, less 1", labels=["hop"]
         )

@@ -16,8 +16,7 @@ from ...channel.wire.packet import HELLO, NUDGE, WELCOME, Rejected, counter_of, 
 from .connection import Connection
 from .events import Called, Connected, Event, Evicted
 from .hop import Hop
-from .messages import Hello, pack_welcome
-from .path import Path
+from .messages import Hello, Welcome
 from .terms import check_terms, describe_budget
 
 MAX_SESSIONS = 1024
@@ -55,7 +54,7 @@ class AnsweringSide:
                     self.hop.machine.drops.update(["repeated"] * (len(train) - 1))
                 elif connection is None or kind in (WELCOME, NUDGE):
                     raise Rejected("unknown_session")
-                elif bodies := connection.open(train, sender, now):
+                elif bodies := connection.receive(kind, train, sender, now):
                     if number in self._half_open:
                         yield from self._confirm(connection)
                     if not connection.closing:
@@ -72,8 +71,8 @@ class AnsweringSide:
     def welcome(self, connection: Connection) -> None:
         half_open = self._half_open[connection.number]
         half_open.welcomed = True
-        packets = half_open.answerer.welcome(pack_welcome(connection.max_packet))
-        self.hop.transmit(connection.path, packets)
+        grant = Welcome(connection.max_packet, connection.hello.extensions).pack()
+        self.hop.transmit(LISTEN, connection.path.address, half_open.answerer.welcome(grant))
 
     def nudge(self, number: int, address: SocketAddress | None, largest: float = math.inf) -> None:
         packet = nudge(self.hop.settings.key, number, self.hop.settings.entropy)
@@ -123,9 +122,12 @@ class AnsweringSide:
     ) -> None:
         hop, settings = self.hop, self.hop.settings
         answerer = Answerer(settings.key, number, packet, settings.entropy)
-        hello = hello._replace(max_packet=min(hello.max_packet, settings.max_packet))
+        hello = hello._replace(
+            max_packet=min(hello.max_packet, settings.max_packet),
+            extensions=hello.extensions & settings.extensions,
+        )
         ciphers = answerer.ciphers(hop.machine.drops)
-        connection = Connection(hop, number, hello, ciphers, Path(LISTEN, sender), now)
+        connection = Connection(hop, number, hello, ciphers, LISTEN, sender, now)
         connection.expires = now + HALF_OPEN_SECONDS
         self._connections[number], self._half_open[number] = connection, _HalfOpen(answerer)
 

@@ -13,8 +13,7 @@ from ...channel.wire.packet import NUDGE, WELCOME, Rejected, route, trains
 from .connection import Connection
 from .events import Connected, Event, Nudged
 from .hop import Hop
-from .messages import Hello, unpack_welcome
-from .path import Path
+from .messages import Hello, Welcome
 
 ANSWER_TIMEOUT = 3.0
 
@@ -22,7 +21,6 @@ ANSWER_TIMEOUT = 3.0
 class _Call(NamedTuple):
     hello: Hello
     caller: Caller
-    path: Path
 
 
 class CallingSide:
@@ -43,19 +41,19 @@ class CallingSide:
                     yield Connected(self._take_welcome(number, train[0], now))
                 elif connection is None or kind == WELCOME:
                     raise Rejected("unknown_session" if connection is None else "repeated")
-                elif bodies := connection.open(train, sender, now):
+                elif bodies := connection.receive(kind, train, sender, now):
                     yield connection.read(kind, bodies, now)
             except Rejected as rejection:
                 self.hop.reject(rejection.reason, train, sender, now)
 
     def call(self, number: int, hello: Hello) -> None:
         settings = self.hop.settings
+        hello = hello._replace(hop=self.hop.number, extensions=settings.extensions)
         caller = Caller(settings.key, number, hello.pack(), settings.entropy)
-        self._calls[number] = _Call(hello, caller, Path(FORWARD))
+        self._calls[number] = _Call(hello, caller)
 
     def say_hello(self, number: int) -> None:
-        call = self._calls[number]
-        self.hop.transmit(call.path, call.caller.hello())
+        self.hop.transmit(FORWARD, None, self._calls[number].caller.hello())
 
     def forget(self, number: int) -> None:
         self._calls.pop(number, None)
@@ -64,7 +62,7 @@ class CallingSide:
     def _take_welcome(self, number: int, packet: bytes, now: float) -> Connection:
         call = self._calls[number]
         grant, ciphers = call.caller.finish(packet, self.hop.machine.drops)
-        hello = call.hello._replace(max_packet=unpack_welcome(grant, call.hello.max_packet))
+        hello = call.hello._replace(**Welcome.unpack(grant, call.hello)._asdict())
         del self._calls[number]
-        self._connections[number] = Connection(self.hop, number, hello, ciphers, call.path, now)
+        self._connections[number] = Connection(self.hop, number, hello, ciphers, FORWARD, None, now)
         return self._connections[number]

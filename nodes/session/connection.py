@@ -5,38 +5,71 @@ from typing import Any
 
 from ...channel.net.address import SocketAddress
 from ...channel.wire.handshake import Ciphers
-from ...channel.wire.packet import BEAT
-from .events import BeatReceived, Received
+from ...channel.wire.packet import ACK, BEAT, REQUEST, Rejected
+from ..monitoring.conditions import Conditions, Protection
+from ..path.ack import Ack
+from ..path.acknowledger import Acknowledger
+from ..path.path import Path
+from .events import BeatReceived, Feedback, Received
 from .hop import Hop
-from .messages import Beat, Hello, Tally
-from .path import Path
+from .messages import Beat, Extensions, Hello, News, PacketCounts, Request, Tally
 from .settings import Journal
+from .terms import EagerTerms
+from .trouble import Cause, Trouble
 
 WORN = 1 << 28
 """After this many packets a session is replaced, long before a counter or a key gives out."""
 
+TROUBLE_MEMORY = 5.0
 _DRAIN_MARGIN = 3.0
+_CONTROL = (BEAT, ACK, REQUEST)
+"""These are never acknowledged."""
 
 
 class Connection:
     """It is the same whichever side called, and whichever way the datagrams flow."""
 
     def __init__(
-        self, hop: Hop, number: int, hello: Hello, ciphers: Ciphers, path: Path, now: float
+        self,
+        hop: Hop,
+        number: int,
+        hello: Hello,
+        ciphers: Ciphers,
+        port: int,
+        address: SocketAddress | None,
+        now: float,
     ) -> None:
-        self.hop, self.number, self.hello, self.path = hop, number, hello, path
-        self.max_packet = hello.max_packet
+        """`hello` holds what both ends have agreed to."""
+        self.hop, self.number, self.hello = hop, number, hello
+        self.max_packet, terms = hello.max_packet, hello.terms
+        self.path = Path(port, address, terms.deadline_us / 1e6, terms.jitter_us / 1e6)
         self.counts, self.drops = hop.counts, hop.machine.drops
         self.journal: Journal | None = None if hop.settings.journal is None else self._note
-        self.heard = self._opened = now
+        self.heard = self.opened = now
         self.expires = math.inf
         self.closing = False
+        self.protection = Protection()
+        """What the mode does for what it sends here. The mode keeps it up to date."""
+        self.bare_bytes = 0
+        """What its datagrams would have put on a link with no tunnel."""
+        self.news = News()  # the neighbour's latest
         self._sealer, self._opener = ciphers
         self._their_clock: float | None = None  # add it to local time
+        self._troubled: dict[Trouble, float] = {}  # when each was last seen
+        self.acknowledger: Acknowledger | None = None
+        if Extensions.ACKS in hello.extensions:
+            repair_time = terms.last_moment_us / 1e6 if isinstance(terms, EagerTerms) else 0.0
+            self.acknowledger = Acknowledger(
+                self._opener.gaps, self.path.round_trip, repair_time, now
+            )
 
     @property
     def worn(self) -> bool:
         return max(self._sealer.counter, self._opener.expected) > WORN
+
+    @property
+    def incoming(self) -> PacketCounts:
+        return PacketCounts(self._opener.expected - self._opener.erased, self._opener.erased)
 
     def drain(self, now: float) -> None:
         """The source sends no more. Stay for as long as a datagram or its reply can take."""
@@ -44,14 +77,27 @@ class Connection:
             self.closing = True
             self.expires = now + 2 * self.hello.terms.deadline_us / 1e6 + _DRAIN_MARGIN
 
-    def send(self, kind: int, bodies: list[bytes]) -> None:
-        self.hop.transmit(self.path, self._sealer.seal(kind, bodies))
+    def send(self, kind: int, bodies: list[bytes], now: float) -> int:
+        """Returns the first packet's counter, by which acknowledgements name it."""
+        first, path = self._sealer.counter, self.path
+        wire_bytes = self.hop.transmit(path.port, path.address, self._sealer.seal(kind, bodies))
+        if wire_bytes and self.acknowledger is not None and kind not in _CONTROL:
+            path.sent(first, len(bodies), wire_bytes, now)
+        return first
 
-    def send_beat(self, tally: Tally, now: float) -> None:
+    def count_sent(self, datagrams: int, payload_bytes: int) -> None:
+        self.counts.sent_datagrams += datagrams
+        self.counts.payload_bytes += payload_bytes
+        self.bare_bytes += payload_bytes + datagrams * self.hop.header_bytes(self.path.address)
+
+    def send_beat(self, tally: Tally, news: News, now: float) -> None:
         echo = None if self._their_clock is None else max(0, int((now + self._their_clock) * 1e6))
-        self.send(BEAT, [Beat(int((now - self._opened) * 1e6), echo, tally).pack()])
+        told = None if self.acknowledger is None else news
+        self.send(BEAT, [Beat(int((now - self.opened) * 1e6), echo, tally, told).pack()], now)
 
-    def open(self, packets: list[bytes], sender: SocketAddress, now: float) -> list[bytes]:
+    def receive(
+        self, kind: int, packets: list[bytes], sender: SocketAddress, now: float
+    ) -> list[bytes]:
         """The bodies of those that are authentic and new."""
         opener = self._opener
         expected, erased = opener.expected, opener.erased
@@ -60,20 +106,64 @@ class Connection:
             self.heard = now
             self.counts.received += len(bodies)
             self.counts.erased += opener.erased - erased
+            newest = opener.expected - 1 if opener.expected > expected else None
             # Only the newest packet so far moves the address, so a delayed one cannot.
-            if self.path.address is not None and opener.expected > expected:
+            if self.path.address is not None and newest is not None:
                 self.path.address = sender
+            if self.acknowledger is not None and kind not in _CONTROL:
+                self.acknowledger.received(newest, opener.erased - erased, now)
         return bodies
 
-    def read(self, kind: int, bodies: list[bytes], now: float) -> Received | BeatReceived:
+    def read(
+        self, kind: int, bodies: list[bytes], now: float
+    ) -> Received | Feedback | BeatReceived:
         """Raises Rejected."""
-        if kind != BEAT:
+        if kind not in _CONTROL:
             return Received(self, kind, bodies)
-        beat = Beat.unpack(bodies[-1])
-        self._their_clock = beat.clock / 1e6 - now
+        if kind == BEAT:
+            return BeatReceived(self, self._take_beat(bodies[-1], now))
+        if (kind == ACK) != (self.acknowledger is not None):
+            raise Rejected
+        if kind == REQUEST:
+            return Feedback(self, Request.unpack(bodies))
+        ack = Ack.unpack(bodies[-1])  # it repeats what those before it said
+        if ack.newest >= self._sealer.counter:
+            raise Rejected
+        self.path.take_ack(ack, now)
+        return Feedback(self, ack)
+
+    def wake(self) -> float:
+        return math.inf if self.acknowledger is None else self.acknowledger.due
+
+    def tick(self, now: float) -> None:
+        if self.acknowledger is not None and self.acknowledger.due <= now:
+            self.send(ACK, [self.acknowledger.make(now).pack()], now)
+
+    def complain(self, cause: Cause, now: float, of_this_hop: bool = True) -> None:
+        self._troubled[Trouble(cause, self.hop.number * of_this_hop)] = now
+
+    def troubles(self, now: float) -> frozenset[Trouble]:
+        """Those that were found here."""
+        return frozenset(t for t, seen in self._troubled.items() if now < seen + TROUBLE_MEMORY)
+
+    def heard_troubles(self, now: float) -> frozenset[Trouble]:
+        return self.news.troubles if now < self.heard + TROUBLE_MEMORY else frozenset()
+
+    def conditions(self, now: float) -> Conditions:
+        path, measured = self.path, now < self.path.last_ack + TROUBLE_MEMORY
+        return Conditions(
+            self.protection,
+            round_trip=path.round_trip.recent if path.round_trip.recent < math.inf else None,
+            queue=path.bottleneck.queue if measured else None,
+            loss=path.losses.recent.share if measured else None,
+        )
+
+    def _take_beat(self, body: bytes, now: float) -> Tally:
+        beat = Beat.unpack(body)
+        self._their_clock, self.news = beat.clock / 1e6 - now, beat.news or News()
         if beat.echo is not None:
-            self.path.time_round_trip(max(0.0, now - self._opened - beat.echo / 1e6))
-        return BeatReceived(self, beat.tally)
+            self.path.round_trip.add(max(0.0, now - self.opened - beat.echo / 1e6))
+        return beat.tally
 
     def _note(self, event: dict[str, Any]) -> None:
         if (journal := self.hop.settings.journal) is not None:

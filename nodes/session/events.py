@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from .messages import Tally
+from ..path.ack import Ack
+from .messages import Request, Tally
 
 if TYPE_CHECKING:
     from .connection import Connection
@@ -16,6 +17,14 @@ class Received:
     connection: "Connection"
     kind: int
     bodies: list[bytes]
+
+
+@dataclass(slots=True)
+class Feedback:
+    """On what this node has sent over the connection."""
+
+    connection: "Connection"
+    message: Ack | Request
 
 
 @dataclass(slots=True)
@@ -52,4 +61,4 @@ class Evicted:
     number: int
 
 
-Event = Received | BeatReceived | Called | Connected | Nudged | Evicted
+Event = Received | Feedback | BeatReceived | Called | Connected | Nudged | Evicted

@@ -4,7 +4,6 @@ from ...channel.net.address import SocketAddress, header_bytes, show
 from ...channel.net.machine import Machine, Transmit
 from ...channel.wire.packet import VERSION
 from ..monitoring.counts import HopCounts
-from .path import Path
 from .settings import Settings
 
 _MISMATCHES = {
@@ -20,13 +19,18 @@ class Hop:
         self.number, self.machine, self.settings = number, machine, settings
         self.counts = HopCounts()
 
-    def transmit(self, path: Path, packets: list[bytes]) -> None:
-        if packets:
-            machine, counts, address = self.machine, self.counts, path.address
-            machine.outbox.append(Transmit(path.port, address, packets))
-            headers = machine.forward_header_bytes if address is None else header_bytes(address)
-            counts.sent_packets += len(packets)
-            counts.wire_bytes += sum(map(len, packets)) + headers * len(packets)
+    def transmit(self, port: int, address: SocketAddress | None, packets: list[bytes]) -> int:
+        """Returns their bytes on the wire."""
+        if not packets:
+            return 0
+        self.machine.outbox.append(Transmit(port, address, packets))
+        wire_bytes = sum(map(len, packets)) + self.header_bytes(address) * len(packets)
+        self.counts.sent_packets += len(packets)
+        self.counts.wire_bytes += wire_bytes
+        return wire_bytes
+
+    def header_bytes(self, address: SocketAddress | None) -> int:
+        return self.machine.forward_header_bytes if address is None else header_bytes(address)
 
     def reject(self, reason: str, packets: list[bytes], sender: SocketAddress, now: float) -> None:
         """Count them, and explain those which mean that two nodes are set up differently."""

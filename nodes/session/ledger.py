@@ -38,7 +38,7 @@ class Account:
         self.unsettled: deque[tuple[_Place, int]] = deque()  # arrivals past the last tally
         self.arrived = 0
         self._tallies: deque[_Expected] = deque(maxlen=64)
-        self._place, self._sent, self._lost = (0, 0), 0, 0
+        self._place, self.sent, self.lost = (0, 0), 0, 0
         self._serial = self._highest = self._offset = 0
 
     def expect(self, serial: int, tally: Tally, due: float) -> None:
@@ -56,11 +56,11 @@ class Account:
             return
         while self._tallies and self._tallies[0].due <= now:
             tally = self._tallies.popleft()
-            self._place, self._sent = max(self._place, tally.place), max(self._sent, tally.sent)
+            self._place, self.sent = max(self._place, tally.place), max(self.sent, tally.sent)
         self.arrived += self.take_unsettled(lambda place: place < self._place)
-        lost = max(0, self._sent - self.arrived)
-        self.counts.lost += lost - self._lost
-        self._lost = lost
+        lost = max(0, self.sent - self.arrived)
+        self.counts.lost += lost - self.lost
+        self.lost = lost
 
     def take_unsettled(self, chosen: Callable[[_Place], bool]) -> int:
         """Take out the arrivals at these places, and return how many datagrams they were."""
@@ -73,12 +73,12 @@ class Ledger:
     """One session's part of an account."""
 
     def __init__(self, account: Account, serial: int, deadline: float) -> None:
-        self._account, self._serial, self._deadline = account, serial, deadline
+        self.account, self._serial, self._deadline = account, serial, deadline
         self._last_due = -math.inf
 
     def record(self, receipts: list[Receipt], now: float) -> None:
         """Count these datagrams as passed on now."""
-        account, counts = self._account, self._account.counts
+        account, counts = self.account, self.account.counts
         for receipt in receipts:
             count, delay = receipt.datagrams, max(0.0, now - receipt.birth)
             counts.delivered += count
@@ -92,11 +92,11 @@ class Ledger:
 
     def expect(self, tally: Tally, now: float) -> None:
         self._last_due = now + self._deadline + GRACE
-        self._account.expect(self._serial, tally, self._last_due)
+        self.account.expect(self._serial, tally, self._last_due)
 
     def close(self) -> None:
         """Shrink what is left of this session to one entry, as the account may outlive it."""
-        account, serial = self._account, self._serial
+        account, serial = self.account, self._serial
         account.settle(self._last_due)
         own = account.take_unsettled(lambda place: (serial, 0) <= place < (serial + 1, 0))
         account.unsettled.append(((serial, LAST_POSITION - 1), own))

@@ -1,14 +1,34 @@
-"""The bodies of the packets that open a session and keep it alive."""
+"""The bodies of the packets that open a session, keep it alive, and ask for records."""
 
+from enum import IntFlag
 from typing import NamedTuple
 
 from ...channel.wire.packet import MAX_PACKET, MIN_PACKET, pack_head, split_body, whole
 from .terms import Terms, terms_from_wire
+from .trouble import Trouble, troubles_from_wire
 
 LAST_POSITION = _LARGEST = (1 << 63) - 1
 
 _SHORTEST_BEAT = 16
 """A beat is padded to a NUDGE's size, as nothing may draw an answer larger than itself."""
+
+
+MAX_REQUESTED = 1024
+
+
+class Extensions(IntFlag):
+    """What a node can do beyond the first release. A hop uses those that both its ends have."""
+
+    NONE = 0
+    ACKS = 1
+    ALL = ACKS
+
+    @classmethod
+    def from_wire(cls, field: object) -> "Extensions":
+        return cls(0 if field is None else whole(field, 0, _LARGEST) & cls.ALL)
+
+    def to_wire(self) -> list[int]:
+        return [self.value] if self else []
 
 
 class Hello(NamedTuple):
@@ -19,27 +39,56 @@ class Hello(NamedTuple):
     """Rises with each of that source's sessions."""
     max_packet: int
     terms: Terms
+    extensions: Extensions = Extensions.NONE
 
     def pack(self) -> bytes:
-        return pack_head(
-            [self.hop, self.source, self.serial, self.max_packet, self.terms.to_wire()]
-        )
+        fields = [self.hop, self.source, self.serial, self.max_packet, self.terms.to_wire()]
+        return pack_head([*fields, *self.extensions.to_wire()])
 
     @classmethod
     def unpack(cls, body: bytes) -> "Hello":
-        (hop, source, serial, max_packet, terms), _ = split_body(body, 5)
-        source, serial = whole(source, 0, _LARGEST), whole(serial, 0, _LARGEST)
-        max_packet = whole(max_packet, MIN_PACKET, MAX_PACKET)
-        return cls(whole(hop, 1, 2), source, serial, max_packet, terms_from_wire(terms))
+        (hop, source, serial, max_packet, terms, extensions), _ = split_body(body, 6)
+        return cls(
+            whole(hop, 1, 2),
+            whole(source, 0, _LARGEST),
+            whole(serial, 0, _LARGEST),
+            whole(max_packet, MIN_PACKET, MAX_PACKET),
+            terms_from_wire(terms),
+            Extensions.from_wire(extensions),
+        )
 
 
-def pack_welcome(max_packet: int) -> bytes:
-    return pack_head([max_packet])
+class Welcome(NamedTuple):
+    max_packet: int
+    extensions: Extensions
+
+    def pack(self) -> bytes:
+        return pack_head([self.max_packet, *self.extensions.to_wire()])
+
+    @classmethod
+    def unpack(cls, body: bytes, asked: Hello) -> "Welcome":
+        (max_packet, extensions), _ = split_body(body, 2)
+        return cls(
+            whole(max_packet, MIN_PACKET, asked.max_packet),
+            Extensions.from_wire(extensions) & asked.extensions,
+        )
 
 
-def unpack_welcome(body: bytes, asked: int) -> int:
-    (max_packet,), _ = split_body(body, 1)
-    return whole(max_packet, MIN_PACKET, asked)
+class Request(NamedTuple):
+    """For eager records, from a neighbour that does not acknowledge."""
+
+    numbers: list[int]
+
+    @classmethod
+    def unpack(cls, bodies: list[bytes]) -> "Request":
+        numbers: list[int] = []
+        for body in bodies:
+            fields, _ = split_body(body, 128)
+            for first, count in zip(fields[::2], fields[1::2], strict=True):
+                if first is not None and len(numbers) < MAX_REQUESTED:
+                    first = whole(first, 0, 1 << 32)
+                    numbers += range(first, first + whole(count, 1, MAX_REQUESTED))
+        return cls(numbers)
 
 
 class Tally(NamedTuple):
@@ -53,23 +102,46 @@ class Tally(NamedTuple):
     """How many it sent in its earlier sessions."""
 
 
+class PacketCounts(NamedTuple):
+    received: int = 0
+    erased: int = 0
+
+
+class News(NamedTuple):
+    """What a node knows of the path behind it, for the nodes ahead."""
+
+    troubles: frozenset[Trouble] = frozenset()
+    hop_before: PacketCounts = PacketCounts()
+    """A relay's counts of the hop on which this beat came."""
+
+
 class Beat(NamedTuple):
     clock: int
     """The sender's microseconds."""
     echo: int | None
     """The last clock that it heard, plus the time since."""
     tally: Tally
+    news: News | None
 
     def pack(self) -> bytes:
-        return pack_head([self.clock, self.echo, *self.tally]).ljust(_SHORTEST_BEAT, b"\0")
+        fields: list[object] = [self.clock, self.echo, *self.tally]
+        if self.news is not None:
+            troubles = [number for trouble in sorted(self.news.troubles) for number in trouble]
+            fields += [troubles, *self.news.hop_before]
+        return pack_head(fields).ljust(_SHORTEST_BEAT, b"\0")
 
     @classmethod
     def unpack(cls, body: bytes) -> "Beat":
-        (clock, echo, position, datagrams, closing, earlier), _ = split_body(body, 6)
-        position, datagrams, earlier = (
-            whole(n, 0, _LARGEST) for n in (position, datagrams, earlier)
-        )
-        echo = None if echo is None else whole(echo, 0, _LARGEST)
-        return cls(
-            whole(clock, 0, _LARGEST), echo, Tally(position, datagrams, bool(closing), earlier)
-        )
+        fields, _ = split_body(body, 9)
+        clock, echo, position, datagrams, closing, earlier, troubles, received, erased = fields
+        tally = Tally(_count(position), _count(datagrams), bool(closing), _count(earlier))
+        news = None
+        if troubles is not None:
+            news = News(
+                troubles_from_wire(troubles), PacketCounts(_count(received), _count(erased))
+            )
+        return cls(_count(clock), None if echo is None else _count(echo), tally, news)
+
+
+def _count(field: object) -> int:
+    return whole(field, 0, _LARGEST)

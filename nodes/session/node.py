@@ -15,7 +15,9 @@ from ..monitoring.counts import HopCounts
 from .answering import AnsweringSide
 from .calling import CallingSide
 from .connection import Connection
+from .diagnosis import Diagnosis
 from .ledger import Accounts
+from .reporter import Reporter, describe_trouble, troubles, worst_conditions
 
 SWEEP_INTERVAL = 1.0
 FLUSH_MARGIN = 0.3
@@ -29,6 +31,8 @@ class Session:
         self.number, self.hello = connection.number, connection.hello
         self.terms, self.deadline = self.hello.terms, self.hello.terms.deadline_us / 1e6
         self.scheduled = math.inf
+        self.diagnoses: dict[Connection, Diagnosis] = {}
+        """For each of its connections, once the whole path is open."""
 
     def wake(self) -> float:
         raise NotImplementedError
@@ -55,6 +59,7 @@ class Node(Machine, Generic[AnySession]):
         self.stopping = False
         self._timers: Schedule[int] = Schedule()  # of sessions' numbers, some of them stale
         self._next_sweep = math.inf
+        self._reporter = Reporter(self.notices)
 
     @property
     def hops(self) -> dict[int, HopCounts]:
@@ -104,6 +109,10 @@ class Node(Machine, Generic[AnySession]):
             if session.connection.expires <= now:
                 self.remove(session, now)
         self.accounts.settle(now)
+        for session in self.sessions.values():
+            for diagnosis in session.diagnoses.values():
+                diagnosis.look(now)
+        self._reporter.report(self._open_connections(), self.hops, now)
 
     def stop(self, now: float) -> float:
         self.stopping = True
@@ -118,10 +127,20 @@ class Node(Machine, Generic[AnySession]):
         self.accounts.settle()
 
     def status(self, now: float) -> dict[str, Any]:
+        connections = self._open_connections()
         return {
             "role": self.role,
             "sessions": len(self.sessions),
             "connected": not self.unanswered(now),
-            "hops": {str(hop): counts.snapshot() for hop, counts in self.hops.items()},
+            "hops": {
+                str(hop): counts.snapshot() | worst_conditions(connections, hop, now).snapshot()
+                for hop, counts in self.hops.items()
+            },
+            "warnings": [describe_trouble(trouble) for trouble in troubles(connections, now)],
             "drops": dict(self.drops),
         }
+
+    def _open_connections(self) -> list[Connection]:
+        """A session that is closing has been replaced, and its figures are old."""
+        living = [session for session in self.sessions.values() if not session.connection.closing]
+        return [connection for session in living for connection in session.diagnoses]

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...channel.wire.handshake import Entropy
 from ...channel.wire.packet import DEFAULT_PACKET
+from .messages import Extensions
 
 Journal = Callable[[dict[str, Any]], None]
 """Takes the events that the live page draws."""
@@ -19,3 +20,4 @@ class Settings:
     delivery: str = "early"
     entropy: Entropy = secrets.token_bytes
     journal: Journal | None = None
+    extensions: Extensions = Extensions.ALL

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from ..path.ack import Ack
+from .messages import Request
+
 
 @dataclass(slots=True)
 class Arrival:
@@ -46,7 +49,7 @@ class Sender(Protocol):
     def can_wait(self) -> float:
         """See `Machine.can_wait`."""
 
-    def resend(self, requests: list[bytes], now: float) -> None: ...
+    def take_feedback(self, message: Ack | Request, now: float) -> None: ...
 
     def tick(self, now: float) -> None: ...
 
@@ -64,7 +67,7 @@ class Receiver(Protocol):
 class Forwarder(Protocol):
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Receipt]: ...
 
-    def resend(self, requests: list[bytes], now: float) -> None: ...
+    def take_feedback(self, message: Ack | Request, now: float) -> None: ...
 
     def tick(self, now: float) -> list[Receipt]: ...
 

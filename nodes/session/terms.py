@@ -22,6 +22,8 @@ MAX_JITTER_US = 1_000_000
 MAX_JITTER_SLOTS = 200
 MAX_DEADLINE_US = 10_000_000
 MAX_SCATTER = 8
+MAX_OVERHEAD = 100
+DEFAULT_DEADLINE_US = 200_000
 DEFAULT_JITTER_US = {"fixed": 5000, "eager": 2000}
 
 
@@ -39,6 +41,7 @@ class FixedTerms:
     jitter_us: int = DEFAULT_JITTER_US["fixed"]
 
     mode = "fixed"
+    promised = True
 
     @classmethod
     def of(
@@ -98,17 +101,35 @@ class EagerTerms:
     jitter_us: int = DEFAULT_JITTER_US["eager"]
     scatter: int = 1
     resend: bool = True
+    promised: bool = True
+    """If not, the outages are only what a hop falls back to if it has no acknowledgements."""
+    max_overhead: float | None = None
+    """The most bytes of repair for each of the application's, in whole thousandths."""
 
     mode = "eager"
 
+    @classmethod
+    def self_tuning(
+        cls, deadline_us: int = DEFAULT_DEADLINE_US, jitter_us: int = DEFAULT_JITTER_US["eager"]
+    ) -> "EagerTerms":
+        """With no promise."""
+        outage_us = max(0, deadline_us - 4 * jitter_us - GUARD_US) // 6
+        return cls(outage_us, outage_us, deadline_us, jitter_us, promised=False)
+
     def __post_init__(self) -> None:
-        spare = dict(self.budget())["forming groups"]
+        spare = self.due_us(1) - self.spacing_us(1)
         if spare < 0:
+            outages = f"outages of {ms(self.outage1_us)} and {ms(self.outage2_us)} ms"
             raise UsageError(
-                f"outages of {ms(self.outage1_us)} and {ms(self.outage2_us)} ms cannot be repaired "
+                f"{outages if self.promised else 'a loss'} cannot be repaired "
                 f"in {ms(self.deadline_us)} ms; the smallest --deadline-ms that works in eager "
                 f"mode is {ms(self.deadline_us - spare)}"
             )
+
+    @property
+    def last_moment_us(self) -> int:
+        """The greatest age of a datagram at which any repair of it may leave."""
+        return self.deadline_us - GUARD_US - self.jitter_us
 
     def spacing_us(self, hop: int) -> int:
         """How far apart two packets must leave for one outage not to take both."""
@@ -116,10 +137,13 @@ class EagerTerms:
 
     def due_us(self, hop: int) -> int:
         """The greatest age of a datagram at which its last parity on a hop may leave."""
-        last = self.deadline_us - GUARD_US - self.jitter_us
+        last = self.last_moment_us
         return last if hop == 2 else last - self.spacing_us(2) - self.jitter_us
 
     def budget(self) -> list[tuple[str, int]]:
+        if not self.promised:
+            repair = ("repair on either hop", self.last_moment_us)
+            return [repair, ("jitter", self.jitter_us), ("processing", GUARD_US)]
         return [
             ("outlasting an outage on each hop", self.spacing_us(1) + self.spacing_us(2)),
             ("forming groups", self.due_us(1) - self.spacing_us(1)),
@@ -128,15 +152,19 @@ class EagerTerms:
         ]
 
     def describe(self) -> str:
-        text = f"eager mode, outages of {ms(self.outage1_us)} and {ms(self.outage2_us)} ms"
+        outages = f"outages of {ms(self.outage1_us)} and {ms(self.outage2_us)} ms"
+        text = f"eager mode, {outages if self.promised else 'tuning itself'}"
         if self.scatter > 1:
             text += f" or any {self.scatter} packets"
+        if self.max_overhead is not None:
+            text += f", repair capped at {self.max_overhead:g}"
         return text + ("" if self.resend else ", no resending")
 
     def flags(self) -> str:
-        flags = f"--mode eager --outage-ms {ms(self.outage1_us)},{ms(self.outage2_us)}"
-        flags += f" --deadline-ms {ms(self.deadline_us)}"
+        promise = f"--mode eager --outage-ms {ms(self.outage1_us)},{ms(self.outage2_us)} "
+        flags = promise * self.promised + f"--deadline-ms {ms(self.deadline_us)}"
         flags += f" --scatter {self.scatter}" if self.scatter > 1 else ""
+        flags += "" if self.max_overhead is None else f" --max-overhead {self.max_overhead:g}"
         return flags + _jitter_flag(self) + ("" if self.resend else " --no-resend")
 
     def backwards(self) -> "EagerTerms":
@@ -145,7 +173,10 @@ class EagerTerms:
 
     def to_wire(self) -> list[int]:
         times = [self.outage1_us, self.outage2_us, self.deadline_us, self.jitter_us]
-        return [1, *times, self.scatter, int(self.resend)]
+        fields = [1, *times, self.scatter, int(self.resend)]
+        if self.max_overhead is not None:
+            return [*fields, int(self.promised), round(1000 * self.max_overhead)]
+        return fields if self.promised else [*fields, 0]
 
 
 Terms = FixedTerms | EagerTerms
@@ -184,6 +215,9 @@ def terms_from_wire(fields: Any) -> Terms:
             )
         outage1, outage2, deadline = (whole(time, 0, MAX_DEADLINE_US) for time in fields[1:4])
         jitter, scatter = whole(fields[4], 0, MAX_JITTER_US), whole(fields[5], 1, MAX_SCATTER)
-        return EagerTerms(outage1, outage2, deadline, jitter, scatter, bool(whole(fields[6], 0, 1)))
+        resend = bool(whole(fields[6], 0, 1))
+        promised = len(fields) < 8 or bool(whole(fields[7], 0, 1))
+        cap = None if len(fields) < 9 else whole(fields[8], 0, 1000 * MAX_OVERHEAD) / 1000
+        return EagerTerms(outage1, outage2, deadline, jitter, scatter, resend, promised, cap)
     except UsageError:
         raise Rejected from None

@@ -175,7 +175,7 @@ def test_sessions_are_replaced_before_a_counter_wraps(terms, monkeypatch):
     monkeypatch.setattr(connection, "WORN", 300)
     monkeypatch.setattr(seal, "LAST_COUNTER", 900)
     rig = lossy(terms, delay_ms=5)
-    rig.stream(12)
+    rig.stream(18)
     rig.finish()
     assert rig.source.hops[1].sent_packets > 2 * 900
     assert not rig.missing()

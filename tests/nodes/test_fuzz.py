@@ -7,11 +7,11 @@ import fuzz
 import pytest
 from burstline.channel.wire import packet
 
-KINDS = [1, 2, 3, 4, 8, 9, 10, 11, 12, 16, 128]
+KINDS = [1, 2, 3, 4, 5, 8, 9, 10, 11, 12, 16, 128]
 
 
 @pytest.mark.parametrize("way_in", [0, fuzz.THROUGH_STAGES, fuzz.THROUGH_NODES])
-@pytest.mark.parametrize("terms", range(4))
+@pytest.mark.parametrize("terms", range(8))
 def test_nonsense_from_a_neighbour_is_dropped_and_counted(way_in, terms):
     dice, drops = random.Random(terms), Counter()
     values = [0, 1, 2, 9, -1, 70, 65535, 1 << 40, None, True, b"\xff", [9, 1, 4, -1], [], 1.5]

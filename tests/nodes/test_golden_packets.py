@@ -1,6 +1,7 @@
 """Holds packet format 1 still. Never regenerate the file: these packets must stay understood.
 
-Each entry is a time, a sender, a receiver, the packet, and whether the link lost it.
+Each entry is a time, a sender, a receiver, the packet, and whether the link lost it. Nodes that
+offer no extension send these very packets.
 """
 
 import json
@@ -12,6 +13,7 @@ import msgpack
 import pytest
 from burstline.channel.net.machine import LISTEN
 from burstline.nodes.destination import Destination
+from burstline.nodes.session.messages import Extensions
 from burstline.nodes.session.settings import Settings
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hashes import SHA256
@@ -34,7 +36,14 @@ def golden(name):
 def record(name):
     terms, key, loss = CASES[name]
     rig = Rig(
-        terms, link(delay_ms=1), link(delay_ms=1), seed=3, connect=False, key=key, max_packet=576
+        terms,
+        link(delay_ms=1),
+        link(delay_ms=1),
+        seed=3,
+        connect=False,
+        key=key,
+        max_packet=576,
+        extensions=Extensions.NONE,
     )
     tape, delivered = [], []
     rig.applications[rig.EXIT] = lambda datagrams, sender: delivered.extend(datagrams)

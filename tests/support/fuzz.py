@@ -7,7 +7,6 @@ could send them. A hostile body may be believed; it may never stop a node.
 import contextlib
 import struct
 import sys
-from collections import Counter
 
 if __name__ == "__main__":
     import atheris
@@ -17,21 +16,28 @@ with (
     if __name__ == "__main__"
     else contextlib.nullcontext()
 ):
-    from burstline.channel.net.machine import FORWARD, LISTEN
+    from burstline.channel.net.machine import FORWARD, LISTEN, Machine
     from burstline.channel.wire import packet
-    from burstline.channel.wire.handshake import Caller
+    from burstline.channel.wire.handshake import Caller, Ciphers
+    from burstline.channel.wire.keys import derive
+    from burstline.channel.wire.seal import Opener, Sealer
     from burstline.nodes import modes
     from burstline.nodes.eager.records import unpack_parity
     from burstline.nodes.fixed.layout import Layout
     from burstline.nodes.fixed.symbols import read_stretches
-    from burstline.nodes.monitoring.counts import HopCounts
+    from burstline.nodes.path.ack import Ack
     from burstline.nodes.session import messages
-    from burstline.nodes.session.path import Path
-    from rig import Rig, eager, fixed
+    from burstline.nodes.session.connection import Connection
+    from burstline.nodes.session.events import Feedback, Received
+    from burstline.nodes.session.hop import Hop
+    from burstline.nodes.session.settings import Settings
+    from rig import Rig, eager, fixed, tuning
 
-TERMS = [fixed(2, 3, 7), fixed(4, 3, 12), eager(), eager(scatter=2)]
-THROUGH_STAGES, THROUGH_NODES = 0xE0, 0xFC
+TERMS = [fixed(2, 3, 7), fixed(4, 3, 12), tuning(), eager(scatter=2)]
+EXTENSIONS = [messages.Extensions.ALL, messages.Extensions.NONE]
+THROUGH_STAGES, THROUGH_NODES = 0xE0, 0xF8
 LAYOUT = Layout(TERMS[0], packet.MIN_PACKET)
+PARSERS = (packet.route, messages.Hello.unpack, messages.Beat.unpack, Ack.unpack, unpack_parity)
 STEP = struct.Struct("BBB")  # where it goes and how long to wait, kind, length
 
 
@@ -49,24 +55,21 @@ def play(script):
     if choice < THROUGH_STAGES:
         return through_parsers(script[1:])
     way_in = through_nodes if choice >= THROUGH_NODES else through_stages
-    return way_in(TERMS[choice & 3], steps(script))
+    return way_in(TERMS[choice & 3], steps(script), EXTENSIONS[choice >> 2 & 1])
 
 
-class FakeConnection:
-    journal, max_packet = None, packet.MIN_PACKET
-
-    def __init__(self):
-        self.counts, self.drops = HopCounts(), Counter()
-        self.path = Path(LISTEN)
-        self.path.time_round_trip(0.01)
-
-    def send(self, kind, bodies):
-        assert all(len(body) <= packet.room(packet.MIN_PACKET) for body in bodies)
+def connection_to_nowhere(terms, extensions=messages.Extensions.ALL):
+    hello = messages.Hello(1, 0, 0, packet.MIN_PACKET, terms, extensions)
+    machine, cipher = Machine(), derive(None, b"", "fuzz")
+    ciphers = Ciphers(Sealer(cipher, 0), Opener(cipher, machine.drops))
+    connection = Connection(Hop(1, machine, Settings()), 0, hello, ciphers, FORWARD, None, 0.0)
+    connection.path.round_trip.add(0.01)
+    return connection
 
 
 def through_parsers(body):
-    connection = FakeConnection()
-    for parse in (packet.route, messages.Hello.unpack, messages.Beat.unpack, unpack_parity):
+    connection = connection_to_nowhere(TERMS[0])
+    for parse in PARSERS:
         try:
             parse(body)
         except packet.Rejected as rejection:
@@ -75,23 +78,29 @@ def through_parsers(body):
     return connection.drops
 
 
-def through_stages(terms, script):
-    connection, now = FakeConnection(), 0.0
+def through_stages(terms, script, extensions):
+    connection, now = connection_to_nowhere(terms, extensions), 0.0
     forwarder = modes.make_forwarder(terms, connection, connection)
     receiver = modes.make_receiver(terms, connection)
     for where, pause, kind, body in script:
         stage, now = receiver if where & 1 else forwarder, now + pause
-        if kind == packet.REQUEST:
-            forwarder.resend([body], now)
-        else:
-            stage.receive(kind, [body] * (1 + (where >> 2)), now)
+        try:
+            match connection.read(kind, [body] * (1 + (where >> 2)), now):
+                case Received(_, _, bodies):
+                    stage.receive(kind, bodies, now)
+                case Feedback(_, message):
+                    forwarder.take_feedback(message, now)
+        except packet.Rejected as rejection:
+            connection.drops[rejection.reason] += 1
         stage.tick(now)
     forwarder.tick(now + 1)
+    sent = [each for transmit in connection.hop.machine.outbox for each in transmit.packets]
+    assert all(len(each) - 4 + packet.SEAL_SIZE <= packet.MIN_PACKET for each in sent)
     return connection.drops
 
 
-def through_nodes(terms, script):
-    rig = Rig(terms, key=None, delivery="ordered")
+def through_nodes(terms, script, extensions):
+    rig = Rig(terms, key=None, delivery="ordered", extensions=extensions)
     rig.applications[rig.EXIT] = lambda datagrams, sender: None
     (relayed,) = rig.relay.sessions.values()
     (arrived,) = rig.destination.sessions.values()
@@ -103,7 +112,7 @@ def through_nodes(terms, script):
     ]
     for where, pause, kind, body in script:
         if where < 4:
-            connections[where].send(kind, [body])
+            connections[where].send(kind, [body], rig.now)
             for host in list(rig.hosts.values()):
                 rig.settle(host)
         elif where == 4:
@@ -113,6 +122,7 @@ def through_nodes(terms, script):
             opening = packet.OPENING + bytes([kind]) + relayed.number.to_bytes(3)
             to = [("relay", LISTEN), ("relay", FORWARD), ("source", FORWARD)][where - 5]
             rig.send([body, opening + body], ("stranger", 0), to)
+        rig.offer(100)  # so that there is something to acknowledge
         rig.wait(pause)
     rig.wait(0.3)
     return rig.source.drops + rig.relay.drops + rig.destination.drops

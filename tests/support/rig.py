@@ -1,6 +1,7 @@
 """A virtual tunnel with an application at each end that checks every byte."""
 
 import random
+from dataclasses import replace
 
 from burstline.channel.proxy.link import Impairments
 from burstline.channel.proxy.loss_spec import parse_loss
@@ -21,7 +22,15 @@ def eager(outage1=30, outage2=40, deadline=130, **more):
     return EagerTerms(outage1 * 1000, outage2 * 1000, deadline * 1000, **more)
 
 
-BOTH_MODES = {"argnames": "terms", "argvalues": [fixed(), eager()], "ids": ["fixed", "eager"]}
+def tuning(deadline=300, **more):
+    return replace(EagerTerms.self_tuning(deadline * 1000), **more)
+
+
+BOTH_MODES = {
+    "argnames": "terms",
+    "argvalues": [fixed(), eager(), tuning()],
+    "ids": ["fixed", "eager", "tuning"],
+}
 
 
 def link(loss="none", delay_ms=0, jitter_ms=0, **more):

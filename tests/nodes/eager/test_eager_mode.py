@@ -5,7 +5,8 @@ import random
 
 import pytest
 from burstline.codec import groups
-from burstline.nodes.eager.outgoing import RESEND_SHARE
+from burstline.nodes.eager.requests import RESEND_SHARE
+from burstline.nodes.session.messages import Extensions
 from rig import Rig, eager, link
 
 
@@ -64,8 +65,14 @@ def test_scatter_survives_any_few_packets_a_deadline(scatter, seed):
     assert max(rig.delays()) <= 0.100
 
 
-def resending(delay_ms, loss="ms:70,400", **more):
-    rig = Rig(eager(10, 10, 120, **more), link(loss, delay_ms), link("none", delay_ms))
+asked_or_not = pytest.mark.parametrize(
+    "extensions", [Extensions.NONE, Extensions.ALL], ids=["on request", "by acknowledgements"]
+)
+
+
+def resending(extensions, delay_ms, loss="ms:70,400", **more):
+    hops = link(loss, delay_ms), link("none", delay_ms)
+    rig = Rig(eager(10, 10, 120, **more), *hops, extensions=extensions)
     rig.stream(6)
     rig.links["source", "relay"].set_loss(link().loss)
     rig.stream(0.1)  # a gap shows only once something follows it
@@ -73,22 +80,28 @@ def resending(delay_ms, loss="ms:70,400", **more):
     return rig
 
 
-def test_resending_repairs_past_the_promise_on_a_short_path():
-    assert not resending(5).missing()
-    without = resending(5, resend=False)
+@asked_or_not
+def test_resending_repairs_past_the_promise_on_a_short_path(extensions):
+    assert not resending(extensions, 5).missing()
+    without = resending(extensions, 5, resend=False)
     assert without.missing()
     assert without.relay.hops[1].requested == without.source.hops[1].resent == 0
 
 
-def test_nothing_is_asked_for_that_cannot_come_in_time():
-    rig = resending(70)
+@asked_or_not
+def test_nothing_is_asked_for_that_cannot_come_in_time(extensions):
+    rig = resending(extensions, 70)
     assert rig.missing()
     assert rig.relay.hops[1].requested == rig.destination.hops[2].requested == 0
+    assert rig.source.hops[1].resent == 0
 
 
-def test_what_is_resent_comes_in_time():
+@asked_or_not
+def test_what_is_resent_comes_in_time(extensions):
     events = []
-    rig = Rig(eager(10, 10, 120), link("ms:70,400", 40), journal=events.append)
+    rig = Rig(
+        eager(10, 10, 120), link("ms:70,400", 40), journal=events.append, extensions=extensions
+    )
     rig.stream(6)
     datagrams = list(rig.sent)
     resent = [datagrams[event["unit"]] for event in events if event["event"] == "resent"]
@@ -96,8 +109,8 @@ def test_what_is_resent_comes_in_time():
     assert max(rig.delivered[datagram] - rig.sent[datagram] for datagram in resent) <= 0.040 + 0.120
 
 
-def test_resending_is_capped():
-    rig = resending(2, "random:60")
+def test_resending_on_request_is_capped():
+    rig = resending(Extensions.NONE, 2, "random:60")
     assert rig.source.drops["resend_cap"]
     assert 0 < rig.source.hops[1].resent <= RESEND_SHARE * len(rig.sent)
 

@@ -1,0 +1,74 @@
+"""Says how much repair may leave. Every parity and copy passes here, and data never does."""
+
+import math
+
+from ...channel.wire.packet import HEADER_SIZE, SEAL_SIZE
+from ..session.connection import Connection
+
+SAVINGS_SECONDS = 2.0
+SAVINGS_FLOOR = 16_000
+"""Savings fade, but not below this many bytes, so that a sparse stream can afford a repair."""
+
+YIELDING_MEMORY = 3.0
+
+
+class Savings:
+    """Bytes that are earned as a share of those sent."""
+
+    def __init__(self, share: float) -> None:
+        self.balance = 0.0
+        self._share, self._updated = share, -math.inf
+
+    def earn(self, sent_bytes: int, now: float) -> None:
+        if self.balance > SAVINGS_FLOOR:
+            fading = math.exp((self._updated - now) / SAVINGS_SECONDS)
+            self.balance = max(SAVINGS_FLOOR, self.balance * fading)
+        self.balance += self._share * sent_bytes
+        self._updated = now
+
+
+class Allowance:
+    """There must be room at the bottleneck, and under `--max-overhead` if that is set."""
+
+    def __init__(self, connection: Connection, max_overhead: float | None) -> None:
+        self.savings = None if max_overhead is None else Savings(max_overhead)
+        self.capped = False
+        """Whether the last refusal was the cap's, and not the queue's."""
+        self._connection, self._bottleneck = connection, connection.path.bottleneck
+        self._yielded = self._repaired = -math.inf
+
+    def grant(self, count: int, packets: int, size: int, now: float) -> int:
+        """How many of `count` repairs may leave now, each of so many bodies of that size."""
+        cost = packets * (size + self._headers())
+        room = self._bottleneck.room(now)
+        granted = count if room >= count * cost else math.ceil(room / cost)
+        self.capped = self.savings is not None and self.savings.balance < granted * cost
+        if self.savings is not None:
+            granted = min(granted, int(self.savings.balance // cost))
+            self.savings.balance -= granted * cost
+        return granted
+
+    def send(self, kind: int, bodies: list[bytes], now: float) -> int:
+        """For what has been granted. Returns the first packet's counter."""
+        counts = self._connection.counts
+        before = counts.wire_bytes
+        counter = self._connection.send(kind, bodies, now)
+        counts.repair_bytes += counts.wire_bytes - before
+        self._bottleneck.sent_repair(now)
+        self._repaired = now
+        return counter
+
+    def withhold(self, packets: int, now: float) -> None:
+        """Count repair that was wanted, and found no room in time."""
+        self._connection.counts.withheld += packets
+        self._yielded = now
+
+    def is_yielding(self, now: float) -> bool:
+        return now < self._yielded + YIELDING_MEMORY
+
+    def has_repaired_lately(self, now: float) -> bool:
+        return now < self._repaired + 1.0
+
+    def _headers(self) -> int:
+        connection = self._connection
+        return HEADER_SIZE + SEAL_SIZE + connection.hop.header_bytes(connection.path.address)

@@ -1,0 +1,64 @@
+"""What a hop is like at the moment, and what is being done about it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Protection:
+    resending: bool = False
+    parity: float = 0.0
+    """Parities for each member of a full group, or 1 / rate - 1 for a code."""
+    yielding: bool = False
+    """Whether some repair is being left out, so that it does not crowd the data."""
+
+    def __str__(self) -> str:
+        means = ["resending"] * self.resending + ["parity"] * bool(self.parity)
+        return (" and ".join(means) or "none") + ", yielding" * self.yielding
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Of the way from this node. What has not been measured lately is None."""
+
+    protection: Protection = Protection()
+    round_trip: float | None = None
+    queue: float | None = None
+    loss: float | None = None
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "round_trip_ms": _rounded(self.round_trip, 1000, 2),
+            "queue_ms": _rounded(self.queue, 1000, 2),
+            "loss": _rounded(self.loss, 1, 4),
+            "protection": str(self.protection),
+            "resending": self.protection.resending,
+            "parity": round(self.protection.parity, 3),
+            "yielding": self.protection.yielding,
+        }
+
+    def __str__(self) -> str:
+        parity = f" ({self.protection.parity:.2f} of parity)" if self.protection.parity else ""
+        return (
+            f"round trip {1000 * (self.round_trip or 0):.0f} ms, "
+            f"queue {1000 * (self.queue or 0):.0f} ms, loss {self.loss or 0:.1%}; "
+            f"protection: {self.protection}{parity}"
+        )
+
+    def differs_much_from(self, other: "Conditions") -> bool:
+        return (
+            str(self.protection) != str(other.protection)
+            or _far_apart(self.protection.parity, other.protection.parity, 2, 0.2)
+            or _far_apart(self.round_trip, other.round_trip, 1.5, 0.02)
+            or _far_apart(self.queue, other.queue, 3, 0.03)
+            or _far_apart(self.loss, other.loss, 5, 0.02)
+        )
+
+
+def _far_apart(one: float | None, other: float | None, ratio: float, difference: float) -> bool:
+    low, high = sorted((one or 0.0, other or 0.0))
+    return high > ratio * low and high > low + difference
+
+
+def _rounded(value: float | None, scale: int, digits: int) -> float | None:
+    return None if value is None else round(scale * value, digits)

@@ -1,0 +1,3 @@
+"""What acknowledgements tell of the way to a neighbour: its round trip, queue and loss."""
+
+__all__: list[str] = []

@@ -1,0 +1,105 @@
+"""Decides when to acknowledge, and what to say.
+
+Acknowledgements are most of the overhead on a clean link, so each waits for more packets to
+cover. A gap is told at once. On a link that has outages the sender must act on silence, and every
+millisecond of waiting comes out of its time to repair, so they are prompt there.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from ...channel.wire.ranges import Ranges
+from ...channel.wire.seal import WINDOW
+from .ack import MAX_GAPS, MAX_REBUILT, Ack
+from .round_trip import RoundTrip
+
+SHORTEST_DELAY = 0.0015
+"""It is also how long a gap may take to fill by itself."""
+USUAL_DELAYS = (0.012, 0.025)
+STATISTICS_DELAY = 0.1
+"""For fixed mode, which only reports on the path."""
+
+PROMPT_SECONDS = 10.0
+OUTAGE_GAP = 1.5
+"""A mean length of gap, in packets, that independent loss does not reach."""
+
+_SHORTEST_MEMORY = 0.25
+
+
+class _Told(NamedTuple):
+    time: float
+    newest: int
+
+
+class _Rebuilt(NamedTuple):
+    time: float
+    numbers: range
+
+
+class Acknowledger:
+    def __init__(self, gaps: Ranges, round_trip: RoundTrip, repair_time: float, now: float) -> None:
+        """`repair_time` is how long the sender has to resend a packet, or 0 if it never does."""
+        self.due = math.inf
+        self._gaps, self._round_trip, self._repair_time = gaps, round_trip, repair_time
+        self._began = now
+        self._newest, self._came = 0, -math.inf
+        self._mean_gap, self._prompt_until = 1.0, -math.inf
+        self._delay = USUAL_DELAYS[0]  # as last announced
+        self._memory = max(_SHORTEST_MEMORY, repair_time)
+        self._told: deque[_Told] = deque(maxlen=256)  # each is repeated for `_memory`
+        self._oldest = 0
+        self._rebuilt: deque[_Rebuilt] = deque(maxlen=MAX_REBUILT)
+
+    def received(self, newest: int | None, skipped: int, now: float) -> None:
+        """Packets that carry data came. `newest` is None if they only filled a gap."""
+        due = min(self.due, now + self._delay)
+        if newest is not None:
+            if 2 * now - self._came > due:  # at this pace, no other will come in time to join
+                due = now
+            self._newest, self._came = newest, now
+        if skipped > 0 and self._repair_time:
+            due = min(self.due, now + SHORTEST_DELAY)
+            self._mean_gap += (min(skipped, 8) - self._mean_gap) / 4
+            if self._mean_gap >= OUTAGE_GAP:
+                self._prompt_until = now + PROMPT_SECONDS
+        if self._came > -math.inf:
+            self.due = due
+
+    def rebuilt(self, number: int, now: float) -> None:
+        first = number
+        if (
+            self._rebuilt
+            and len(last := self._rebuilt[-1].numbers) < WINDOW
+            and last.stop == number
+        ):
+            first = self._rebuilt.pop().numbers.start
+        self._rebuilt.append(_Rebuilt(now, range(first, number + 1)))
+
+    def make(self, now: float) -> Ack:
+        self.due, self._delay = math.inf, self._choose_delay(now)
+        told, newest, horizon = self._told, self._newest, now - self._memory
+        while len(told) > 1 and told[1].time < horizon:
+            self._oldest = told.popleft().newest
+        told.append(_Told(now, newest))
+        while self._rebuilt and self._rebuilt[0].time < horizon:
+            self._rebuilt.popleft()
+        oldest = max(self._oldest, newest - WINDOW)
+        if gaps := self._gaps.within(oldest, newest):
+            if len(gaps) > MAX_GAPS:
+                oldest, gaps = gaps[-MAX_GAPS - 1].stop, gaps[-MAX_GAPS:]
+            gaps[0] = range(max(gaps[0].start, oldest), gaps[0].stop)
+        rebuilt = [entry.numbers for entry in self._rebuilt]
+        came, held = self._came - self._began, now - self._came
+        return Ack(newest, came, held, self._delay, oldest, gaps, rebuilt)
+
+    def _choose_delay(self, now: float) -> float:
+        if not self._repair_time:
+            return STATISTICS_DELAY
+        least, most = USUAL_DELAYS
+        slack = self._repair_time - self._round_trip.recent
+        if slack <= 0:
+            return most
+        if now < self._prompt_until:  # the less of its time is slack, the less of that is spent
+            return min(most, max(SHORTEST_DELAY, slack / 4 * slack / self._repair_time))
+        return min(most, max(least, slack / 2))

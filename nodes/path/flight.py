@@ -1,0 +1,87 @@
+"""The packets that carry data, from their sending until an acknowledgement passes them."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+from .ack import Ack
+from .losses import LossRun
+
+MAX_BATCHES = 1 << 15
+PATIENCE = 10.0
+
+
+@dataclass(slots=True)
+class Batch:
+    """Packets that left together."""
+
+    first: int
+    count: int
+    time: float
+    wire_bytes: float
+    expected_wait: float
+    """In the bottleneck's queue, for the last of them."""
+
+
+@dataclass(slots=True)
+class Outcome:
+    """What one acknowledgement settled."""
+
+    newest: Batch
+    packets: int = 0
+    delivered_bytes: float = 0.0
+    longest_pause: float = 0.0
+    """Between the sending of two of them."""
+    losses: list[LossRun] = field(default_factory=list)
+
+
+class Flight:
+    def __init__(self) -> None:
+        self.batches: deque[Batch] = deque(maxlen=MAX_BATCHES)
+        self._last_settled = 0.0  # when it was sent
+
+    def add(self, batch: Batch) -> None:
+        batches = self.batches
+        batches.append(batch)
+        if batches[0].time < batch.time - PATIENCE:
+            batches.popleft()
+
+    def settle(self, ack: Ack) -> Outcome | None:
+        """None if it tells of no packet that is still in flight."""
+        settled = self._take_up_to(ack.newest)
+        if not settled or settled[-1].first + settled[-1].count <= ack.newest:
+            return None
+        outcome = Outcome(settled[-1])
+        for batch in settled:
+            outcome.longest_pause = max(outcome.longest_pause, batch.time - self._last_settled)
+            self._last_settled = batch.time
+            if batch.first >= ack.oldest:
+                outcome.packets += batch.count
+            outcome.delivered_bytes += batch.wire_bytes
+        for gap in ack.gaps:
+            if gap.stop > settled[0].first:
+                self._count_loss(gap, settled, outcome)
+        return outcome
+
+    def _take_up_to(self, newest: int) -> list[Batch]:
+        batches, taken = self.batches, []
+        while batches and batches[0].first <= newest:
+            batch = batches.popleft()
+            if (rest := batch.first + batch.count - newest - 1) > 0:
+                size = batch.wire_bytes * rest / batch.count
+                batches.appendleft(Batch(newest + 1, rest, batch.time, size, batch.expected_wait))
+                batch.count, batch.wire_bytes = batch.count - rest, batch.wire_bytes - size
+                batch.expected_wait = 0.0  # it was reckoned for the last of the whole batch
+            taken.append(batch)
+        return taken
+
+    @staticmethod
+    def _count_loss(gap: range, settled: list[Batch], outcome: Outcome) -> None:
+        packets, times = 0, []
+        for batch in settled:
+            lost = min(gap.stop, batch.first + batch.count) - max(gap.start, batch.first)
+            if lost > 0:
+                packets += lost
+                times.append(batch.time)
+                outcome.delivered_bytes -= batch.wire_bytes * lost / batch.count
+        if packets:
+            outcome.losses.append(LossRun(packets, times[-1] - times[0]))

@@ -1,0 +1,46 @@
+"""One way to a neighbour: where its packets go, and what is known of it."""
+
+import math
+
+from ...channel.net.address import SocketAddress
+from .ack import Ack
+from .acknowledger import USUAL_DELAYS
+from .bottleneck import Bottleneck
+from .flight import Batch, Flight
+from .losses import LossHistory
+from .round_trip import RoundTrip
+
+
+class Path:
+    """The queue and the loss are those of the way there."""
+
+    def __init__(
+        self, port: int, address: SocketAddress | None, deadline: float, jitter: float
+    ) -> None:
+        """Without an address, it leads to `--forward`."""
+        self.port, self.address = port, address
+        self.round_trip, self.losses = RoundTrip(), LossHistory()
+        self.bottleneck = Bottleneck(deadline, jitter)
+        self.ack_delay = USUAL_DELAYS[0]
+        self.last_ack = -math.inf
+        self.sent_bytes = 0
+        self._flight = Flight()
+
+    def sent(self, first: int, count: int, wire_bytes: int, now: float) -> None:
+        """Packets that will be acknowledged, by the counter of the first."""
+        self.sent_bytes += wire_bytes
+        wait = self.bottleneck.sent(wire_bytes, now)
+        self._flight.add(Batch(first, count, now, wire_bytes, wait))
+
+    def take_ack(self, ack: Ack, now: float) -> None:
+        self.ack_delay, self.last_ack = ack.max_delay, now
+        if (outcome := self._flight.settle(ack)) is not None:
+            round_trip = max(0.0, now - outcome.newest.time - ack.held)
+            self.round_trip.add(round_trip)
+            self.losses.add(outcome.packets, outcome.losses, now)
+            self.bottleneck.measure(outcome, ack.came, round_trip, self._flight.batches, now)
+
+    def silence(self, now: float) -> float:
+        """How long the oldest packet in flight has gone without any acknowledgement."""
+        batches = self._flight.batches
+        return now - max(batches[0].time, self.last_ack) if batches else 0.0

@@ -1,0 +1,89 @@
+"""Looks at a connection once a second, for harm that its mode cannot undo by itself."""
+
+from collections import deque
+from typing import NamedTuple
+
+from .connection import Connection
+from .ledger import Ledger
+from .messages import PacketCounts
+from .terms import FixedTerms
+from .trouble import Cause
+
+WINDOW = 8
+"""In looks."""
+TALLY_LAG = 2
+"""Looks by which the count of lost datagrams may trail that of erased packets."""
+FEWEST_LOST, WORSE_BY = 10, 1.1
+
+
+class _Sent(NamedTuple):
+    time: float
+    wire_bytes: int
+    bare_bytes: int
+
+
+class _Received(NamedTuple):
+    datagrams: int
+    lost: int
+    hops: tuple[PacketCounts, PacketCounts]
+
+
+class Diagnosis:
+    def __init__(self, connection: Connection, ledger: Ledger | None = None) -> None:
+        """At an end, `ledger` counts what comes in."""
+        self._connection, self._ledger = connection, ledger
+        self._fixed = isinstance(connection.hello.terms, FixedTerms)
+        self._sent = _Sent(connection.opened, 0, 0)
+        self._full_looks = 0
+        self._received: deque[_Received] = deque(maxlen=WINDOW + TALLY_LAG + 1)
+
+    def look(self, now: float) -> None:
+        connection = self._connection
+        if connection.acknowledger is None:
+            if not self._fixed:
+                connection.complain(Cause.OLD_NEIGHBOUR, now)
+            return
+        self._look_at_width(now)
+        # What the session before it lost is counted in this one's first seconds.
+        settled = now > connection.opened + TALLY_LAG + connection.hello.terms.deadline_us / 1e6
+        if self._fixed and self._ledger is not None and settled:
+            self._look_at_loss(self._ledger, now)
+
+    def _look_at_width(self, now: float) -> None:
+        connection, bottleneck = self._connection, self._connection.path.bottleneck
+        then, self._sent = self._sent, _Sent(now, connection.path.sent_bytes, connection.bare_bytes)
+        if now <= then.time:
+            return
+        carried = bottleneck.capacity * (now - then.time)
+        queued = bottleneck.queue > bottleneck.limit and connection.path.last_ack > then.time
+        full = queued and self._sent.wire_bytes - then.wire_bytes > carried
+        self._full_looks = self._full_looks + 1 if full else 0
+        if self._full_looks >= 2:
+            would_fit = self._fixed and self._sent.bare_bytes - then.bare_bytes < carried
+            cause = Cause.PARITY_FILLS_LINK if would_fit else Cause.NARROWER_THAN_STREAM
+            connection.complain(cause, now)
+
+    def _look_at_loss(self, ledger: Ledger, now: float) -> None:
+        connection, account = self._connection, ledger.account
+        hops = (connection.incoming, connection.news.hop_before)
+        self._received.append(_Received(account.sent, account.lost, hops))
+        looks = list(self._received)
+        if len(looks) <= TALLY_LAG + 1:
+            return
+        first, last = looks[TALLY_LAG], looks[-1]
+        bare = max(
+            _bare_loss(looks[TALLY_LAG - lag], looks[-1 - lag]) for lag in range(TALLY_LAG + 1)
+        )
+        lost, datagrams = last.lost - first.lost, last.datagrams - first.datagrams
+        if lost >= FEWEST_LOST and lost > WORSE_BY * bare * datagrams:
+            connection.complain(Cause.WORSE_THAN_BARE, now, of_this_hop=False)
+
+
+def _bare_loss(first: _Received, last: _Received) -> float:
+    """The share of packets that would not have crossed both hops."""
+    crossing = 1.0
+    for then, now in zip(first.hops, last.hops, strict=True):
+        received, erased = now.received - then.received, now.erased - then.erased
+        if received > 0 and erased > 0:
+            crossing *= received / (received + erased)
+    return 1 - crossing

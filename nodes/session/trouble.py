@@ -1,0 +1,58 @@
+"""What can be wrong with a session that is connected. Beats carry it to every node."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from ...channel.wire.packet import Rejected, whole
+
+_MOST_TROUBLES = 32
+
+
+class Cause(IntEnum):
+    """The numbers are on the wire."""
+
+    OLD_NEIGHBOUR = 0
+    NARROWER_THAN_STREAM = 1
+    NARROWER_THAN_PROMISE = 2
+    CAP_BELOW_PROMISE = 3
+    PARITY_FILLS_LINK = 4
+    WORSE_THAN_BARE = 5
+
+
+_USE_EAGER = "give the source only --deadline-ms, for eager mode, which fits its repair to the link"
+
+_TEXTS = {
+    Cause.OLD_NEIGHBOUR: "one end runs a release that does not acknowledge, so repair there can "
+    "neither tune itself, yield to a queue nor be capped at that end: it falls back to steady "
+    "parity, and resending on request; upgrade that node",
+    Cause.NARROWER_THAN_STREAM: "the link is too narrow for the stream itself, and no repair can "
+    "help; lower the stream's rate",
+    Cause.NARROWER_THAN_PROMISE: "the link is too narrow for the promise, so parity is left out "
+    "and the data goes first; lower --outage-ms or --scatter, or the stream's rate",
+    Cause.CAP_BELOW_PROMISE: "--max-overhead is too low for the promise, so parity is left out; "
+    "raise it, or lower --outage-ms or --scatter",
+    Cause.PARITY_FILLS_LINK: "fixed mode's own parity is filling the link, which could carry the "
+    f"stream without it; {_USE_EAGER}",
+    Cause.WORSE_THAN_BARE: "fixed mode is losing more datagrams than the bare links would, as "
+    f"their loss is past its promise; {_USE_EAGER}",
+}
+
+
+class Trouble(NamedTuple):
+    cause: Cause
+    hop: int
+    """0 for the whole path."""
+
+    def __str__(self) -> str:
+        return f"hop {self.hop}: " * bool(self.hop) + _TEXTS[self.cause]
+
+
+def troubles_from_wire(fields: object) -> frozenset[Trouble]:
+    """A cause from a later release is passed over."""
+    if type(fields) is not list or len(fields) % 2 or len(fields) > 2 * _MOST_TROUBLES:
+        raise Rejected
+    return frozenset(
+        Trouble(Cause(cause), whole(hop, 0, 2))
+        for cause, hop in zip(fields[::2], fields[1::2], strict=True)
+        if whole(cause, 0, 255) < len(Cause)
+    )
