@@ -28,9 +28,9 @@ from .report import Status, hop_report, print_report, terms_report
 
 
 @contextlib.asynccontextmanager
-async def monitoring(parts: Mapping[str, Address]) -> AsyncIterator[Monitor]:
+async def monitoring(parts: Mapping[str, Address], traffic: Traffic) -> AsyncIterator[Monitor]:
     async with aiohttp.ClientSession() as client:
-        monitor = Monitor(parts, client, terms_from_flags)
+        monitor = Monitor(parts, client, terms_from_flags, traffic)
         async with _in_background(monitor.run()):
             yield monitor
 

@@ -13,7 +13,9 @@ from typing import Any
 import aiohttp
 
 from ..channel.net.address import Address
+from ..channel.proxy.link import IPV4_HEADERS
 from ..lab.probe import Probe
+from ..nodes.fixed.planner import Traffic
 from ..nodes.session.terms import Terms
 from .feed import Feed
 from .promise import describe_terms
@@ -31,9 +33,11 @@ class Monitor:
         addresses: Mapping[str, Address],
         client: aiohttp.ClientSession,
         read_flags: Callable[[str], Terms],
+        traffic: Traffic,
     ) -> None:
         self.parts = {name: RemotePart(name, at, client) for name, at in addresses.items()}
         self.feed = Feed()
+        self.stream_kbit = traffic.rate * (traffic.size + IPV4_HEADERS) * 8 / 1000  # when bare
         self.terms: Terms | None = None  # in force at the source, once it has said
         self.next_terms: Terms | None = None  # ordered, and not yet agreed by the path
         self.last_of_mode: dict[str, Terms] = {}
@@ -60,6 +64,18 @@ class Monitor:
         """How long a datagram that is sent now may take, the path's own delay included."""
         deadline_us = max(terms.deadline_us for terms in (self.terms, self.next_terms) if terms)
         return deadline_us / 1e6 + self.path_ms / 1000
+
+    @property
+    def alerts(self) -> list[dict[str, Any]]:
+        """The parts' faults, and then the nodes' warnings. Several nodes may tell of each one."""
+        statuses = {name: part.status for name, part in self.parts.items() if part.up}
+        faults = [
+            {"cause": "fault", "hop": None, "text": f"{name}: {status['fault']}"}
+            for name, status in statuses.items()
+            if status.get("fault")
+        ]
+        warnings = {w["text"]: w for each in statuses.values() for w in each.get("warnings", ())}
+        return [*faults, *warnings.values()]
 
     def keep_score(self, protected: Probe, unprotected: Probe) -> None:
         self.scores = {
@@ -116,6 +132,8 @@ class Monitor:
             "now": monotonic(),
             "terms": self.terms and describe_terms(self.terms),
             "path_ms": self.path_ms,
+            "stream_kbit": self.stream_kbit,
+            "alerts": self.alerts,
             "following": self.following(),
             "picture": self.picture,
             "parts": {name: {**part.status, "up": part.up} for name, part in self.parts.items()},

@@ -22,7 +22,7 @@ from .orders import Order, number_in, whole_number_in
 
 @lru_cache(maxsize=4)
 def describe_terms(terms: Terms) -> dict[str, Any]:
-    """`promised` is each hop's longest burst, and `longest` the most that may be injected."""
+    """`promised` is each hop's longest burst, or None. `longest` is the most to inject."""
     common = {
         "mode": terms.mode,
         "flags": terms.flags(),
@@ -30,7 +30,8 @@ def describe_terms(terms: Terms) -> dict[str, Any]:
         "longest": longest_burst(terms),
     }
     if isinstance(terms, EagerTerms):
-        return common | {"promised": [terms.outage1_us / 1000, terms.outage2_us / 1000]}
+        outages = [terms.outage1_us / 1000, terms.outage2_us / 1000] if terms.promised else None
+        return common | {"promised": outages, "max_overhead": terms.max_overhead}
     code = terms.code
     return common | {
         "promised": [terms.b1, terms.b2],
@@ -59,13 +60,17 @@ def ordered_terms(order: Order, in_force: Terms, last_of_mode: dict[str, Terms])
         code = make_code(b1, b2, T)
         slot_us = _microseconds(order, "slot_ms", MIN_SLOT_US, MAX_SLOT_US)
         return FixedTerms.of(code, slot_us, last.jitter_us if last else DEFAULT_JITTER_US[mode])
-    outage1, outage2, deadline = (
-        _microseconds(order, name, 0, MAX_DEADLINE_US)
-        for name in ("outage1_ms", "outage2_ms", "deadline_ms")
-    )
-    if isinstance(last, EagerTerms):
-        return replace(last, outage1_us=outage1, outage2_us=outage2, deadline_us=deadline)
-    return EagerTerms(outage1, outage2, deadline)
+    return _eager_terms(order, last if isinstance(last, EagerTerms) else EagerTerms.self_tuning())
+
+
+def _eager_terms(order: Order, last: EagerTerms) -> EagerTerms:
+    """Without outages there is no promise. What an order cannot set stays as it last was."""
+    deadline = _microseconds(order, "deadline_ms", 0, MAX_DEADLINE_US)
+    if order.keys() == {"mode", "deadline_ms"}:
+        terms = EagerTerms.self_tuning(deadline, last.jitter_us)
+        return replace(terms, resend=last.resend, max_overhead=last.max_overhead)
+    first, second = (_microseconds(order, f"outage{hop}_ms", 0, MAX_DEADLINE_US) for hop in (1, 2))
+    return replace(last, outage1_us=first, outage2_us=second, deadline_us=deadline, promised=True)
 
 
 def _in_other_mode(terms: Terms) -> Terms:

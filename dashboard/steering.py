@@ -21,6 +21,8 @@ from .remote import PartDown, RemotePart
 HOPS = (1, 2)
 WORST = "worst"
 """The page's own name for the loss that follows the terms."""
+NARROWEST, WIDEST = 0.5, 100
+"""In widths of the bare stream. A far narrower hop would take minutes to empty its queue."""
 
 Answer = dict[str, Any]
 
@@ -41,6 +43,7 @@ class Steering:
             "burst": self._inject_burst,
             "loss": self._change_loss,
             "terms": self._change_terms,
+            "width": self._change_width,
         }
         self._monitor, self._worst_loss = monitor, worst_loss
         self._worst = [{spec} for spec in also_worst] or [set() for _ in HOPS]
@@ -99,6 +102,15 @@ class Steering:
             await self._set_loss(hop, spec)  # the proxy checks it, and opens no file
             self._resting.discard(hop)
         return {}
+
+    async def _change_width(self, order: Order, terms: Terms) -> Answer:
+        proxy, spec = self._proxy(whole_number_in(order, "hop", 1, 2)), "none"
+        if order.get("times") != "none":
+            times = number_in(order, "times", NARROWEST, WIDEST)
+            spec = f"{times * self._monitor.stream_kbit:.1f}kbit"
+        await proxy.order("capacity", {"spec": spec})
+        await self._monitor.refresh(proxy)
+        return {"capacity": spec}
 
     async def _change_terms(self, order: Order, terms: Terms) -> Answer:
         wanted = ordered_terms(order, terms, self._monitor.last_of_mode)

@@ -3,10 +3,13 @@
 import asyncio
 import os
 import sys
+import textwrap
 
 from .monitor import Monitor
 
 _INTERVAL = 0.5
+_MARGIN = 13
+_SENDERS = {"hop1": "source", "hop2": "relay"}
 _UP_AND_CLEAR = "\x1b[{}F\x1b[J"
 
 
@@ -16,7 +19,7 @@ async def show(monitor: Monitor, total: int | None) -> None:
     try:
         while True:
             width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
-            lines = [line[: width - 1] for line in view(monitor, total)]
+            lines = [line[: width - 1] for line in view(monitor, total, width - 1)]
             wipe, drawn = _UP_AND_CLEAR.format(drawn) * bool(drawn), len(lines)
             # A terminal that is slow, or stopped with Ctrl-S, must not stop the traffic.
             await asyncio.to_thread(_write, wipe + "".join(f"{line}\n" for line in lines))
@@ -25,7 +28,7 @@ async def show(monitor: Monitor, total: int | None) -> None:
         _write(_UP_AND_CLEAR.format(drawn) * bool(drawn))
 
 
-def view(monitor: Monitor, total: int | None) -> list[str]:
+def view(monitor: Monitor, total: int | None, width: int) -> list[str]:
     protected, unprotected = monitor.scores["protected"], monitor.scores["unprotected"]
     probe, terms = protected.probe, monitor.terms
     progress = f" of {total} ({probe.sent / total:.0%})" if total else "; Ctrl-C ends it"
@@ -44,12 +47,34 @@ def view(monitor: Monitor, total: int | None) -> list[str]:
     )
     rows["latency"] = latency.format_map(probe.latencies.summary()) if probe.delivered else ""
     rows["terms"] = terms.flags() if terms else ""
-    return ["", *(f"{name.replace('hop', 'hop '):<12} {text}" for name, text in rows.items())]
+    lines = [""]
+    for name, text in rows.items():
+        lines.append(f"{name.replace('hop', 'hop '):<{_MARGIN}}{text}")
+        if name in _SENDERS:
+            lines.append(" " * _MARGIN + _conditions(monitor, name))
+    for alert in monitor.alerts:
+        label = "FAULT" if alert["cause"] == "fault" else "WARNING"
+        for part in textwrap.wrap(alert["text"], max(20, width - _MARGIN)):
+            lines.append(f"{label:<{_MARGIN}}{part}")
+            label = ""
+    return lines
 
 
 def _erased(monitor: Monitor, proxy: str) -> str:
     counts = monitor.parts[proxy].status.get("forward", {"erased": 0, "received": 0})
-    return f"erased {_share(counts['erased'], counts['received'])} packets"
+    text = f"erased {_share(counts['erased'], counts['received'])} packets"
+    if overflowed := counts.get("overflowed"):
+        text += f", and {_share(overflowed, counts['received'])} overflowed"
+    return text
+
+
+def _conditions(monitor: Monitor, proxy: str) -> str:
+    sender = monitor.parts[_SENDERS[proxy]]
+    hop = sender.status["hops"][proxy.removeprefix("hop")] if sender.up and sender.status else {}
+    if any(hop.get(key) is None for key in ("round_trip_ms", "queue_ms", "loss")):
+        return "not measured"
+    figures = "round trip {round_trip_ms:.0f} ms, queue {queue_ms:.0f} ms, loss {loss:.1%}"
+    return f"{figures.format_map(hop)}; {hop['protection']}"
 
 
 def _repaired(monitor: Monitor, node: str, hop: str) -> str:

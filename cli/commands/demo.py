@@ -125,13 +125,13 @@ def _page(
 async def _demonstrate(
     args: argparse.Namespace, terms: Terms, transfer: FileTransfer | None
 ) -> dict[str, Any]:
-    stop, testbed = asyncio.Event(), Testbed()
+    stop, testbed, traffic = asyncio.Event(), Testbed(), Traffic(args.rate, args.size)
     on_signals(stop.set)
     seconds = args.seconds or (None if sys.stdout.isatty() and not args.json else 10)
     count = transfer.count if transfer else seconds and max(1, round(seconds * args.rate))
     async with (
         testbed.running(_options(args, terms)),
-        live.monitoring(testbed.metrics) as monitor,
+        live.monitoring(testbed.metrics, traffic) as monitor,
         _page(args, terms, monitor),
         open_stream(testbed.entry, testbed.exit) as protected,
         open_stream(testbed.shadow_entry, testbed.shadow_exit) as unprotected,
@@ -142,7 +142,7 @@ async def _demonstrate(
         elif args.no_page:
             contents = islice(filler(args.size), count)
         else:
-            contents = islice(live.picture_or_filler(monitor, Traffic(args.rate, args.size)), count)
+            contents = islice(live.picture_or_filler(monitor, traffic), count)
         await live.stream(monitor, (protected, unprotected), contents, args.rate, count, stop)
         statuses = await testbed.stop()
     report = live.closing_report(monitor, list(statuses.values()))

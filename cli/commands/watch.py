@@ -65,7 +65,7 @@ async def _watch(args: argparse.Namespace) -> dict[str, Any]:
     on_signals(stop.set)
     total = args.seconds and max(1, round(args.seconds * traffic.rate))
     async with (
-        live.monitoring({part: getattr(args, part) for part in PARTS}) as monitor,
+        live.monitoring({part: getattr(args, part) for part in PARTS}, traffic) as monitor,
         live.serving_page(monitor, [args.page], args.page_host),
     ):
         contents = islice(live.picture_or_filler(monitor, traffic), total)

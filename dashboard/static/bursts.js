@@ -29,7 +29,7 @@ export function burstOf(injection, found) {
 
 /** How the loss since a time broke the promise, as a sentence, or undefined if it did not. */
 export function breach(history, since, now) {
-  const recent = [0, 1].map((hop) => bursts(history, hop, now).filter((burst) => burst.to > since));
+  const recent = [0, 1].map((hop) => bursts(history, hop, now).filter(({ to, terms }) => to > since && terms.promised));
   return [...recent.map(tooLong), ...recent.map(tooClose)].find(Boolean);
 }
 

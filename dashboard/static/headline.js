@@ -1,6 +1,7 @@
 // Says in one line how the stream is doing, and why.
 
 import { breach } from "./bursts.js";
+import { crowding } from "./crowding.js";
 import { byId, setText } from "./dom.js";
 import { ms, span } from "./format.js";
 
@@ -35,8 +36,18 @@ function headline(live) {
   if (down.length) {
     return [`No answer from ${down.join(", ")}.`, "A part that is down passes nothing on.", true];
   }
+  const fault = tick.alerts.find(({ cause }) => cause === "fault");
+  if (fault) return ["A part cannot do its work.", `${fault.text}.`, true];
   if (!tick.streams.protected) return ["Waiting for the stream…", "The nodes have yet to connect."];
-  if (tick.now < live.lastLoss + REMEMBERED) {
+  const losing = tick.now < live.lastLoss + REMEMBERED;
+  const { lagging } = live.streams.protected.recently(REMEMBERED);
+  const crowded = crowding(tick, REMEMBERED + live.allowed);
+  if (crowded && (losing || lagging)) return [`${crowded.title} Data is ${losing ? "lost" : "late"}.`, crowded.why, true];
+  if (losing && !tick.terms.promised) {
+    const why = `No parity or second copy of it got through within ${ms(tick.terms.deadline_ms)}.`;
+    return ["Some data could not be repaired in time.", why, true];
+  }
+  if (losing) {
     // Found once for each spell of loss, so that it stays still long enough to be read.
     const since = live.lastLoss - live.allowed - 1.5;
     if (!reason.text || since > reason.since + REMEMBERED) {
@@ -47,6 +58,7 @@ function headline(live) {
       : ["Data was lost.", "No burst in view broke the promise. A process may have stalled or restarted.", true];
   }
   reason = { since: null };
+  if (lagging) return ["Data is arriving late.", "A hop is slower than usual, or a process is short of time.", true];
   return [calmTitle(live), promise(tick.terms)];
 }
 
@@ -59,6 +71,9 @@ function calmTitle({ history, tick }) {
 }
 
 function promise(terms) {
+  if (!terms.promised) {
+    return `Eager mode was given only a deadline, ${ms(terms.deadline_ms)}. It measures each hop, and fits its repair to what it finds.`;
+  }
   const [first, second] = terms.promised.map((length) => span(length, terms));
   return `The promise: parity repairs bursts of up to ${first} on hop 1 and ${second} on hop 2, ` +
     `within ${ms(terms.deadline_ms)}.${terms.slot_ms ? ` A slot is ${ms(terms.slot_ms)} of traffic.` : ""}`;

@@ -4,7 +4,8 @@
 // In fixed mode, what crosses hop 2 under number t is the relay's R[t], which holds rows of
 // earlier slots. So `sent[1]`, `arrived[1]` and `rebuilt[1]` are R[t]'s, and `whole[1]` is S[t]'s.
 
-import { repairsOf } from "./repairs.js";
+import { HOPS, senderOf } from "./meter.js";
+import { repairsOf, wasResent } from "./repairs.js";
 
 const RECEIVERS = ["relay", "destination"];
 const SHORTEST_MEMORY = 12;
@@ -20,6 +21,7 @@ export class History {
   /** For each hop, the times between which its receiver's journal is complete. */
   known = [{}, {}];
   path = 0;
+  queues = [0, 0];
   early = [];
 
   take(tick) {
@@ -28,6 +30,7 @@ export class History {
       this.sessions.set(session, { terms: tick.terms, newestParity: [0, 0] });
     }
     this.path = tick.path_ms / 1000;
+    this.queues = HOPS.map((hop) => (senderOf(tick.parts, hop)?.queue_ms ?? 0) / 1000);
     RECEIVERS.forEach((node, hop) => {
       const { since, until } = tick.journals[node];
       this.known[hop] = { since: since ?? Infinity, until: until ?? -Infinity };
@@ -54,15 +57,15 @@ export class History {
     const sent = unit.sent[hop];
     if (!(sent <= now)) return null;
     if (unit.arrived[hop]) return "intact";
-    const missed = this.#watched(hop, sent, sent + this.path + IN_FLIGHT);
+    const missed = this.#watched(hop, sent, sent + this.path + this.queues[hop] + IN_FLIGHT);
     return missed && (hop === 0 || this.#relaySentPackets(unit)) ? "erased" : null;
   }
 
-  /** "intact", "repaired", "waiting", "lost", "empty", or null if nothing is known. */
+  /** "intact", "repaired", "resent", "waiting", "lost", "empty", or null if nothing is known. */
   atReceiver(unit, hop, now) {
     if (unit.end > now) return null;
     if (!unit.datagrams) return "empty";
-    if (unit.whole[hop] <= now) return unit.repaired[hop] ? "repaired" : "intact";
+    if (unit.whole[hop] <= now) return !unit.repaired[hop] ? "intact" : wasResent(unit, hop) ? "resent" : "repaired";
     const due = unit.end + unit.terms.deadline_ms / 1000 + this.path + GRACE;
     if (now < due) return this.#watched(hop, unit.end, unit.end) ? "waiting" : null;
     return this.#watched(hop, unit.end, due) ? "lost" : null;

@@ -5,7 +5,9 @@ import { answer, byId, setText } from "./dom.js";
 import { ms, plural, span } from "./format.js";
 import { order } from "./server.js";
 
-const INVITATION = "Inject a burst, and see it repaired. Then slide past the promise, and inject another.";
+/** What a burst on a hop is held against. Without a promise, that is the deadline. */
+const limitOf = ({ promised, deadline_ms }, hop) =>
+  promised ? { name: "promise", length: promised[hop] } : { name: "deadline", length: deadline_ms };
 
 export class Injector {
   #live;
@@ -24,21 +26,23 @@ export class Injector {
     });
   }
 
-  /** New terms put each slider at the longest burst that they promise to survive. */
+  /** New terms put each slider at the longest burst that they promise to survive, or at half the deadline. */
   showTerms(terms) {
     this.#terms = terms;
-    if (!this.#busy) answer(byId("outcome"), INVITATION);
+    const invitation = `Inject a burst, and see it repaired. Then slide past the ${limitOf(terms, 0).name}, or narrow a hop.`;
+    if (!this.#busy) answer(byId("outcome"), invitation);
     this.#forms.forEach((form, hop) => {
       form.size.max = terms.longest;
-      form.size.value = Math.floor(terms.promised[hop]);
+      form.size.value = Math.floor(terms.promised?.[hop] ?? terms.deadline_ms / 2);
       this.#label(hop);
     });
   }
 
   #label(hop) {
     const [form, terms] = [this.#forms[hop], this.#terms];
-    const past = form.size.valueAsNumber > terms.promised[hop];
-    const text = `${span(form.size.valueAsNumber, terms)}, ${past ? "past" : "inside"} the promise`;
+    const limit = limitOf(terms, hop);
+    const past = form.size.valueAsNumber > limit.length;
+    const text = `${span(form.size.valueAsNumber, terms)}, ${past ? "past" : "inside"} the ${limit.name}`;
     setText(form.querySelector(".reading"), text);
     form.querySelector(".reading").classList.toggle("past", past);
     form.size.ariaValueText = text;
@@ -68,16 +72,16 @@ function verdict({ history, tick }, injection, terms, lost) {
   // Slots are told as the receiver saw them. Between two records, nobody sees an outage.
   const length = terms.code && burst ? burst.length : injection.length;
   const erased = `Hop ${hop + 1} erased ${span(length, terms)}`;
-  const promised = span(terms.promised[hop], terms);
-  const past = length > terms.promised[hop];
+  const limit = limitOf(terms, hop);
+  const [covered, past] = [span(limit.length, terms), length > limit.length];
   if (lost > 0) {
-    const why = past
-      ? `, and the promise covers ${promised}. Too few parities got through to rebuild it all in time.`
+    const why = !terms.promised ? `. What is not repaired within the deadline of ${covered} is gone.`
+      : past ? `, and the promise covers ${covered}. Too few parities got through to rebuild it all in time.`
       : ", which is inside the promise. Something else took them: see the top of the page.";
     return [`✕ ${plural(lost, "datagram")} lost. ${erased}${why}`, "bad"];
   }
   if (!burst) return [`Nothing lost. ${erased}, but the page saw no packet go missing.`];
-  const luck = past ? `. That is past the promise of ${promised}, so it may not go as well next time` : "";
+  const luck = past ? `. That is past the ${limit.name} of ${covered}, so it may not go as well next time` : "";
   return [`✓ Repaired, nothing lost. ${erased}${repairTime(burst, hop)}${luck}.`, "good"];
 }
 

@@ -75,11 +75,11 @@ function describeRecord(history, record) {
     const [event] = record.rebuilt[hop];
     const how = !event ? "no repair"
       : event.members ? `rebuilt from the parity of a group of ${plural(event.members.length, "record")}`
-      : "sent again on request";
+      : "sent again";
     return element("p", "", element("strong", "", `Hop ${hop + 1}: ${how}. `), fate(record, hop));
   });
   const key = "Eager mode has no slots and no delay profile. Each datagram leaves at once as a " +
-    "record, and parities follow it.";
+    "record. One that is lost is sent again, or rebuilt from a parity that follows it.";
   return [
     element("h3", "", `Record ${count(record.number)}`),
     element("p", "note", key),

@@ -1,6 +1,7 @@
 // The protected stream's latency: recent percentiles, and a chart against the deadline.
 
-import { byId, colour, freshCanvas, setText, stroke, write } from "./dom.js";
+import { timeChart } from "./chart.js";
+import { byId, colour, setText, stroke, write } from "./dom.js";
 import { count, ms } from "./format.js";
 
 const RECENT = 3;
@@ -31,22 +32,13 @@ export function showLatency(live) {
 }
 
 function draw(now, limitName) {
-  const { pen, width, height } = freshCanvas(byId("latency"));
   const top = 1.2 * Math.max(...samples.flatMap(({ deadline, most = 0 }) => [deadline, most]));
-  const [left, floor] = [58, height - 18];
-  const x = (at) => width - ((now - at) / CHARTED) * (width - left);
-  const y = (latency) => floor * (1 - latency / top);
-
-  const magnitude = 10 ** Math.floor(Math.log10(top / 2));
-  const step = magnitude * [1, 2, 5, 10].find((factor) => top / (factor * magnitude) < 5);
-  for (let level = 0; y(level) > 6; level += step) {
-    stroke(pen, [[left, y(level)], [width, y(level)]], "line");
-    write(pen, ms(level), left - 6, y(level), { align: "right", size: 11 });
-  }
+  const left = 58;
+  const { pen, x, y, caption } = timeChart(byId("latency"), { now, seconds: CHARTED, top, label: ms, left });
   const measured = samples.filter(({ mean, most }) => mean >= 0 && most >= 0);
   pen.fillStyle = colour("intact");
   for (const { at, least, most } of measured) {
-    const breadth = Math.max(1, (width - left) / CHARTED / 8 - 1);
+    const breadth = Math.max(1, (x(now) - left) / CHARTED / 8 - 1);
     pen.fillRect(x(at) - breadth, y(most), breadth, Math.max(1, y(least) - y(most)));
   }
   stroke(pen, measured.map(({ at, mean }) => [x(at), y(mean)]), "accent", 2);
@@ -54,6 +46,5 @@ function draw(now, limitName) {
   stroke(pen, [[left, limit[0][1]], ...limit], "ink", 1.5, [6, 4]);
   const { deadline } = samples.at(-1);
   write(pen, `${limitName}: ${ms(deadline)}`, left + 2, y(deadline) - 10, { ink: "ink", bold: true });
-  write(pen, `${CHARTED} s ago`, left, height - 6, { size: 11 });
-  write(pen, "line: mean; bars: range", width, height - 6, { align: "right", size: 11 });
+  caption("line: mean; bars: range");
 }

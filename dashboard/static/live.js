@@ -1,6 +1,7 @@
 // All that the page knows, and the moment that it shows.
 
 import { History } from "./history.js";
+import { Meter } from "./meter.js";
 import { Stream } from "./stream.js";
 
 /** The page runs this many seconds behind, so that it moves smoothly between ticks. */
@@ -19,6 +20,7 @@ export class Live {
   take(tick, follows) {
     if (!follows) {
       this.history = new History();
+      this.meter = new Meter();
       this.streams = { protected: new Stream(), unprotected: new Stream() };
       this.#clockOffset = this.lastLoss = -Infinity;
     } else if (tick.streams.protected?.lost > this.lost) {
@@ -27,6 +29,7 @@ export class Live {
     this.tick = tick;
     this.#clockOffset = Math.max(this.#clockOffset, tick.now - performance.now() / 1000);
     this.history.take(tick);
+    this.meter.take(tick);
     for (const [name, news] of Object.entries(tick.streams)) this.streams[name].take(news, tick);
     for (const wake of this.#waiters.splice(0)) wake();
   }

@@ -1,5 +1,7 @@
 // Hands each tick from the server to the panels.
 
+import { showAlerts } from "./alerts.js";
+import { showConditions } from "./conditions.js";
 import { showHeadline, showSilence } from "./headline.js";
 import { Injector } from "./inject.js";
 import { showLatency } from "./latency.js";
@@ -10,11 +12,13 @@ import { showScores } from "./pictures.js";
 import { Player } from "./player.js";
 import { follow } from "./server.js";
 import { connectSettings, showLoss, showTerms } from "./settings.js";
+import { connectWidths, showWidths } from "./width.js";
 
 const live = new Live();
 const injector = new Injector(live);
 new Player(live);
 connectSettings();
+connectWidths();
 
 function onTick(tick, follows) {
   if (tick.terms && tick.terms.flags !== live.tick?.terms?.flags) {
@@ -24,12 +28,15 @@ function onTick(tick, follows) {
   live.take(tick, follows);
   document.body.classList.remove("offline");
   showHeadline(live);
+  showAlerts(tick);
   showPath(tick);
+  showWidths(tick);
   showLoss(tick);
   if (!tick.streams.protected) return;
   showScores(live);
   showLatency(live);
-  showOverhead(tick);
+  showConditions(live);
+  showOverhead(live);
 }
 
 function onSilence() {

@@ -5,6 +5,7 @@ import { colour, freshCanvas, stroke } from "./dom.js";
 export const BAR = 18;
 const CROSS = [[[-3, -3], [3, 3]], [[-3, 3], [3, -3]]];
 const TICK = [[[-3.5, 0], [-1, 3], [3.5, -3.5]]];
+const ARROW = [[[-3.5, 0], [3, 0]], [[0, -3.5], [3.5, 0], [0, 3.5]]];
 const BANG = [[[0, -6], [0, 2]], [[0, 4], [0, 6]]];
 
 const LOOKS = {
@@ -13,8 +14,11 @@ const LOOKS = {
   waiting: { fill: "line", height: 4 },
   erased: { fill: "erased-tint", height: BAR, sign: CROSS, ink: "erased", outlined: true },
   repaired: { fill: "repaired", height: BAR, sign: TICK, ink: "card" },
+  resent: { fill: "accent", height: BAR, sign: ARROW, ink: "card" },
   lost: { fill: "lost", height: BAR + 6, sign: BANG, ink: "card" },
 };
+
+export const fillOf = (state) => LOOKS[state].fill;
 
 /** `seams` are the places at which one unit ends and the next begins. */
 export function paint(pen, state, left, right, y, seams = []) {

@@ -1,21 +1,22 @@
-// Real overhead on each hop, beside what the code's rate and the bound make of it.
+// Real overhead on each hop, beside what the code's rate and the bound, or the cap, make of it.
 
 import { byId, element, gauge } from "./dom.js";
+import { HOPS } from "./meter.js";
 
 const RECENT = 5;
-const SENDERS = { 1: "source", 2: "relay" };
 
-let readings = [];
-
-export function showOverhead({ now, parts, terms }) {
-  const { session } = parts.source;
-  readings = readings.filter((each) => each.session === session && each.now > now - RECENT && each.now < now);
-  readings.push({ now, session, parts });
-  const rows = Object.keys(SENDERS).map((hop) => [`Hop ${hop}, measured`, measured(hop), ""]);
+export function showOverhead({ meter, tick: { terms } }) {
+  const rows = HOPS.flatMap((hop) => {
+    const { overhead, repair } = meter.over(RECENT, hop);
+    const measured = [`Hop ${hop}, measured`, overhead, ""];
+    return terms.code ? [measured] : [measured, ["of which parity and copies", repair, "aside"]];
+  });
   if (terms.code) {
     for (const [name, [data, all]] of [["This code's rate", terms.rate], ["The bound on any rate", terms.bound]]) {
-      rows.push([`${name}, ${data}/${all}`, all / data - 1, "theory"]);
+      rows.push([`${name}, ${data}/${all}`, all / data - 1, "aside"]);
     }
+  } else if (terms.max_overhead !== null) {
+    rows.push(["The cap on those", terms.max_overhead, "aside"]);
   }
   const scale = Math.max(1, ...rows.map(([, value]) => value || 0));
   byId("overhead").replaceChildren(...rows.flatMap(([name, value, kind]) => {
@@ -23,12 +24,4 @@ export function showOverhead({ now, parts, terms }) {
     if (kind) bar.classList.add(kind);
     return [element("dt", "", name), element("dd", "", value >= 0 ? `+${Math.round(100 * value)}%` : "…"), bar];
   }));
-}
-
-/** NaN until a second's worth has been sent. */
-function measured(hop) {
-  const [first, last] = [readings[0], readings.at(-1)].map(({ parts }) => parts[SENDERS[hop]].hops?.[hop]);
-  const payload = last?.payload_bytes - first?.payload_bytes;
-  const enough = payload > 0 && readings.at(-1).now - readings[0].now >= 1;
-  return enough ? (last.wire_bytes - first.wire_bytes) / payload - 1 : NaN;
 }

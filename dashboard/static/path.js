@@ -3,16 +3,16 @@
 import { byId, setText } from "./dom.js";
 import { count, percent } from "./format.js";
 
-const sender = ({ hops }) => [`${count(hops[1].sent_datagrams)} sent`, "datagrams, plus parity"];
+const sender = ({ hops }) => [`${count(hops[1].sent_datagrams)} sent`, "datagrams"];
 
 const receiver = (hop) => ({ hops }) => [
   `${count(hops[hop].repaired)} repaired`,
   `${count(hops[hop].lost)} lost`,
 ];
 
-const link = ({ forward }) => [
-  `${count(forward.erased)} erased`,
-  `${percent(forward.erased, forward.received)} of packets`,
+const link = ({ forward: { erased, received, overflowed } }) => [
+  `${count(erased)} erased`,
+  overflowed ? `${count(overflowed)} overflowed` : `${percent(erased, received)} of packets`,
 ];
 
 const COUNTS = { source: sender, hop1: link, relay: receiver(1), hop2: link, destination: receiver(2) };

@@ -13,11 +13,12 @@ let shownFrame = null;
 
 export function showScores({ streams, tick: { picture } }) {
   for (const [name, stream] of Object.entries(streams)) {
-    const { lost, due } = stream.recently(RECENT);
+    const { lost, late, due, lagging } = stream.recently(RECENT);
     const figure = byId(name);
     const score = figure.querySelector(".score");
-    setText(score, lost > 0 ? `${percent(lost, due)} lost` : "none lost");
-    score.classList.toggle("losing", lost > 0);
+    const missed = lagging ? `${percent(Math.min(due, lost + late), due)} missed` : lost > 0 && `${percent(lost, due)} lost`;
+    setText(score, missed || "none lost");
+    score.classList.toggle("losing", Boolean(missed));
     figure.querySelector("canvas").hidden = !picture;
     figure.querySelector(".note").hidden = Boolean(picture);
   }

@@ -16,7 +16,7 @@ const NOTES = {
     "carries rows of earlier slots, so its bursts touch slots to their left.",
   eager: "A ribbon joins repaired datagrams to the moment at which a parity or a second copy came. " +
     "One that the relay repaired crosses hop 2 later, but keeps its column.",
-  picked: "Each p marks a packet that brought what rebuilt the ringed one. Click another repair, or use the arrow keys.",
+  picked: "Each p marks a parity that rebuilt the ringed one, and c its second copy. Click another repair, or use the arrow keys.",
   crowded: "There are too many datagrams to follow each one, so the timeline is mostly blank. The counts are complete.",
 };
 

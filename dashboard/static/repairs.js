@@ -1,4 +1,8 @@
-// Which parities rebuilt a source slot, on each hop.
+// How a unit was repaired on each hop: by which parities, or by a second copy.
+
+export const MENDED = ["repaired", "resent"];
+
+export const wasResent = (unit, hop) => unit.rebuilt[hop][0]?.event === "resent";
 
 /** Each {unit, row, parity, parityUnit, delay}: `unit` is the one that the row was erased in. */
 export function repairsOf(history, slot, hop) {
@@ -27,5 +31,5 @@ function carriers({ number, terms: { code } }, hop) {
 
 /** The units that had been repaired on any of these hops by the scene's moment, oldest first. */
 export function repaired({ history, now }, hops) {
-  return history.units.filter((unit) => hops.some((hop) => history.atReceiver(unit, hop, now) === "repaired"));
+  return history.units.filter((unit) => hops.some((hop) => MENDED.includes(history.atReceiver(unit, hop, now))));
 }

@@ -4,12 +4,14 @@ import { answer, byId, setText } from "./dom.js";
 import { order } from "./server.js";
 
 const MODES = ["fixed", "eager"];
+const TITLES = { fixed: "The code and its promise", eager: "The deadline" };
 const MODE_NOTES = {
   fixed: "Fixed is the paper's scheme: the relay holds every row back. Switch to eager, and watch the latency fall.",
   eager: "Eager holds nothing back. Only a datagram that was erased waits, for its repair.",
 };
+const WORST_NAMES = { promised: "The worst that is promised", otherwise: "Outages that leave time for repair" };
 const PRESETS = {
-  worst: "The worst that is promised",
+  worst: WORST_NAMES.promised,
   none: "No loss",
   "random:3": "3% of packets, at random",
   "gemodel:1,25": "Bursty (Gilbert-Elliott)",
@@ -20,11 +22,13 @@ const COUNTS_SLOTS = /^\s*(slots|worst[12]):/;
 
 const lossForms = [byId("loss1"), byId("loss2")];
 let shownLoss = [];
-let mode = null;
+let inForce = null;
 
 export function connectSettings() {
+  byId("mode-fixed").onclick = () => switchTo({ mode: "fixed" });
+  byId("mode-eager").onclick = byId("cure").onclick = () => switchTo({ mode: "eager", deadline_ms: inForce?.deadline_ms });
+  byId("promising").onchange = showOutages;
   for (const each of MODES) {
-    byId(`mode-${each}`).onclick = () => send("terms", { mode: each }, "mode-answer", () => "");
     onSubmit(byId(`terms-${each}`), (form) => {
       const fields = [...new FormData(form)].map(([name, value]) => [name, Number(value)]);
       send("terms", { mode: each, ...Object.fromEntries(fields) }, "terms-answer", ({ flags }) => `✓ The source took ${flags}.`);
@@ -39,18 +43,33 @@ export function connectSettings() {
 }
 
 export function showTerms(terms) {
-  mode = terms.mode;
+  inForce = terms;
+  const { mode } = terms;
   for (const each of MODES) {
     byId(`mode-${each}`).ariaPressed = each === mode;
     byId(`terms-${each}`).hidden = each !== mode;
   }
-  const [first, second] = terms.promised;
+  const [first, second] = terms.promised ?? ["", ""];
   const values = terms.code
     ? { b1: first, b2: second, T: terms.code.T, slot_ms: terms.slot_ms }
     : { outage1_ms: first, outage2_ms: second, deadline_ms: terms.deadline_ms };
   for (const [name, value] of Object.entries(values)) byId(`terms-${mode}`).elements[name].value = value;
+  byId("promising").checked = Boolean(terms.promised);
+  showOutages();
+  for (const form of lossForms) form.preset[0].text = WORST_NAMES[terms.promised ? "promised" : "otherwise"];
+  setText(byId("terms-title"), TITLES[mode]);
   setText(byId("flags"), terms.flags);
   setText(byId("mode-note"), MODE_NOTES[mode]);
+}
+
+/** A disabled field is left out of the order, and an order without outages promises nothing. */
+function showOutages() {
+  const { outage1_ms, outage2_ms } = byId("terms-eager").elements;
+  outage1_ms.disabled = outage2_ms.disabled = !byId("promising").checked;
+}
+
+function switchTo(fields) {
+  send("terms", fields, "mode-answer", () => "");
 }
 
 /** A form is only written to when the proxy's loss changes, so that typing is not undone. */
@@ -66,7 +85,7 @@ function showSpec(form, spec) {
 }
 
 function changeLoss(hop, spec) {
-  const idle = mode === "eager" && COUNTS_SLOTS.test(spec) ? " It counts slots, so it erases nothing in eager mode." : "";
+  const idle = inForce?.mode === "eager" && COUNTS_SLOTS.test(spec) ? " It counts slots, so it erases nothing in eager mode." : "";
   send("loss", { hop, spec }, "loss-answer", () => `✓ Hop ${hop} now has the loss ${spec}.${idle}`);
 }
 

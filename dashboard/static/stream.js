@@ -2,6 +2,8 @@
 
 const MEMORY = 12;
 const OVERDUE = 0.1;
+/** A share of late datagrams that is more than a moment's stall of this machine explains. */
+const LAGGING = 0.1;
 
 export class Stream {
   /** Each {number, sentAt, cameAt, latency, content}, in the order of arrival. Latency is in ms. */
@@ -10,7 +12,7 @@ export class Stream {
   contents = new Map();
   /** Each {state, start, end}, by sending time. Only for a stream that keeps its order. */
   runs = [];
-  /** Each {at, sent, due, lost}: the counts of datagrams at a tick. */
+  /** Each {at, sent, due, lost, late}: the counts of datagrams at a tick. */
   marks = [];
   /** Of every datagram from this number up, the page has heard if it arrived. */
   knownFrom = Infinity;
@@ -25,15 +27,16 @@ export class Stream {
       this.arrivals.push(arrival);
     }
     this.score = news;
-    this.marks.push({ at: tick.now, sent: news.sent, due: news.due, lost: news.lost });
+    this.marks.push({ at: tick.now, sent: news.sent, due: news.due, lost: news.lost, late: news.late });
     this.#forget(tick.now - MEMORY);
   }
 
-  /** How many datagrams fell due in the last so many seconds, and how many of them were lost. */
+  /** How many datagrams fell due in the last so many seconds, and how many were lost or late. */
   recently(seconds) {
     const last = this.marks.at(-1);
     const first = this.marks.find((mark) => mark.at >= last.at - seconds);
-    return { due: last.due - first.due, lost: last.lost - first.lost };
+    const [due, lost, late] = ["due", "lost", "late"].map((key) => last[key] - first[key]);
+    return { due, lost, late, lagging: late > LAGGING * Math.max(1, due) };
   }
 
   /** About how many datagrams had been sent at a time, or undefined if that is too long ago. */

@@ -5,8 +5,8 @@ import { burstOf, bursts } from "./bursts.js";
 import { colour, freshCanvas, stroke, write } from "./dom.js";
 import { ms, span } from "./format.js";
 import { runs } from "./history.js";
-import { BAR, paint } from "./marks.js";
-import { repairsOf } from "./repairs.js";
+import { BAR, fillOf, paint } from "./marks.js";
+import { MENDED, repairsOf, wasResent } from "./repairs.js";
 
 const SOURCE = 20;
 const HOPS = [60, 140];
@@ -68,15 +68,15 @@ function drawRows(pen, x, { history, now, unprotected }, units, withRibbons) {
   drawRow(SOURCE, runs(units, (unit) => (unit.end > now ? null : unit.datagrams ? "intact" : "empty")));
   for (const hop of [0, 1]) {
     const received = runs(units, (unit) => history.atReceiver(unit, hop, now));
-    for (const run of withRibbons ? received : []) if (run.state === "repaired") drawRibbon(pen, x, run, hop);
+    for (const run of withRibbons ? received : []) if (MENDED.includes(run.state)) drawRibbon(pen, x, run, hop);
     drawRow(HOPS[hop], runs(units, (unit) => history.onHop(unit, hop, now)));
     drawRow(RECEIVERS[hop], received);
   }
   drawRow(UNPROTECTED, unprotected.filter((run) => run.start < now));
 }
 
-/** Joins a repaired run to the moments at which its parities came. */
-function drawRibbon(pen, x, { start, end, units }, hop) {
+/** Joins a repaired run to the moments at which its parities or copies came. */
+function drawRibbon(pen, x, { state, start, end, units }, hop) {
   const times = units.map((unit) => unit.whole[hop]);
   const [first, last] = [x(Math.min(...times)) - 3, x(Math.max(...times))];
   const [top, bottom] = [HOPS[hop] + BAR / 2, RECEIVERS[hop] - BAR / 2];
@@ -86,7 +86,7 @@ function drawRibbon(pen, x, { start, end, units }, hop) {
   pen.bezierCurveTo(first, bend, x(start), bend, x(start), bottom);
   pen.lineTo(x(end), bottom);
   pen.bezierCurveTo(x(end), bend, last, bend, last, top);
-  Object.assign(pen, { fillStyle: colour("repaired"), globalAlpha: 0.22 });
+  Object.assign(pen, { fillStyle: colour(fillOf(state)), globalAlpha: 0.22 });
   pen.fill();
   pen.globalAlpha = 1;
 }
@@ -109,6 +109,7 @@ function drawPick(pen, x, history, unit) {
   };
   for (const y of [SOURCE, ...RECEIVERS]) ring(unit, y);
   for (const hop of [0, 1].filter((each) => unit.repaired[each])) {
+    const resent = wasResent(unit, hop);
     const numbers = unit.terms.code ? repairsOf(history, unit, hop).map((each) => each.parityUnit) : [];
     const parities = [...new Set(numbers)].map((number) => history.sibling(unit, number)).filter((each) => each?.end);
     const [top, bottom] = [HOPS[hop] + BAR / 2, RECEIVERS[hop] - BAR / 2 - 2];
@@ -116,9 +117,9 @@ function drawPick(pen, x, history, unit) {
       pen.beginPath();
       pen.moveTo(from, top);
       pen.bezierCurveTo(from, bottom - 4, middle(unit), top + 4, middle(unit), bottom);
-      Object.assign(pen, { strokeStyle: colour("repaired"), lineWidth: 1.6 });
+      Object.assign(pen, { strokeStyle: colour(fillOf(resent ? "resent" : "repaired")), lineWidth: 1.6 });
       pen.stroke();
-      write(pen, "p", from, HOPS[hop] - 1, { ink: "ink", align: "center", bold: true });
+      write(pen, resent ? "c" : "p", from, HOPS[hop] - 1, { ink: "ink", align: "center", bold: true });
     }
   }
   write(pen, unit.terms.code ? "t" : "", middle(unit), SOURCE, { ink: "ink", align: "center", bold: true });

@@ -46,6 +46,12 @@ def dark_share(page, picture):
     return page.locator(f"#{picture} canvas").evaluate(DARK_SHARE)
 
 
+def inspect(page):
+    page.locator("#pause").press("Escape")
+    page.keyboard.press("Enter")
+    return page.inner_text("#inspector")
+
+
 def median_ms(page):
     return float(eventually(lambda: re.match(r"[\d.]+", page.inner_text("#p50")))[0])
 
@@ -78,10 +84,38 @@ def test_a_burst_is_repaired_a_longer_one_is_lost_and_eager_mode_is_quicker(proc
 
     fixed = median_ms(page)
     assert fixed >= 70  # the relay holds some rows for seven slots
-    page.get_by_role("button", name="Eager").click()
-    expect(page.locator("#flags")).to_contain_text("--mode eager")
+    page.get_by_role("button", name="Eager only a deadline").click()
+    expect(page.locator("#flags")).to_have_text("--deadline-ms 2131")
     eventually(lambda: median_ms(page) < 35, "a fall in latency")
+
+    page.get_by_label("Also promise").check()
+    page.get_by_label("Hop 1 outage, ms").fill("30")
+    page.get_by_label("Hop 2 outage, ms").fill("40")
+    page.keyboard.press("Enter")
+    expect(page.locator("#flags")).to_contain_text("--mode eager --outage-ms 30,40")
     assert demo.process.stop()["mode"] == "eager"
+
+
+def test_fixed_mode_fills_a_narrow_hop_and_the_cure_that_it_names_works(processes, page):
+    # A queue inside the jitter is no queue to a node, so here long slots allow for stalls.
+    demo = start_demo(processes, "--slot-ms=50", "--loss1=none", "--loss2=random:3", jitter=())
+    page.goto(demo.url)
+    page.get_by_label("Narrow hop 1").select_option("1.2")
+    expect(page.locator("#outcome")).to_contain_text("Hop 1 carries 4.93 Mbit/s")
+    expect(page.locator("#alerts")).to_contain_text("hop 1: fixed mode's own parity is filling")
+    expect(page.locator("#cure")).to_be_visible()
+    expect(page.locator("#headline")).to_contain_text("Hop 1 is too narrow")
+
+    page.locator("#cure").dispatch_event("click")  # even if the warning has just lapsed
+    expect(page.locator("#why")).to_contain_text("given only a deadline, 661 ms")
+    expect(page.locator("#protected .score")).to_have_text("none lost")
+    expect(page.locator("#alerts")).to_be_hidden()
+    expect(page.locator("#conditions2 .protection")).to_contain_text("resending")
+    expect(page.locator("#conditions2 [data-figure=loss]")).to_have_text(re.compile(r"^[1-9]"))
+    eventually(lambda: "Hop 2: sent again" in inspect(page), "a record that was resent")
+
+    page.get_by_label("Narrow hop 1").select_option("none")
+    demo.tick_when(lambda tick: tick["parts"]["hop1"]["capacity"] == "none")
 
 
 def test_on_a_phone_by_keyboard_text_stays_text_and_a_dead_node_is_down(processes, page):
@@ -96,12 +130,7 @@ def test_on_a_phone_by_keyboard_text_stays_text_and_a_dead_node_is_down(processe
     expect(page.locator("#loss-answer")).to_contain_text(f"{markup!r} is not a loss model")
     expect(page.locator("#planted")).to_have_count(0)
 
-    def inspect():
-        page.locator("#pause").press("Escape")
-        page.keyboard.press("Enter")
-        return page.locator("#inspector table").count()
-
-    eventually(inspect, "a repair to inspect")
+    eventually(lambda: "From the parity" in inspect(page), "a repair to inspect")
     picked = page.inner_text("#inspector h3")
 
     def step(key):

@@ -49,6 +49,7 @@ def test_controls_refuse_all_but_the_page_itself(demo):
         {"Content-Type": "text/plain"},
     ):
         assert demo.ask("/control/loss", order, headers)[0] == 403, headers
+        assert demo.ask("/control/width", {"hop": 1, "times": 1}, headers)[0] == 403, headers
     assert losses(demo.tick()) == WORST
     own = JSON | {"Origin": f"http://{demo.address}"}
     assert demo.ask("/control/terms", {"mode": "fixed"}, own)[0] == 200
@@ -76,12 +77,19 @@ def test_orders_out_of_range_are_refused_and_change_nothing(demo):
         ("terms", code | {"slot_ms": "10 --mode eager"}, "slot_ms"),
         ("terms", eager | {"deadline_ms": 50}, "cannot be repaired"),
         ("terms", eager | {"deadline_ms": 1e9}, "deadline_ms"),
+        ("terms", {"mode": "eager", "deadline_ms": 1}, "smallest --deadline-ms"),
+        ("terms", {"mode": "eager", "deadline_ms": 150, "outage1_ms": 30}, "outage2_ms"),
+        ("width", {"hop": 0, "times": 2}, "hop"),
+        ("width", {"hop": 1}, "times"),
+        ("width", {"hop": 1, "times": 0.01}, "from 0.5 to 100"),
+        ("width", {"hop": 1, "times": "trace:link.up"}, "from 0.5 to 100"),
     ]:
         status, body = demo.ask(f"/control/{control}", order)
         assert (status, hint in json.loads(body)["error"]) == (400, True), (order, body)
     assert demo.ask("/live?after=soon")[0] == 400
     after = demo.tick()
     assert (after["terms"], losses(after)) == (before, WORST)
+    assert after["parts"]["hop1"]["capacity"] == "none"
 
 
 def test_a_client_that_stops_reading_holds_up_nothing_and_is_kept_no_queue(demo):

@@ -1,4 +1,4 @@
-"""Injected bursts, the running score and the feed, each on a clock of the test's own."""
+"""Injected bursts, the running score, the feed, orders and the terminal, with no process."""
 
 import asyncio
 import json
@@ -9,9 +9,15 @@ from burstline.channel.proxy.injection import PATIENCE, Injection, SlotInjection
 from burstline.channel.proxy.link import Impairments, Link
 from burstline.channel.proxy.loss_spec import parse_loss
 from burstline.channel.wire.packet import OPENING, SYMBOLS
+from burstline.cli.options.terms import terms_from_flags
 from burstline.dashboard.feed import KEPT, Feed
+from burstline.dashboard.monitor import Monitor
+from burstline.dashboard.promise import describe_terms, ordered_terms
 from burstline.dashboard.score import GRACE, Deadlines, Score
+from burstline.dashboard.terminal import view
 from burstline.lab.probe import Probe
+from burstline.lab.testbed import PARTS
+from burstline.nodes.fixed.planner import Traffic
 
 
 def slot_packet(slot):
@@ -70,6 +76,48 @@ def test_each_datagram_is_held_to_the_deadline_of_its_own_time():
     deadlines.set(0.5, 10, 11)
     deadlines.set(0.2, 20, 21)
     assert [deadlines.at(time) for time in (9, 10.5, 20.5, 22)] == [0.1, 0.5, 0.5, 0.2]
+
+
+@pytest.mark.parametrize(
+    ("in_force", "order", "flags", "promised"),
+    [
+        ("--code 3,4,12", {}, "--mode eager --outage-ms 30,40 --deadline-ms 141", [30, 40]),
+        ("--code 3,4,12", {"deadline_ms": 150}, "--deadline-ms 150", None),
+        (
+            "--mode eager --outage-ms 9,9 --scatter 2 --max-overhead 0.3",
+            {"deadline_ms": 150},
+            "--deadline-ms 150 --max-overhead 0.3",
+            None,
+        ),
+        (
+            "--deadline-ms 150",
+            {"deadline_ms": 90, "outage1_ms": 10, "outage2_ms": 20},
+            "--mode eager --outage-ms 10,20 --deadline-ms 90",
+            [10, 20],
+        ),
+    ],
+)
+def test_a_deadline_alone_orders_no_promise_and_shows_none(in_force, order, flags, promised):
+    terms = terms_from_flags(in_force)
+    shown = describe_terms(ordered_terms({"mode": "eager", **order}, terms, {terms.mode: terms}))
+    assert (shown["flags"], shown["promised"]) == (flags, promised)
+
+
+def test_the_terminal_shows_conditions_faults_and_each_warning_once():
+    monitor = Monitor(dict.fromkeys(PARTS), None, terms_from_flags, Traffic())
+    monitor.keep_score(Probe(1), Probe(2))
+    hop = {"round_trip_ms": 80.2, "queue_ms": 3, "loss": 0.02, "protection": "resending"}
+    warning = {"cause": "any", "hop": 1, "text": "hop 1: " + "long " * 20 + "cure"}
+    for name, fault in (("source", None), ("relay", "no route")):
+        part = monitor.parts[name]
+        hops = {"1": hop | {"repaired": 0}, "2": {"loss": None}}
+        part.up, part.status = True, {"hops": hops, "warnings": [warning], "fault": fault}
+    lines = view(monitor, None, 79)
+    text = "\n".join(lines)
+    assert "round trip 80 ms, queue 3 ms, loss 2.0%; resending" in text
+    assert "FAULT        relay: no route" in text
+    assert (text.count("WARNING"), text.count("not measured"), text[-4:]) == (1, 1, "cure")
+    assert max(map(len, lines)) <= 79
 
 
 def test_a_reader_gets_each_tick_in_turn_unless_it_is_too_far_behind():

@@ -48,8 +48,8 @@ class PageServer:
         node.kill()
 
 
-def start_demo(processes, *options):
-    arguments = ["--page", *free_addresses(1), "--seconds", 200, "--json", *STALL_PROOF, *options]
+def start_demo(processes, *options, jitter=STALL_PROOF):
+    arguments = ["--page", *free_addresses(1), "--seconds", 200, "--json", *jitter, *options]
     return PageServer(processes.burstline("demo", *arguments))
 
 

@@ -1,0 +1,81 @@
+// Each hop as its sender sees it, and a plot of its overhead following its loss.
+
+import { timeChart } from "./chart.js";
+import { byId, colour, setText, stroke, write } from "./dom.js";
+import { ms, percent } from "./format.js";
+import { HOPS, senderOf } from "./meter.js";
+
+const CHARTED = 60;
+const SMOOTHED = 2;
+const INTERVAL = 0.3;
+const LABEL_HEIGHT = 15;
+const FIGURES = { round_trip_ms: ms, queue_ms: ms, loss: (share) => percent(share, 1) };
+
+/** Each {at, terms, hops}, an interval apart. */
+let samples = [];
+
+const whole = (share) => `${Math.round(100 * share)}%`;
+
+export function showConditions({ meter, tick: { now, parts, terms } }) {
+  if (Math.abs(now - samples.at(-1)?.at) < INTERVAL) return;
+  samples = samples.filter(({ at }) => at > now - CHARTED && at < now);
+  samples.push({ at: now, terms, hops: HOPS.map((hop) => meter.over(SMOOTHED, hop)) });
+  const top = 1.15 * Math.max(0.2, ...samples.flatMap(({ hops }) => hops.flatMap((hop) => [hop.overhead || 0, hop.loss || 0])));
+  for (const hop of HOPS) {
+    const card = byId(`conditions${hop}`);
+    showFigures(card, senderOf(parts, hop) ?? {});
+    const chart = timeChart(card.querySelector("canvas"), { now, seconds: CHARTED, top, label: whole, left: 42, right: 104 });
+    markChanges(chart);
+    plot(chart, samples.map(({ at, hops }) => ({ at, ...hops[hop - 1] })));
+  }
+}
+
+function showFigures(card, sender) {
+  for (const [key, show] of Object.entries(FIGURES)) {
+    setText(card.querySelector(`[data-figure=${key}]`), typeof sender[key] === "number" ? show(sender[key]) : "…");
+  }
+  const protection = card.querySelector(".protection strong");
+  setText(protection, sender.protection?.replace("parity", `${whole(sender.parity)} parity`) ?? "…");
+  protection.classList.toggle("yielding", Boolean(sender.yielding));
+}
+
+function markChanges({ pen, x, y }) {
+  for (const [index, { at, terms }] of samples.slice(1).entries()) {
+    if (terms.flags === samples[index].terms.flags) continue;
+    stroke(pen, [[x(at), 0], [x(at), y(0)]], "muted", 1, [3, 3]);
+    write(pen, terms.mode, x(at) + 4, 6, { size: 11 });
+  }
+}
+
+function plot({ pen, x, y, caption }, points) {
+  for (const stretch of stretches(points, "loss")) {
+    const line = stretch.map(({ at, loss }) => [x(at), y(loss)]);
+    pen.beginPath();
+    for (const corner of [[line[0][0], y(0)], ...line, [line.at(-1)[0], y(0)]]) pen.lineTo(...corner);
+    Object.assign(pen, { fillStyle: colour("erased"), globalAlpha: 0.16 });
+    pen.fill();
+    pen.globalAlpha = 1;
+    stroke(pen, line, "erased");
+  }
+  for (const stretch of stretches(points, "overhead")) {
+    stroke(pen, stretch.map(({ at, overhead }) => [x(at), y(overhead)]), "accent", 2);
+  }
+  const newest = points.at(-1);
+  const labels = [["loss", "erased"], ["overhead", "accent"]].filter(([key]) => newest[key] >= 0);
+  let below = Infinity;
+  for (const [key, ink] of labels.sort(([one], [other]) => newest[one] - newest[other])) {
+    below = Math.min(y(newest[key]), below - LABEL_HEIGHT);
+    write(pen, `${key} ${whole(newest[key])}`, x(newest.at) + 6, below, { ink, bold: true, size: 11.5 });
+  }
+  caption("now");
+}
+
+/** What was not measured is left as a gap. */
+function stretches(points, key) {
+  const found = [[]];
+  for (const [index, point] of points.entries()) {
+    if (!(point[key] >= 0) || point.at > points[index - 1]?.at + SMOOTHED) found.push([]);
+    if (point[key] >= 0) found.at(-1).push(point);
+  }
+  return found.filter((stretch) => stretch.length);
+}

@@ -1,0 +1,46 @@
+// Narrows a hop, to so many times the width of the bare stream.
+
+import { answer, byId } from "./dom.js";
+import { HOPS } from "./meter.js";
+import { order } from "./server.js";
+
+const PRESETS = [2, 1.5, 1.2, 1.1, 0.8];
+
+const shown = {};
+
+export function connectWidths() {
+  for (const hop of HOPS) byId(`width${hop}`).onchange = ({ target }) => narrow(hop, Number(target.value) || "none");
+}
+
+/** A list is only written to when the proxy's capacity changes, so that it stays open. */
+export function showWidths({ parts, stream_kbit }) {
+  for (const hop of HOPS) {
+    const { capacity = "none" } = parts[`hop${hop}`];
+    if (capacity === shown[hop]) continue;
+    shown[hop] = capacity;
+    const kbit = Number(capacity.replace(/kbit$/, ""));
+    const preset = PRESETS.find((times) => Math.abs(kbit / stream_kbit - times) < 0.01);
+    const list = byId(`width${hop}`);
+    list.replaceChildren(
+      new Option("No limit", "none"),
+      ...PRESETS.map((times) => new Option(`${times} × the stream`, times, false, times === preset)),
+    );
+    // One that the proxy was given some other way.
+    if (!preset && capacity !== "none") list.add(Object.assign(new Option(capacity, "", false, true), { disabled: true }));
+  }
+}
+
+async function narrow(hop, times) {
+  try {
+    const { capacity } = await order("width", { hop, times });
+    answer(byId("outcome"), times === "none" ? `Hop ${hop} has no limit.` : describe(hop, times, capacity));
+  } catch (refusal) {
+    answer(byId("outcome"), `Not narrowed: ${refusal.message}.`, "bad");
+    delete shown[hop];
+  }
+}
+
+function describe(hop, times, capacity) {
+  const room = times > 1 ? `That leaves ${Math.round(100 * (times - 1))}% for headers and repair.` : "Not even the bare stream fits.";
+  return `Hop ${hop} carries ${Number((parseFloat(capacity) / 1000).toPrecision(3))} Mbit/s. ${room}`;
+}
