@@ -58,7 +58,7 @@ function headline(live) {
       : ["Data was lost.", "No burst in view broke the promise. A process may have stalled or restarted.", true];
   }
   reason = { since: null };
-  if (lagging) return ["Data is arriving late.", "A hop is slower than usual, or a process is short of time.", true];
+  if (lagging) return ["The stream arrives whole, but some of it is late.", "A hop is slower than usual, or this machine is busy."];
   return [calmTitle(live), promise(tick.terms)];
 }
 

@@ -16,7 +16,7 @@ export function showScores({ streams, tick: { picture } }) {
     const { lost, late, due, lagging } = stream.recently(RECENT);
     const figure = byId(name);
     const score = figure.querySelector(".score");
-    const missed = lagging ? `${percent(Math.min(due, lost + late), due)} missed` : lost > 0 && `${percent(lost, due)} lost`;
+    const missed = lagging ? `${percent(Math.min(due, lost + late), due)} ${lost > 0 ? "missed" : "late"}` : lost > 0 && `${percent(lost, due)} lost`;
     setText(score, missed || "none lost");
     score.classList.toggle("losing", Boolean(missed));
     figure.querySelector("canvas").hidden = !picture;
