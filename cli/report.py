@@ -1,22 +1,27 @@
-"""The closing table of `demo` and `measure`."""
+"""The closing table of `demo`, `measure` and `simulate`."""
 
-from collections.abc import Mapping, Sequence
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from ..lab.watch import SENDS_ON
 from ..nodes.session.terms import FixedTerms, Terms
 from .output import print_table
 
 Status = Mapping[str, Any]
 
 _HOP_COUNTS = ("received", "erased", "repaired", "late", "lost")
+_REPAIR_COUNTS = ("resent", "withheld")
 _RECEIVES = {"relay": "1", "destination": "2"}
-_SENDS = {"source": "1", "relay": "2"}
 
 
 def hop_report(
-    statuses: Sequence[Status], earlier: Sequence[Status] = ()
+    statuses: Sequence[Status], earlier: Sequence[Status] = (), warnings: Iterable[Status] = ()
 ) -> dict[str, dict[str, Any]]:
-    """The way from source to destination, from whichever nodes' statuses are given."""
+    """The way from source to destination, from whichever nodes' statuses are given.
+
+    `warnings` are those seen on the way. One about the whole path is listed under each hop.
+    """
     before = {status["role"]: status.get("hops") for status in earlier}
     hops: dict[str, dict[str, Any]] = {}
 
@@ -27,12 +32,18 @@ def hop_report(
     for status in statuses:
         if hop := _RECEIVES.get(status["role"]):
             hops.setdefault(hop, {}).update({key: gained(status, hop, key) for key in _HOP_COUNTS})
-        if (hop := _SENDS.get(status["role"])) and (
+        if (hop := SENDS_ON.get(status["role"])) and (
             payload := gained(status, hop, "payload_bytes")
         ):
-            hops.setdefault(hop, {})["overhead"] = round(
-                gained(status, hop, "wire_bytes") / payload - 1, 4
-            )
+            sent, counts = status["hops"][hop], hops.setdefault(hop, {})
+            counts["overhead"] = round(gained(status, hop, "wire_bytes") / payload - 1, 4)
+            counts |= {key: gained(status, hop, key) for key in _REPAIR_COUNTS if key in sent}
+            if sent.get("round_trip_ms") is not None:  # else no session is open to be protected
+                counts["protection"] = sent["protection"]
+    for warning in [*warnings, *(w for status in statuses for w in status.get("warnings", ()))]:
+        for hop in [str(warning["hop"])] if warning["hop"] else list(hops) or ["1", "2"]:
+            if warning not in (listed := hops.setdefault(hop, {}).setdefault("warnings", [])):
+                listed.append(warning)
     return dict(sorted(hops.items()))
 
 
@@ -65,6 +76,8 @@ def print_report(report: Status) -> None:
             rows.append(
                 (f"hop {hop}", f"{erased} packets erased, {counts['repaired']} datagrams repaired")
             )
+        if report.get("mode") != "fixed":
+            rows += _repair_rows(hop, counts)
     rows.append(("lost", share(report["lost"], sent)))
     if "missed" in report:
         rows.append(("missed: lost or late", share(report["missed"], sent)))
@@ -97,3 +110,19 @@ def print_report(report: Status) -> None:
             ("output file", "identical" if report["identical"] else "DIFFERS from the input")
         )
     print_table(rows)
+    warnings = (warning for counts in hops.values() for warning in counts.get("warnings", ()))
+    for text in dict.fromkeys(warning["text"] for warning in warnings):
+        print("\n" + textwrap.fill(f"warning: {text}", 100, break_on_hyphens=False))
+
+
+def _repair_rows(hop: str, counts: Status) -> list[tuple[str, str]]:
+    rows, under = [], "  " if "erased" in counts else f"hop {hop} "
+    if len(shares := counts.get("protection_shares", {})) > 1:
+        parts = "; ".join(f"{name} {part:.0%}" for name, part in shares.items())
+        rows.append((f"{under}protection", f"{parts} of the time"))
+    elif "protection" in counts:
+        rows.append((f"{under}protection", counts["protection"]))
+    if counts.get("resent") or counts.get("withheld"):
+        withheld = f"{counts.get('withheld', 0)} withheld for lack of room or by the cap"
+        rows.append((f"{under}repair packets", f"{counts['resent']} resent, {withheld}"))
+    return rows

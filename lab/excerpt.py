@@ -1,7 +1,8 @@
 """The parts of two hops' recordings that are worth simulating.
 
 A long clean stretch tells no more than a short one, and nor does the middle of a long outage, so
-both are cut. If what remains is still too long, an even sample of it stands for the whole.
+both are cut. But a sender that fits its parity to past loss needs the clean time in which it
+forgets. If what remains is still too long, an even sample of it stands for the whole.
 """
 
 import math
@@ -14,6 +15,7 @@ Flags = NDArray[np.bool_]
 
 _CLEAN_DEADLINES = 1.5
 _PIECE_DEADLINES = 16
+_FEWEST_STRETCHES = 8
 _MOST_STEPS = 50_000_000
 
 
@@ -53,23 +55,36 @@ class Recording:
         """The seconds in which a datagram meets an outage that outlasts its deadline."""
         return int(self._down_for(self._steps(1) + 1).sum()) * self.interval
 
-    def excerpt(self, most_seconds: float) -> tuple["Recording", bool]:
-        """What to simulate, and whether it is only a sample."""
-        down = self.lost[0] | self.lost[1]
-        lately_down = _ahead(down[::-1], self._steps(_CLEAN_DEADLINES) + 1)[::-1] > 0
+    def remembered(self, hop: int, memory: float) -> float:
+        """The seconds that follow a loss in that row by no more than `memory`."""
+        lately = _lately(self.lost[hop], self._steps(memory / self.deadline))
+        return int(lately.sum()) * self.interval
+
+    def excerpt(self, most_seconds: float, memory: float = 0.0) -> tuple["Recording", bool]:
+        """What to simulate, and whether it is only a sample. Clean stretches keep `memory`."""
+        kept = self._cut(memory)
+        if kept.seconds <= most_seconds:
+            return kept, False
+        if memory > most_seconds / _FEWEST_STRETCHES:  # or a few of them would fill the sample
+            kept = self._cut(most_seconds / _FEWEST_STRETCHES)
+        return kept._sample(most_seconds) if kept.seconds > most_seconds else kept, True
+
+    def _cut(self, memory: float) -> "Recording":
+        clean = self._steps(max(_CLEAN_DEADLINES, memory / self.deadline))
         deep = np.roll(self._down_for(self._steps(3)), self._steps(1))
-        kept = self.part(lately_down & ~deep)
-        return (kept, False) if kept.seconds <= most_seconds else (kept._sample(most_seconds), True)
+        return self.part(_lately(self.lost[0] | self.lost[1], clean) & ~deep)
 
     def _sample(self, seconds: float) -> "Recording":
-        """Every n-th piece in order of loss, so that mild and severe ones keep their shares."""
+        """Every n-th piece in order of loss, so that mild and severe ones keep their shares.
+        A piece is some loss, and the clean stretch after it."""
         down = self.lost[0] | self.lost[1]
-        quiet = self._steps(_CLEAN_DEADLINES)
+        quiet, longest = self._steps(_CLEAN_DEADLINES), self._steps(_PIECE_DEADLINES)
         after_quiet = np.flatnonzero(down[quiet:] & (_ahead(down, quiet)[:-quiet] == 0)) + quiet
-        edges = [0]
+        busy, edges = _lately(down, quiet), [0]
         for edge in [*after_quiet.tolist(), len(down)]:
-            edges += [*range(edges[-1], edge, self._steps(_PIECE_DEADLINES))[1:], edge]
-        order = np.argsort(np.add.reduceat(down, edges[:-1], dtype=np.int64), kind="stable")
+            edges += [*(at for at in range(edges[-1], edge, longest)[1:] if busy[at]), edge]
+        losses = np.add.reduceat(down, edges[:-1], dtype=np.int64)
+        order = np.lexsort((np.diff(edges), losses))
         stride = self.seconds / seconds
         places = np.arange(min(stride, len(order)) / 2, len(order), stride).astype(np.intp)
         chosen = np.sort(order[places])
@@ -83,6 +98,11 @@ class Recording:
         first, second = (_ahead(row, steps) == steps for row in self.lost)
         either: Flags = first | second
         return either
+
+
+def _lately(flags: Flags, steps: int) -> Flags:
+    """Where a flag is set, or was at most so many steps ago."""
+    return _ahead(flags[::-1], steps + 1)[::-1] > 0
 
 
 def _ahead(flags: Flags, steps: int) -> NDArray[np.int32]:

@@ -18,10 +18,13 @@ from ..nodes.session.settings import Settings
 from ..nodes.session.terms import Terms
 from .probe import PROBE_OVERHEAD, Latencies, Probe, filler
 from .virtual import VirtualTunnel
+from .watch import Watch
 
 _CLIENT = ("client", 0)
+_HOPS = (("source", "relay"), ("relay", "destination"))
 _KEY = bytes(32)  # so that the overhead is an encrypted tunnel's
 _ROUNDING_MS = 0.05
+_LOOK_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -63,10 +66,13 @@ class Outcome:
     unprotected_lost: int
     unprotected_missed: int
     overheads: tuple[float, float]
-    """On each hop, while the stream was in full flow."""
+    """On each hop towards the destination, while the stream was in full flow."""
+    two_way_overheads: tuple[float, float]
+    """The same with the way back added, so that acknowledgements count."""
     total_overhead: float
     """Over both hops and both directions, during the same time."""
     statuses: list[dict[str, Any]]
+    watch: Watch
 
     @property
     def missed(self) -> int:
@@ -99,7 +105,7 @@ def simulate(
     plain = Impairments(delay=scenario.delay, both_ways=scenario.both_ways)
     settings = Settings(_KEY, delivery=scenario.delivery)
     tunnel = VirtualTunnel(terms, plain, plain, settings, scenario.seed)
-    hops = (tunnel.links["source", "relay"], tunnel.links["relay", "destination"])
+    hops = [tunnel.links[ends] for ends in _HOPS]
     clean = [replace(plain, delay=scenario.hop(index).least_delay) for index in range(2)]
     for hop, calm in zip(hops, clean, strict=True):
         hop.start_over(calm)
@@ -113,18 +119,24 @@ def simulate(
             probe.take(datagram, tunnel.now)
 
     def bytes_sent() -> list[_Sent]:
-        """On hop 1, on hop 2, and in all."""
+        """Onwards on each hop, both ways on each hop, and in all."""
         counts = (tunnel.source.hops[1], tunnel.relay.hops[2])
-        offered = sum(link.wire_bytes for link in tunnel.links.values())
+        offered = [tunnel.links[a, b].wire_bytes + tunnel.links[b, a].wire_bytes for a, b in _HOPS]
         return [
             *(_Sent(hop.wire_bytes, hop.payload_bytes) for hop in counts),
-            _Sent(offered, 2 * probe.sent * max(size, PROBE_OVERHEAD)),
+            *(_Sent(wire, hop.payload_bytes) for wire, hop in zip(offered, counts, strict=True)),
+            _Sent(sum(offered), 2 * probe.sent * max(size, PROBE_OVERHEAD)),
         ]
+
+    def statuses() -> list[dict[str, Any]]:
+        nodes = (tunnel.source, tunnel.relay, tunnel.destination)
+        return [node.status(tunnel.now) for node in nodes]
 
     tunnel.applications[tunnel.EXIT] = take
     began, contents, lump = tunnel.now, filler(size), scenario.lump
     count = max(1, round(scenario.seconds * rate))
     warmed_up, before = min(math.ceil(2 * deadline * rate), count // 2), bytes_sent()
+    watch, look_at = Watch(), began + _LOOK_SECONDS
     for first in range(0, count, lump):
         if first <= warmed_up:
             before = bytes_sent()
@@ -138,9 +150,12 @@ def simulate(
                 unprotected.add(arrival - tunnel.now)
         tunnel.send(datagrams, _CLIENT, tunnel.ENTRY)
         tunnel.run_until(began + probe.sent / rate)
+        if tunnel.now >= look_at or probe.sent == count:
+            watch.look(statuses())
+            look_at = tunnel.now + _LOOK_SECONDS
         if show_progress is not None and first % 256 < lump:
             show_progress(first / rate)
-    on_hop1, on_hop2, in_all = map(_Sent.overhead_since, bytes_sent(), before)
+    onwards1, onwards2, two_way1, two_way2, in_all = map(_Sent.overhead_since, bytes_sent(), before)
     tunnel.run_until(tunnel.now + deadline + scenario.path)
     for hop, calm in zip(hops, clean, strict=True):  # the last tally has to get through
         if hop.impairments.capacity or hop.impairments.extra_delay:
@@ -148,15 +163,16 @@ def simulate(
         hop.start_over(calm)
     tunnel.finish()
     allowed_ms = 1000 * (deadline + scenario.path) + _ROUNDING_MS
-    nodes = (tunnel.source, tunnel.relay, tunnel.destination)
     return Outcome(
         probe=probe,
         late=probe.latencies.over(allowed_ms),
         unprotected_lost=unprotected_lost,
         unprotected_missed=unprotected_lost + unprotected.over(allowed_ms),
-        overheads=(on_hop1, on_hop2),
+        overheads=(onwards1, onwards2),
+        two_way_overheads=(two_way1, two_way2),
         total_overhead=in_all,
-        statuses=[node.status(tunnel.now) for node in nodes],
+        statuses=statuses(),
+        watch=watch,
     )
 
 
@@ -184,11 +200,17 @@ def _cross_bare(hops: list[_BareHop], datagram: bytes, now: float) -> float | No
 
 
 def sample(
-    terms: Terms, traffic: Traffic, losses: tuple[LossMaker, LossMaker] | None = None
+    terms: Terms,
+    traffic: Traffic,
+    losses: tuple[LossMaker, LossMaker] | None = None,
+    delay: float = 0.0,
 ) -> Outcome:
     """A run just long enough to show overhead and delay. Neither changes beyond a high rate."""
     deadline = terms.deadline_us / 1e6
     rate = min(traffic.rate, 200 / deadline, 1e6 / deadline / traffic.size)
     seconds = max(16 * deadline, min(40 * deadline, 500 / rate), 4 / rate)
     clean = Impairments().loss
-    return simulate(terms, Scenario(losses or (clean, clean), replace(traffic, rate=rate), seconds))
+    stream = replace(traffic, rate=rate)
+    return simulate(
+        terms, Scenario(losses or (clean, clean), stream, seconds, delay, both_ways=True)
+    )

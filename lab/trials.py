@@ -10,9 +10,11 @@ from random import Random
 from .. import UsageError
 from ..channel.proxy.loss import TimedReplay
 from ..nodes.fixed.planner import Traffic, plan_fixed
+from ..nodes.path.acknowledger import PROMPT_SECONDS
+from ..nodes.path.losses import CLEAN_SECONDS
 from ..nodes.session.terms import DEFAULT_JITTER_US, EagerTerms, FixedTerms, Terms
 from .excerpt import Recording
-from .simulation import Scenario, sample, simulate
+from .simulation import Outcome, Scenario, sample, simulate
 
 # Members in a group on each hop, and the parities that it gets. None leaves hop 2 nearly bare.
 _GROUPS_FOR_ONE_HOP = [(m, None, 1) for m in (1, 2, 3, 4, 6, 10)] + [
@@ -29,6 +31,8 @@ _OUTAGE_SHARES = (0.08, 0.15, 0.25, 0.35)  # of the deadline, for fixed mode
 # What a simulation costs, in steps of about the time that one eager datagram takes.
 QUICK_EFFORT, THOROUGH_EFFORT = 5000, 40_000
 
+_MEMORY = CLEAN_SECONDS + 1  # by then a sender has forgotten a loss
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -36,7 +40,8 @@ class Trial:
     missed: float
     """The share of all datagrams."""
     overhead: float
-    """On the hop that has more."""
+    """In both directions, on the hop that has more."""
+    clean_overhead: float
     sampled: bool
 
 
@@ -47,6 +52,8 @@ def candidates(
         return DEFAULT_JITTER_US[mode] if jitter_us is None else jitter_us
 
     found = list[Terms](_eager(deadline_us, 1e6 / traffic.rate, two_hops, jitter("eager")))
+    with contextlib.suppress(UsageError):
+        found.insert(0, EagerTerms.self_tuning(deadline_us, jitter("eager")))
     for share in _OUTAGE_SHARES:
         outage = round(share * deadline_us)
         with contextlib.suppress(UsageError):
@@ -84,28 +91,65 @@ def run_trial(
     steps = traffic.rate * (1 + traffic.size / 3000)
     if isinstance(terms, FixedTerms):
         steps = steps / 4 + (1.5 + terms.code.n / 10) * 1e6 / terms.slot_us
-    excerpt, sampled = recording.excerpt(effort / steps)
-    clean = sample(terms, traffic).overheads
-    if not excerpt.seconds:
-        return Trial(terms, 0.0, max(clean), False)
-    # The stream runs on past the last loss, because only what follows a gap reveals it.
-    seconds = excerpt.seconds + recording.deadline
-    clean_end = bytes(math.ceil((3 * recording.deadline + 2 * delay) / excerpt.interval))
+    clean = sample(terms, traffic, delay=delay)
+    calm = clean.two_way_overheads
+    if not recording.unprotected():
+        return Trial(terms, 0.0, max(calm), max(calm), False)
 
-    def replay(hop: int, dice: Random) -> TimedReplay:
-        return TimedReplay(excerpt.lost[hop].tobytes() + clean_end, 1000 * excerpt.interval)
-
-    losses = (partial(replay, 0), partial(replay, 1))
-    outcome = simulate(terms, Scenario(losses, traffic, seconds, delay))
+    # Clean stretches matter to parity that is fitted to the loss, and to the savings under a cap.
+    remembers = isinstance(terms, EagerTerms) and (
+        terms.max_overhead is not None or not clean.watch.always_resent
+    )
+    excerpt, sampled = recording.excerpt(effort / steps, _MEMORY * remembers)
+    outcome = _replay(terms, excerpt, traffic, delay)
+    if not (remembers or terms.promised) and outcome.watch.saw_parity:  # as a dense stream gets
+        remembers = True
+        excerpt, sampled = recording.excerpt(effort / steps, _MEMORY)
+        outcome = _replay(terms, excerpt, traffic, delay)
 
     # What the excerpt shows of the loss that could be repaired holds for all of that loss.
     repairable = excerpt.unprotected() - excerpt.floor()
     scale = (recording.unprotected() - recording.floor()) / repairable if repairable else 1.0
     beyond_floor = max(0.0, outcome.missed / traffic.rate - excerpt.floor())
-    weight = seconds * scale / recording.seconds
-    overheads = [
-        calm + max(0, busy - calm) * min(1, weight)
-        for calm, busy in zip(clean, outcome.overheads, strict=True)
-    ]
     missed = (recording.floor() + beyond_floor * scale) / recording.seconds
-    return Trial(terms, min(1.0, missed), max(overheads), sampled)
+
+    def scale_of(hop: int, memory: float) -> float:
+        part = excerpt.remembered(hop, memory)
+        return recording.remembered(hop, memory) / part if part else 1.0
+
+    def overhead(hop: int) -> float:
+        """Copies cost in proportion to the loss. Fitted parity and prompt acknowledgements cost
+        for as long as it is remembered."""
+        share = outcome.probe.sent / traffic.rate / recording.seconds
+        onwards = outcome.overheads[hop] - clean.overheads[hop]
+        back = outcome.two_way_overheads[hop] - calm[hop] - onwards
+        extras = (
+            (onwards, scale_of(hop, _MEMORY) if remembers else scale),
+            (back, scale_of(hop, PROMPT_SECONDS)),
+        )
+        return calm[hop] + sum(max(0, extra) * min(1, share * times) for extra, times in extras)
+
+    return Trial(terms, min(1.0, missed), max(overhead(0), overhead(1)), max(calm), sampled)
+
+
+def _replay(terms: Terms, excerpt: Recording, traffic: Traffic, delay: float) -> Outcome:
+    """Outages take both directions, since a lost acknowledgement costs needless copies."""
+    # The sender first gets to know the path. At the end, only what follows a gap reveals it.
+    lead_in = math.ceil((2 * excerpt.deadline + 2 * delay) / excerpt.interval)
+    run_out = math.ceil((3 * excerpt.deadline + 2 * delay) / excerpt.interval)
+    seconds = lead_in * excerpt.interval + excerpt.seconds + excerpt.deadline
+
+    def replay(hop: int, dice: Random) -> TimedReplay:
+        lost = bytes(lead_in) + excerpt.lost[hop].tobytes() + bytes(run_out)
+        return TimedReplay(lost, 1000 * excerpt.interval)
+
+    losses = (partial(replay, 0), partial(replay, 1))
+    return simulate(terms, Scenario(losses, traffic, seconds, delay, both_ways=True))
+
+
+def capped(trial: Trial, max_overhead: float) -> EagerTerms | None:
+    """Its terms, with repair held to what headers and acknowledgements leave of `max_overhead`."""
+    cap = math.floor(100 * (max_overhead - trial.clean_overhead)) / 100
+    if cap <= 0 or not isinstance(trial.terms, EagerTerms):
+        return None
+    return replace(trial.terms, max_overhead=cap)

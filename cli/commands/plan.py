@@ -1,5 +1,6 @@
 """Choose settings, and print the three commands that use them.
 
+From a deadline:      burstline plan --deadline-ms 170
 From outage lengths:  burstline plan --outage-ms 45,20 --deadline-ms 170
 From a recording:     burstline plan --trace ping.log --deadline-ms 170
 """
@@ -9,11 +10,12 @@ from pathlib import Path
 
 from ... import UsageError
 from ...nodes.fixed.planner import Traffic
-from ..options.terms import add_terms_options, add_traffic_options
+from ...nodes.session.terms import EagerTerms
+from ..options.terms import add_terms_options, add_traffic_options, terms_from
 from ..options.trace import add_trace_options
 from ..output import add_force_option, add_json_option
 from ..parser import number
-from ..planning import from_outages, from_recording
+from ..planning import from_deadline, from_outages, from_recording
 from ..planning.paste import add_paste_options
 
 _FOR_RECORDINGS = ("max_overhead", "target_loss", "delay_ms", "holdout", "plot")
@@ -37,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--max-overhead",
         type=number(0, 100),
         metavar="X",
-        help="miss the fewest within this (default: 0.5)",
+        help="miss the fewest within this overhead, headers included (default: 0.5)",
     )
     add(
         "--target-loss",
@@ -72,7 +74,12 @@ def run(args: argparse.Namespace) -> int:
             )
             raise UsageError(f"--{name.replace('_', '-')} does not fit here: {mend}")
     args.rate = args.rate or (100 if args.trace else Traffic().rate)
-    (from_recording if args.trace else from_outages).run(args)
+    if args.trace:
+        from_recording.run(args)
+    elif isinstance(terms := terms_from(args), EagerTerms) and not terms.promised:
+        from_deadline.run(terms, args)
+    else:
+        from_outages.run(terms, args)
     return 0
 
 

@@ -76,6 +76,10 @@ def run(args: argparse.Namespace) -> int:
     began = monotonic()
     with progress("simulating", seconds) as show:
         outcome = simulate(terms, scenario, show)
+    hops = hop_report(outcome.statuses, warnings=outcome.watch.warnings.values())
+    for hop, counts in hops.items():
+        shares = outcome.watch.protection_shares(hop)
+        counts |= {"protection": next(iter(shares)), "protection_shares": shares}
     report = outcome.probe.report() | terms_report(terms)
     report |= {
         "missed": outcome.missed,
@@ -85,14 +89,15 @@ def run(args: argparse.Namespace) -> int:
         "unprotected_missed": outcome.unprotected_missed,
         "total_overhead": round(outcome.total_overhead, 4),
         "overhead": round(sum(outcome.overheads) / 2, 4),
-        "hops": hop_report(outcome.statuses),
+        "hops": hops,
         "seconds": seconds,
         "speed": round(seconds / (monotonic() - began), 1),
     }
     if args.json:
         print_json(report)
     else:
-        print(f"{terms.describe()}\nloss: {specs[0]} on hop 1, {specs[1]} on hop 2")
+        ways = ", both ways" * args.both_ways
+        print(f"{terms.describe()}\nloss: {specs[0]} on hop 1, {specs[1]} on hop 2{ways}")
         print(f"{seconds:g} s of stream, at {report['speed']:g} times real time\n")
         print_report(report)
     return 0

@@ -1,3 +1,3 @@
-"""The two halves of `plan`, and what they print."""
+"""`plan` from a deadline, from outage lengths or from a recording, and what it prints."""
 
 __all__: list[str] = []

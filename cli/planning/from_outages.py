@@ -4,7 +4,6 @@ import argparse
 from typing import Any
 
 from ... import UsageError
-from ...channel.proxy.loss_spec import parse_loss
 from ...lab.simulation import sample
 from ...nodes.fixed.planner import Traffic
 from ...nodes.session.terms import (
@@ -15,10 +14,9 @@ from ...nodes.session.terms import (
     describe_budget,
     ms,
 )
-from ..options.link import worst_loss
-from ..options.terms import microseconds, terms_for, terms_from
+from ..options.terms import microseconds, terms_for
 from ..output import print_json, print_table
-from ..report import terms_report
+from .figures import measure
 from .paste import commands, print_commands
 
 MODES = ("fixed", "eager")
@@ -26,8 +24,8 @@ WORTH_WAITING = 0.05
 """Fixed mode suits only if holding every datagram saves this much overhead."""
 
 
-def run(args: argparse.Namespace) -> None:
-    asked, traffic = terms_from(args), Traffic(args.rate, args.size)
+def run(asked: Terms, args: argparse.Namespace) -> None:
+    traffic = Traffic(args.rate, args.size)
     if args.outage_ms is not None:
         outages, deadline = args.outage_ms, microseconds(args.deadline_ms)
     elif isinstance(asked, FixedTerms):
@@ -45,14 +43,14 @@ def run(args: argparse.Namespace) -> None:
 
     chosen = {mode: asked if mode == asked.mode else plan(mode, 1) for mode in MODES}
     offers = {mode: terms for mode, terms in chosen.items() if terms is not None}
-    modes = {mode: _measure(terms, traffic) for mode, terms in offers.items()}
+    modes = {mode: measure(terms, traffic) for mode, terms in offers.items()}
     for mode, figures in modes.items():
         for key, share in (
             ("overhead_at_shorter_deadline", 0.75),
             ("overhead_at_longer_deadline", 1.25),
         ):
             other = plan(mode, share)
-            figures[key] = other and round(max(sample(other, traffic).overheads), 3)
+            figures[key] = other and round(max(sample(other, traffic).two_way_overheads), 3)
     suits, why = _verdict(modes)
     pasted = offers[args.mode or ("fixed" if args.code else suits)]
     if args.json:
@@ -68,21 +66,8 @@ def run(args: argparse.Namespace) -> None:
     for terms in offers.values():
         print(f"\n{terms.describe()}\n  {describe_budget(terms)}")
     print(f"\n{suits.capitalize()} mode suits: {why}.")
+    print(f"Unsure of the outages? --deadline-ms {ms(deadline)} alone tunes itself to the link.")
     print_commands(commands(pasted, args))
-
-
-def _measure(terms: Terms, traffic: Traffic) -> dict[str, Any]:
-    first, second = map(parse_loss, worst_loss(terms))
-    clean, worst = sample(terms, traffic), sample(terms, traffic, (first, second))
-    figures = terms_report(terms) | {
-        "overhead": round(max(clean.overheads), 3),
-        "overhead_under_outages": round(max(worst.overheads), 3),
-        "usual_delay_ms": clean.probe.latencies.summary()["p50"],
-        "budget_ms": {name: time / 1000 for name, time in terms.budget()},
-    }
-    if isinstance(terms, FixedTerms):
-        figures |= {"code": [terms.b1, terms.b2, terms.T], "slot_ms": terms.slot_us / 1000}
-    return figures
 
 
 def _verdict(modes: dict[str, dict[str, Any]]) -> tuple[str, str]:

@@ -4,56 +4,25 @@ import argparse
 import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from ... import UsageError
 from ...lab.excerpt import Recording
-from ...lab.trials import QUICK_EFFORT, THOROUGH_EFFORT, Trial, candidates, run_trial
+from ...lab.trials import QUICK_EFFORT, THOROUGH_EFFORT, Trial, candidates, capped, run_trial
 from ...nodes.fixed.planner import Traffic
 from ...nodes.session.terms import Terms
 from ..options.terms import microseconds
 from ..options.trace import load_trace
 from ..output import check_output, new_figure, print_json
 from ..progress import progress
+from .goal import Goal
 from .paste import commands
 from .recording_report import plot_trials, print_trials
 
 USUAL_OVERHEAD, USUAL_DELAY_MS = 0.5, 20.0
 FEWEST_PACKETS_A_DEADLINE = 3
-FINALISTS = 2
-NO_DIFFERENCE = 1.03
-
-
-@dataclass(frozen=True)
-class Goal:
-    max_overhead: float | None
-    target: float | None
-    """The share of datagrams that may be missed."""
-
-    def met_by(self, trial: Trial) -> bool:
-        affordable = self.max_overhead is None or trial.overhead <= self.max_overhead
-        return affordable and (self.target is None or trial.missed <= self.target)
-
-    def rank(self, trial: Trial) -> tuple[float, float]:
-        if self.target is None:
-            return trial.missed, trial.overhead
-        return trial.overhead, trial.missed
-
-    def choose(self, trials: list[Trial]) -> Trial | None:
-        """The best, or a cheaper one that misses as few as makes no difference."""
-        fitting = sorted(filter(self.met_by, trials), key=self.rank)
-        close = [trial for trial in fitting if trial.missed <= NO_DIFFERENCE * fitting[0].missed]
-        return min(close, key=lambda trial: (trial.overhead, trial.missed), default=None)
-
-    def __str__(self) -> str:
-        overhead = f"an overhead of at most {self.max_overhead}"
-        if self.target is None:
-            return overhead
-        return f"at most {100 * self.target:g}% missed" + (
-            "" if self.max_overhead is None else f" at {overhead}"
-        )
+FINALISTS, FINAL_ROUNDS = 2, 2
 
 
 def run(args: argparse.Namespace) -> None:
@@ -139,17 +108,27 @@ def _try_all(
     """A quick look at every setting, then a long one at those that could be recommended."""
     attempt = partial(run_trial, recording=recording, traffic=traffic, delay=delay)
     trials: dict[Terms, Trial] = {}
+    settled: set[Terms] = set()
     with (
         ProcessPoolExecutor(min(8, os.cpu_count() or 1)) as pool,
         progress("trying settings", 2 * len(settings)) as show,
     ):
-        for trial in pool.map(partial(attempt, effort=QUICK_EFFORT), settings):
-            trials[trial.terms] = trial
-            show(len(trials))
-        contenders = sorted(filter(goal.met_by, trials.values()), key=goal.rank)
-        finalists = [trial.terms for trial in contenders[:FINALISTS] if trial.sampled]
-        for trial in pool.map(partial(attempt, effort=THOROUGH_EFFORT), finalists):
-            trials[trial.terms] = trial
+
+        def look_at(efforts: dict[Terms, int]) -> None:
+            jobs = [pool.submit(attempt, terms, effort=effort) for terms, effort in efforts.items()]
+            for trial in (job.result() for job in jobs):
+                trials[trial.terms] = trial
+                if not trial.sampled or efforts[trial.terms] == THOROUGH_EFFORT:
+                    settled.add(trial.terms)
+                show(len(trials))
+
+        look_at({terms: QUICK_EFFORT if terms.promised else THOROUGH_EFFORT for terms in settings})
+        for trial in [trial for trial in trials.values() if not trial.terms.promised]:
+            if not goal.affords(trial) and (thrifty := capped(trial, goal.max_overhead or 0)):
+                look_at({thrifty: THOROUGH_EFFORT})
+        for _ in range(FINAL_ROUNDS):  # a small sample flatters some, and then others lead
+            leaders = sorted(filter(goal.met_by, trials.values()), key=goal.rank)[:FINALISTS]
+            look_at({t.terms: THOROUGH_EFFORT for t in leaders if t.terms not in settled})
     return sorted(trials.values(), key=lambda trial: trial.overhead)
 
 
@@ -166,6 +145,7 @@ def _figures(trial: Trial) -> dict[str, Any]:
     terms = trial.terms
     return {
         "mode": terms.mode,
+        "promised": terms.promised,
         "flags": terms.flags(),
         "missed": trial.missed,
         "overhead": round(trial.overhead, 3),
@@ -183,6 +163,8 @@ def _verdict(best: Trial | None, trials: list[Trial], goal: Goal, recording: Rec
             f"For {goal}, use the setting marked *: "
             f"it misses {best.missed:.3%} at an overhead of {best.overhead:.2f}."
         )
+        if not best.terms.promised:
+            verdict += " It tunes itself, so it also follows a link that changes."
         if not recording.unprotected():
             return (
                 f"{verdict} But the recording holds no loss, so it says little; record for longer."

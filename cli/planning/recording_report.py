@@ -9,10 +9,22 @@ from .paste import print_commands
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SERIES: list[tuple[str, bool, str, dict[str, Any]]] = [
+    (
+        "eager",
+        False,
+        "eager mode, tuning itself",
+        {"marker": "*", "color": "C2", "ms": 14, "zorder": 3},
+    ),
+    ("eager", True, "eager mode, with a promise", {"marker": "o", "color": "C0"}),
+    ("fixed", True, "fixed mode", {"marker": "s", "color": "C1"}),
+]
+
 
 def print_trials(result: dict[str, Any], args: argparse.Namespace) -> None:
     hops = "on both hops" if len(args.trace) == 2 else "on hop 1, with hop 2 taken as clean"
     print(f"{result['seconds']:g} s of loss {hops}; {result['delay_ms']:g} ms a hop (--delay-ms).")
+    print("Outages take both directions, and the overhead counts both.")
     print(
         f"{args.rate:g} datagrams/s of {args.size} bytes. "
         f"Missed means not there within {args.deadline_ms:g} ms.\n"
@@ -25,7 +37,7 @@ def print_trials(result: dict[str, Any], args: argparse.Namespace) -> None:
                 "*" * (setting == result["recommended"]),
                 f"{setting['overhead']:.2f}",
                 missed,
-                setting["flags"],
+                setting["flags"] + ("" if setting["promised"] else "  (tunes itself)"),
             )
         )
     rows.append(
@@ -55,16 +67,13 @@ def plot_trials(figure: "Figure", result: dict[str, Any], args: argparse.Namespa
         linestyle=":",
         label="floor: outages longer than the deadline",
     )
-    for mode, marker in (("eager", "o"), ("fixed", "s")):
-        tried = [setting for setting in result["settings"] if setting["mode"] == mode]
-        axes.plot(
-            [s["overhead"] for s in tried],
-            [100 * s["missed"] for s in tried],
-            marker,
-            label=f"{mode} mode",
-        )
+    for mode, promised, label, style in _SERIES:
+        tried = [s for s in result["settings"] if (s["mode"], s["promised"]) == (mode, promised)]
+        if tried:
+            points = [s["overhead"] for s in tried], [100 * s["missed"] for s in tried]
+            axes.plot(*points, linestyle="none", clip_on=False, label=label, **style)
     if best := result["recommended"]:
-        ring: dict[str, Any] = {"markersize": 15, "fillstyle": "none", "color": "black"}
+        ring: dict[str, Any] = {"markersize": 20, "fillstyle": "none", "color": "black"}
         axes.plot(
             best["overhead"],
             100 * best["missed"],
@@ -73,7 +82,7 @@ def plot_trials(figure: "Figure", result: dict[str, Any], args: argparse.Namespa
             **ring,
         )
     axes.set(
-        xlabel="overhead on the busier hop",
+        xlabel="overhead on the busier hop, both directions",
         ylabel=f"datagrams missed within {args.deadline_ms:g} ms (%)",
     )
     axes.set(
@@ -82,5 +91,7 @@ def plot_trials(figure: "Figure", result: dict[str, Any], args: argparse.Namespa
         ylim=(0, None),
     )
     axes.grid(alpha=0.3)
-    figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize="small")
+    figure.legend(
+        loc="outside lower center", ncols=2, frameon=False, fontsize="small", labelspacing=1.1
+    )
     figure.savefig(args.plot, format="png")

@@ -3,15 +3,18 @@
 import json
 import random
 import shlex
+from functools import cache
 
 import numpy as np
 import pytest
 from burstline.channel.proxy.loss import TimedReplay
 from burstline.cli.main import main
 from burstline.cli.options.terms import terms_from_flags
+from burstline.cli.planning.goal import Goal
+from burstline.cli.report import hop_report, print_report
 from burstline.lab.excerpt import Recording
 from burstline.lab.simulation import Scenario, simulate
-from burstline.lab.trials import run_trial
+from burstline.lab.trials import Trial, run_trial
 from burstline.nodes.fixed.planner import Traffic
 
 
@@ -48,6 +51,17 @@ def test_a_plan_shows_both_modes_and_its_commands_mean_what_it_measured(run):
     assert plan["commands"][0].endswith(plan["modes"][plan["suits"]]["flags"])
 
 
+def test_a_deadline_alone_is_planned_as_the_mode_that_tunes_itself(run):
+    plan = run("plan --deadline-ms 120 --rate 100")
+    assert plan["commands"][0].endswith("9001 --deadline-ms 120")
+    assert plan["modes"].keys() == {plan["suits"]} == {"eager"}
+    clean = run("simulate --deadline-ms 120 --loss1 none --loss2 none --seconds 3")
+    assert plan["overhead"] == pytest.approx(clean["total_overhead"], abs=0.005)
+    assert clean["overhead"] + 0.01 < plan["overhead"] < plan["overhead_under_outages"]
+    text = run("plan --rate 20", False)
+    assert "9001 --deadline-ms 200\n" in text and "fixed" not in text
+
+
 def test_commands_for_other_machines_take_a_key(run):
     text = run(
         "plan --code 3,4,12 --rate 50 --relay relay.example:7000 --destination [2001:db8::1]:7001",
@@ -55,6 +69,7 @@ def test_commands_for_other_machines_take_a_key(run):
     )
     assert "relay --listen 0.0.0.0:7000 --forward [2001:db8::1]:7001 --key-file" in text
     assert "destination --listen [::]:7001" in text
+    assert "--deadline-ms 141 alone tunes itself" in text
 
 
 def test_the_floor_counts_what_no_code_can_save():
@@ -70,24 +85,67 @@ def test_hops_of_different_paces_share_one_grid():
     assert recording.lost.tolist() == [[0, 0, 1, 1], [1, 0, 0, 1]]
 
 
+@cache
+def whole_run(flags, lost, delay=0.02, rate=100):
+    losses = (lambda dice: TimedReplay(lost, 10), lambda dice: TimedReplay(b"\0", 10))
+    scenario = Scenario(losses, Traffic(rate, 100), len(lost) / 100, delay, both_ways=True)
+    return simulate(terms_from_flags(flags), scenario)
+
+
 @pytest.mark.parametrize(
     "flags", ["--mode eager --outage-ms 29,0 --deadline-ms 120", "--code 4,1,10"]
 )
 @pytest.mark.parametrize(("share", "tolerance"), [(1, 0.05), (0.3, 0.15)], ids=["cut", "sampled"])
 def test_an_excerpt_stands_for_the_whole_recording(flags, share, tolerance):
-    lost, terms, traffic = (
-        np.concatenate([bursty(60, 14), bursty(2, 90)]),
-        terms_from_flags(flags),
-        Traffic(100, 100),
-    )
+    lost, terms = np.concatenate([bursty(60, 14), bursty(2, 90)]), terms_from_flags(flags)
     recording = Recording.of([(lost, 0.01)], terms.deadline_us / 1e6)
-    losses = (lambda dice: TimedReplay(lost.tobytes(), 10), lambda dice: TimedReplay(b"\0", 10))
-    whole = simulate(terms, Scenario(losses, traffic, recording.seconds, 0.02))
+    whole = whole_run(flags, lost.tobytes())
     effort = 1e9 if share == 1 else 600 if terms.mode == "eager" else 1800
-    trial = run_trial(terms, recording, traffic, 0.02, effort)
+    trial = run_trial(terms, recording, Traffic(100, 100), 0.02, effort)
     assert trial.sampled == (share < 1)
     assert trial.missed == pytest.approx(whole.missed / len(lost), rel=tolerance)
-    assert trial.overhead == pytest.approx(max(whole.overheads), abs=0.06)
+    assert trial.overhead == pytest.approx(max(whole.two_way_overheads), abs=0.06)
+
+
+def test_an_estimate_pays_for_the_parity_that_outlasts_the_loss():
+    """On a long hop parity runs on for half a minute, and then a loss finds none."""
+    lost = np.concatenate([bursty(4, 6), np.zeros(4500, bool), bursty(4, 6, seed=1)])
+    whole = whole_run("--deadline-ms 200", lost.tobytes(), 0.15, 25)
+    recording, terms = Recording.of([(lost, 0.01)], 0.2), terms_from_flags("--deadline-ms 200")
+    trial = run_trial(terms, recording, Traffic(25, 100), 0.15, 1e9)
+    assert trial.overhead > trial.clean_overhead + 0.2
+    assert trial.overhead == pytest.approx(max(whole.two_way_overheads), abs=0.04)
+    assert trial.missed * whole.probe.sent == pytest.approx(whole.missed, abs=1.5)
+
+
+@pytest.mark.parametrize(
+    ("goal", "missed", "overhead", "preferred"),
+    [
+        (Goal(0.5, None), 0.011, 0.45, True),
+        (Goal(0.5, None), 0.015, 0.1, False),
+        (Goal(0.5, None), 0.001, 0.51, False),
+        (Goal(None, 0.02), 0.019, 0.34, True),
+        (Goal(None, 0.02), 0.001, 0.4, False),
+        (Goal(None, 0.02), 0.021, 0.1, False),
+    ],
+)
+def test_the_deadline_alone_is_preferred_if_about_as_good(goal, missed, overhead, preferred):
+    promise = Trial(terms_from_flags("--code 3,4,12"), 0.01, 0.3, 0.3, False)
+    alone = Trial(terms_from_flags(""), missed, overhead, 0.1, False)
+    assert goal.choose([promise, alone]) is (alone if preferred else promise)
+
+
+def test_the_goal_for_overhead_is_never_taken_for_the_cap(run, tmp_path):
+    trace = saved(tmp_path, bursty(3, 4))
+    command = f"plan --trace {trace} --interval-ms 10 --deadline-ms 120 --mode eager"
+    roomy = run(f"{command} --max-overhead 0.4")
+    assert roomy["commands"][0].endswith("9001 --deadline-ms 120")
+    assert not any("--max-overhead" in setting["flags"] for setting in roomy["settings"])
+
+    tight = run(f"{command} --max-overhead 0.25 --delay-ms 100")
+    (capped,) = (s for s in tight["settings"] if "--max-overhead" in s["flags"])
+    assert not capped["promised"] and capped["overhead"] <= 0.25
+    assert 0.1 < terms_from_flags(capped["flags"]).max_overhead < 0.17
 
 
 def test_a_recommendation_meets_its_goal_and_holds_on_the_other_half(run, tmp_path):
@@ -126,3 +184,31 @@ def test_a_simulation_replays_a_recording_exactly_and_repeatably(run, tmp_path):
     assert (first["sent"], first["unprotected_lost"]) == (len(lost), lost.sum())
     assert 0 < first["lost"] == first["hops"]["2"]["lost"] < lost.sum()
     assert first | {"speed": 0} == second | {"speed": 0}
+
+
+def test_a_simulation_says_how_each_hop_was_protected(run):
+    command = "simulate --deadline-ms 120 --seconds 3 --loss1 ms:30,400 --loss2 none --both-ways"
+    near, far = (run(f"{command} --delay-ms {delay}")["hops"] for delay in (10, 100))
+    assert near["1"]["resent"] > 0 == near["2"]["resent"]
+    assert near["1"]["protection_shares"] == {"resending": 1}
+    assert (far["1"]["protection"], far["2"]["protection"]) == ("parity", "none")
+    text = run(f"{command} --max-overhead 0.01", False)
+    assert "yielding" in text and " withheld" in text and " 0 withheld" not in text
+
+
+def test_a_simulation_shows_a_warning_that_has_passed_by_its_end(run):
+    links = "--loss1 none --loss2 none --capacity2 steps:300kbit:4s,10mbit:60s --queue-kb 10"
+    text = run(f"simulate --seconds 18 --rate 50 {links}", False)
+    assert text.count("warning: hop 2: the link is too narrow for the stream") == 1
+
+
+def test_a_report_shows_each_warning_of_the_nodes_once(capsys):
+    counts = dict.fromkeys(("received", "erased", "repaired", "late", "lost", "payload_bytes"), 0)
+    warnings = [{"hop": None, "text": "of the path"}, {"hop": 2, "text": "of a hop"}]
+    statuses = [
+        {"role": role, "hops": {"1": counts, "2": counts}, "warnings": warnings}
+        for role in ("relay", "destination")
+    ]
+    totals = dict.fromkeys(("sent", "delivered", "lost", "corrupt", "duplicates"), 0)
+    print_report(totals | {"hops": hop_report(statuses)})
+    assert capsys.readouterr().out.endswith("\n\nwarning: of the path\n\nwarning: of a hop\n")
