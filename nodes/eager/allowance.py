@@ -50,10 +50,11 @@ class Allowance:
 
     def send(self, kind: int, bodies: list[bytes], now: float) -> int:
         """For what has been granted. Returns the first packet's counter."""
-        counts = self._connection.counts
-        before = counts.wire_bytes
-        counter = self._connection.send(kind, bodies, now)
-        counts.repair_bytes += counts.wire_bytes - before
+        connection = self._connection
+        before = connection.counts.wire_bytes
+        counter = connection.send(kind, bodies, now)
+        connection.counts.repair_bytes += (wire_bytes := connection.counts.wire_bytes - before)
+        connection.path.repair_bytes += wire_bytes
         self._bottleneck.sent_repair(now)
         self._repaired = now
         return counter

@@ -134,7 +134,8 @@ class Outgoing:
         if self._allowance.savings is not None:
             self._allowance.savings.earn(count * (len(run.records[0]) - RECORD_HEADER.size), now)
         if shape := self._shape_for(now - run.birth):
-            due = max(min(run.birth + self._window, now + self._patience), now + shape.spacing)
+            patience = self._patience if shape is self._tuned else math.inf
+            due = max(min(run.birth + self._window, now + patience), now + shape.spacing)
             self._grouper.add(run.first, run.records, shape, due, now)
         if isinstance(self._copier, Resender):
             self._copier.keep(run, counter, now)
@@ -178,7 +179,10 @@ class Outgoing:
             return None, math.inf
         demand = Demand(self._window, self._rate, self._terms.jitter_us / 1e6, cap)
         if not resending:
-            return _stronger(fit_groups(path.losses, demand), self._promised), math.inf
+            # The parities of a lump queue as it did, and perhaps behind the next.
+            window = max(self._window / 2, self._window - 2 * path.bottleneck.queue)
+            fitted = fit_groups(path.losses, demand._replace(window=window))
+            return _stronger(fitted, self._promised), window
         quick = QUICK_SHARE * (path.round_trip.recent - path.bottleneck.queue)
         dense = self._rate * quick >= QUICK_MEMBERS and path.losses.scattered_share >= QUICK_SCATTER
         if dense and self._promised is None and cap is None and not path.losses.has_outages:

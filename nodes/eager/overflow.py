@@ -6,7 +6,6 @@ to the test: parity and guesses stop for a moment, and stay stopped if fewer rec
 """
 
 import math
-from dataclasses import replace
 
 from ..path.losses import LossHistory
 
@@ -18,7 +17,7 @@ FIRST_PAUSE, LONGEST_PAUSE = 20.0, 320.0
 class OverflowTest:
     def __init__(self, losses: LossHistory) -> None:
         self.holding_back = False
-        self._losses, self._counted = losses, replace(losses.total)
+        self._losses, self._counted = losses, (0, 0, 0)
         self._records = self._missed = 0
         self._counts_from = self._period_ends = self._decision_holds_until = -math.inf
         self._pause = FIRST_PAUSE
@@ -55,10 +54,15 @@ class OverflowTest:
             self._bad_periods.clear()
 
     def _loss_looks_like_overflow(self) -> bool:
-        before, total = self._counted, self._losses.total
-        self._counted, lost = replace(total), total.lost - before.lost
-        heavy = lost > HEAVY_LOSS * (total.packets - before.packets)
-        return heavy and total.in_lasting_outages - before.in_lasting_outages < lost / 2
+        losses = self._losses
+        before, self._counted = (
+            self._counted,
+            (losses.packets, losses.lost, losses.lost_in_lasting_runs),
+        )
+        packets, lost, in_outages = (
+            now - then for now, then in zip(self._counted, before, strict=True)
+        )
+        return lost > HEAVY_LOSS * packets and in_outages < lost / 2
 
     def _change(self, now: float, holding_back: bool, for_seconds: float) -> None:
         self.holding_back, self._decision_holds_until = holding_back, now + for_seconds

@@ -4,7 +4,7 @@ The path's own delay is the least that has been seen. That must also rise when t
 and must not when a queue stands, or repair would go on feeding it. So it rises in three ways only:
 
 - The clocks drift. The round trip does not, and no queue is longer than the round trip's excess.
-- The delay jumps, and stays level even while repair rests. A queue would drain.
+- The delay jumps, and stays level even while repair rests. A queue takes time to fill, and drains.
 - It creeps, slowly, while no repair is being sent.
 """
 
@@ -24,7 +24,7 @@ class _Window:
     before: float = math.inf  # the highest that the windows just before it came down to
     queue: float = math.inf  # the least of each
     round_trip: float = math.inf
-    jumped: bool = False
+    jump: float = 0.0  # the largest rise from one sample to the next
 
 
 class BaseDelay:
@@ -50,7 +50,7 @@ class BaseDelay:
         window = self._window
         window.queue = min(window.queue, queue)
         window.round_trip = min(window.round_trip, round_trip)
-        window.jumped |= queue - self._last_queue > self._noticeable
+        window.jump = max(window.jump, queue - self._last_queue)
         self._last_queue = queue
         return queue
 
@@ -73,12 +73,13 @@ class BaseDelay:
         self._window.before = max((window.queue for window in self._windows), default=0.0)
 
     def _raised_since_a_jump(self) -> list[_Window]:
-        """The windows after the earliest jump from which the delay has not come down."""
-        windows = list(self._windows)
+        """The windows after the earliest jump that alone explains how high they are."""
+        windows, noticeable = list(self._windows), self._noticeable
         for place, window in enumerate(windows, 1):
-            later = windows[place:]
-            if window.jumped and all(w.queue > window.before + self._noticeable for w in later):
-                return later
+            rises = [later.queue - window.before for later in windows[place:]]
+            explained = all(noticeable < rise < window.jump + noticeable for rise in rises)
+            if window.jump > noticeable and explained:
+                return windows[place:]
         return []
 
     def _are_level(self, windows: list[_Window]) -> bool:

@@ -1,5 +1,6 @@
 """The packets that carry data, from their sending until an acknowledgement passes them."""
 
+import math
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -37,7 +38,7 @@ class Outcome:
 class Flight:
     def __init__(self) -> None:
         self.batches: deque[Batch] = deque(maxlen=MAX_BATCHES)
-        self._last_settled = 0.0  # when it was sent
+        self._last_settled = -math.inf  # when it was sent
 
     def add(self, batch: Batch) -> None:
         batches = self.batches
@@ -50,7 +51,7 @@ class Flight:
         settled = self._take_up_to(ack.newest)
         if not settled or settled[-1].first + settled[-1].count <= ack.newest:
             return None
-        outcome = Outcome(settled[-1])
+        outcome, earlier = Outcome(settled[-1]), self._last_settled
         for batch in settled:
             outcome.longest_pause = max(outcome.longest_pause, batch.time - self._last_settled)
             self._last_settled = batch.time
@@ -59,7 +60,7 @@ class Flight:
             outcome.delivered_bytes += batch.wire_bytes
         for gap in ack.gaps:
             if gap.stop > settled[0].first:
-                self._count_loss(gap, settled, outcome)
+                self._count_loss(gap, settled, earlier, outcome)
         return outcome
 
     def _take_up_to(self, newest: int) -> list[Batch]:
@@ -75,13 +76,20 @@ class Flight:
         return taken
 
     @staticmethod
-    def _count_loss(gap: range, settled: list[Batch], outcome: Outcome) -> None:
-        packets, times = 0, []
+    def _count_loss(gap: range, settled: list[Batch], before: float, outcome: Outcome) -> None:
+        """`before` is when the packet before the first of `settled` was sent."""
+        packets, times, after = 0, [], math.inf
         for batch in settled:
-            lost = min(gap.stop, batch.first + batch.count) - max(gap.start, batch.first)
-            if lost > 0:
+            stop = batch.first + batch.count
+            if batch.first < gap.start:
+                before = batch.time
+            if stop > gap.stop:
+                after = min(after, batch.time)
+            if (lost := min(gap.stop, stop) - max(gap.start, batch.first)) > 0:
                 packets += lost
                 times.append(batch.time)
                 outcome.delivered_bytes -= batch.wire_bytes * lost / batch.count
         if packets:
-            outcome.losses.append(LossRun(packets, times[-1] - times[0]))
+            seconds = times[-1] - times[0]
+            margin = min(PATIENCE, (after - before - seconds) / 2)
+            outcome.losses.append(LossRun(packets, seconds, margin))

@@ -7,6 +7,9 @@ from typing import NamedTuple
 RECENT_SECONDS, LONGER_SECONDS = 2.0, 15.0
 CLEAN_SECONDS, CLEAN_PACKETS = 30.0, 200
 
+BURSTINESS = 1.35
+"""A path has outages if its runs of loss are this much longer than chance would make them."""
+
 
 class LossRun(NamedTuple):
     """Packets that were lost one after another."""
@@ -14,49 +17,48 @@ class LossRun(NamedTuple):
     packets: int
     seconds: float
     """From the sending of the first to that of the last."""
-
-    @property
-    def is_outage(self) -> bool:
-        return self.packets >= 3
+    margin: float
+    """The mean of the pauses before and after, in which the loss began and ended."""
 
     @property
     def lasted(self) -> bool:
-        """Whether it took more than the tail of one lump, as a full queue would."""
-        return self.is_outage and self.seconds >= 0.002
+        """Whether it took more than a full queue would: one packet, or the tail of a lump."""
+        return self.seconds >= 0.002
 
 
 @dataclass(slots=True)
 class LossCounts:
     packets: float = 0.0
     lost: float = 0.0
-    in_outages: float = 0.0
-    in_lasting_outages: float = 0.0
+    runs: float = 0.0
+    lost_singly: float = 0.0
 
-    def add(self, packets: int, runs: list[LossRun], kept: float = 1.0) -> None:
+    def add(self, packets: int, runs: list[LossRun], kept: float) -> None:
         """`kept` is the weight that the earlier counts keep."""
         self.packets = self.packets * kept + packets
         self.lost *= kept
-        self.in_outages *= kept
-        self.in_lasting_outages *= kept
+        self.runs = self.runs * kept + len(runs)
+        self.lost_singly *= kept
         for run in runs:
             self.lost += run.packets
-            self.in_outages += run.packets * run.is_outage
-            self.in_lasting_outages += run.packets * run.lasted
+            self.lost_singly += run.packets == 1
 
     @property
     def share(self) -> float:
         return min(1.0, self.lost / self.packets) if self.packets else 0.0
 
     @property
-    def scattered_share(self) -> float:
-        return (self.lost - self.in_outages) / max(self.packets, self.lost, 1.0)
+    def is_bursty(self) -> bool:
+        by_chance = self.runs / (1 - min(0.5, self.share))
+        return self.lost > BURSTINESS * by_chance + min(1.0, self.runs)
 
 
 class LossHistory:
     """Its figures rise at once, and fade slowly."""
 
     def __init__(self) -> None:
-        self.total, self.recent, self.longer = LossCounts(), LossCounts(), LossCounts()
+        self.recent, self.longer = LossCounts(), LossCounts()
+        self.packets = self.lost = self.lost_in_lasting_runs = 0  # in all
         self.longest_outage = 0.0
         self._updated = self._last_loss = -math.inf
         self._since_loss = CLEAN_PACKETS  # a new path is taken for clean
@@ -64,19 +66,24 @@ class LossHistory:
     def add(self, packets: int, runs: list[LossRun], now: float) -> None:
         elapsed, self._updated = now - self._updated, now
         kept = math.exp(-elapsed / LONGER_SECONDS)
-        self.total.add(packets, runs)
         self.recent.add(packets, runs, math.exp(-elapsed / RECENT_SECONDS))
         self.longer.add(packets, runs, kept)
+        self.packets += packets
         self.longest_outage *= kept
         self._since_loss += packets
         for run in runs:
             self._last_loss, self._since_loss = now, 0
-            if run.is_outage:  # it began before the first, and ended after the last
-                seconds = run.seconds * run.packets / (run.packets - 1)
-                self.longest_outage = max(self.longest_outage, seconds)
+            self.lost += run.packets
+            self.lost_in_lasting_runs += run.packets * run.lasted
+            if run.packets > 1:
+                self.longest_outage = max(self.longest_outage, run.seconds + run.margin)
 
     def is_clean(self, now: float) -> bool:
         return now > self._last_loss + CLEAN_SECONDS and self._since_loss >= CLEAN_PACKETS
+
+    @property
+    def has_outages(self) -> bool:
+        return self.recent.is_bursty or self.longer.is_bursty
 
     @property
     def share(self) -> float:
@@ -84,9 +91,6 @@ class LossHistory:
 
     @property
     def scattered_share(self) -> float:
-        return max(self.recent.scattered_share, self.longer.scattered_share)
-
-    @property
-    def has_outages(self) -> bool:
-        """Independent loss also makes a run of three at times, but never so much of its loss."""
-        return any(counts.in_outages > counts.lost / 3 for counts in (self.recent, self.longer))
+        if not self.has_outages:
+            return self.share
+        return max(each.lost_singly / max(1.0, each.packets) for each in (self.recent, self.longer))

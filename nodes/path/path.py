@@ -23,7 +23,7 @@ class Path:
         self.bottleneck = Bottleneck(deadline, jitter)
         self.ack_delay = USUAL_DELAYS[0]
         self.last_ack = -math.inf
-        self.sent_bytes = 0
+        self.sent_bytes = self.repair_bytes = 0  # the first includes the second
         self._flight = Flight()
 
     def sent(self, first: int, count: int, wire_bytes: int, now: float) -> None:

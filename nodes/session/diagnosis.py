@@ -46,12 +46,13 @@ class Diagnosis:
         self._look_at_width(now)
         # What the session before it lost is counted in this one's first seconds.
         settled = now > connection.opened + TALLY_LAG + connection.hello.terms.deadline_us / 1e6
-        if self._fixed and self._ledger is not None and settled:
+        if self._fixed and self._ledger is not None and settled and not self._ledger.is_superseded:
             self._look_at_loss(self._ledger, now)
 
     def _look_at_width(self, now: float) -> None:
         connection, bottleneck = self._connection, self._connection.path.bottleneck
-        then, self._sent = self._sent, _Sent(now, connection.path.sent_bytes, connection.bare_bytes)
+        unyielding = connection.path.sent_bytes - connection.path.repair_bytes
+        then, self._sent = self._sent, _Sent(now, unyielding, connection.bare_bytes)
         if now <= then.time:
             return
         carried = bottleneck.capacity * (now - then.time)

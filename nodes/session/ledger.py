@@ -39,15 +39,15 @@ class Account:
         self.arrived = 0
         self._tallies: deque[_Expected] = deque(maxlen=64)
         self._place, self.sent, self.lost = (0, 0), 0, 0
-        self._serial = self._highest = self._offset = 0
+        self.serial = self._highest = self._offset = 0
 
     def expect(self, serial: int, tally: Tally, due: float) -> None:
-        if serial < self._serial:
+        if serial < self.serial:
             return  # the later session's tallies cover it
-        if serial > self._serial and not (self._serial and tally.earlier):
+        if serial > self.serial and not (self.serial and tally.earlier):
             self._offset = self._highest - tally.earlier  # one of the two ends has just begun
         total = self._offset + tally.earlier + tally.datagrams
-        self._serial, self._highest = serial, max(self._highest, total)
+        self.serial, self._highest = serial, max(self._highest, total)
         self._tallies.append(_Expected(due, (serial, tally.position), total))
 
     def settle(self, now: float = math.inf) -> None:
@@ -75,6 +75,10 @@ class Ledger:
     def __init__(self, account: Account, serial: int, deadline: float) -> None:
         self.account, self._serial, self._deadline = account, serial, deadline
         self._last_due = -math.inf
+
+    @property
+    def is_superseded(self) -> bool:
+        return self.account.serial > self._serial
 
     def record(self, receipts: list[Receipt], now: float) -> None:
         """Count these datagrams as passed on now."""

@@ -3,6 +3,7 @@
 import math
 import random
 import re
+from dataclasses import replace
 
 import pytest
 from burstline import UsageError
@@ -58,6 +59,20 @@ def test_promised_outages_lose_nothing_within_the_deadline(mode, seed):
     # The path's own delay is that of its slowest packets.
     assert max(rig.delays()) <= 2 * (delay + jitter) / 1000 + deadline / 1e6
     assert rig.destination.hops[2].late == 0
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_promise_holds_beside_self_tuning_when_outages_take_both_ways(seed):
+    dice = random.Random(seed)
+    outages, deadline, terms = random_request(dice, "eager")
+    delay, jitter = dice.uniform(0, 150), terms.jitter_us / 1000 * dice.choice([0, 1])
+    clean = link("none", delay, jitter, both_ways=True)
+    rig = Rig(replace(terms, resend=True), clean, clean, seed)
+    for hop, outage in zip([("source", "relay"), ("relay", "destination")], outages, strict=True):
+        rig.links[hop].set_loss(link(f"ms:{outage / 1000},{deadline / 1000}").loss)
+    rig.ragged(15 * deadline / 1e6)
+    rig.finish()
+    assert not rig.missed(2 * (delay + jitter))
 
 
 @pytest.mark.parametrize("outages", [(45_000, 20_000), (0, 0), (1, 300_000), (33_333, 33_333)])

@@ -17,6 +17,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 FIXED = ["--code", "3,4,12", "--slot-ms", "10", *STALL_PROOF]
 EAGER = ["--mode", "eager", "--outage-ms", "30,40", "--deadline-ms", "1000"]
+TUNING = ["--deadline-ms", "2000"]
 both_modes = pytest.mark.parametrize("code", [FIXED, EAGER], ids=["fixed", "eager"])
 
 
@@ -43,7 +44,7 @@ def crosses(entry, server, label, client=None):
         return eventually(attempt, f"{label} crossing")
 
 
-@both_modes
+@pytest.mark.parametrize("code", [FIXED, EAGER, TUNING], ids=["fixed", "eager", "tuning"])
 def test_any_datagram_crosses_and_its_reply_returns(processes, key, code):
     loss = "worst{}:3,4,12" if code is FIXED else "packets:1,1000"
     hop1 = ["--loss", loss.format(1), "--reverse-loss", loss.format(1)]

@@ -99,6 +99,17 @@ def test_old_and_new_nodes_repair_loss_together(processes, released, key, old, m
         assert counts[hop]["forward"]["erased"] + counts[hop]["reverse"]["erased"]
 
 
+@pytest.mark.parametrize("old", ["relay", "destination"])
+def test_only_a_deadline_falls_back_beside_an_old_node_and_says_so(processes, released, key, old):
+    hop = ["--loss", "packets:1,80", "--reverse-loss", "packets:1,80"]
+    tunnel = processes.tunnel(
+        ["--deadline-ms", 2000], hop, hop, nodes=key, programs={old: released}
+    )
+    echo_through(tunnel, 100)
+    hop = 1 if old == "relay" else 2
+    tunnel.parts["source"].wait_for(f"warning: hop {hop}: one end runs a release that does not")
+
+
 FLAGS = """
 import importlib, json
 from burstline.cli.main import COMMANDS

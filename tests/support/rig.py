@@ -3,6 +3,7 @@
 import random
 from dataclasses import replace
 
+from burstline.channel.proxy.capacity import ConstantRate
 from burstline.channel.proxy.link import Impairments
 from burstline.channel.proxy.loss_spec import parse_loss
 from burstline.codec import make_code
@@ -35,6 +36,12 @@ BOTH_MODES = {
 
 def link(loss="none", delay_ms=0, jitter_ms=0, **more):
     return Impairments(parse_loss(loss), delay_ms / 1000, jitter_ms / 1000, **more)
+
+
+def narrow(times, loss="none", delay_ms=20, queue_bytes=50_000):
+    """So many times as wide as 200 bare datagrams a second of 1000 bytes."""
+    capacity = ConstantRate(times * 200 * 1028)
+    return link(loss, delay_ms, capacity=capacity, queue_bytes=queue_bytes, both_ways=True)
 
 
 class Rig(VirtualTunnel):
@@ -101,3 +108,17 @@ class Rig(VirtualTunnel):
             self.source.hops[1].snapshot()["overhead"],
             self.relay.hops[2].snapshot()["overhead"],
         ]
+
+    def missed(self, path_ms, since=0):
+        """How many have not come within the deadline, on top of the path's own delay."""
+        allowed = path_ms / 1000 + self.terms.deadline_us / 1e6
+        return len(self.missing(since)) + sum(delay > allowed for delay in self.delays(since))
+
+    def total_overhead(self):
+        """Over both hops and both directions."""
+        wire_bytes = sum(each.wire_bytes for each in self.links.values())
+        return wire_bytes / (2 * sum(map(len, self.sent))) - 1
+
+    def warnings(self, name):
+        status = self.hosts[name].machine.status(self.now)
+        return {(warning["cause"], warning["hop"]) for warning in status["warnings"]}

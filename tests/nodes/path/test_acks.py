@@ -1,0 +1,47 @@
+"""Acknowledgements say exactly which packets came."""
+
+from collections import Counter
+
+import pytest
+from burstline.channel.wire import packet
+from burstline.channel.wire.keys import derive
+from burstline.channel.wire.seal import Opener, Sealer
+from burstline.nodes.path.ack import Ack
+from burstline.nodes.path.acknowledger import Acknowledger
+from burstline.nodes.path.round_trip import RoundTrip
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+
+@settings(deadline=None, derandomize=True)
+@given(st.lists(st.integers(0, 299), min_size=1, max_size=300))
+def test_nothing_that_did_not_come_is_acknowledged(order):
+    cipher = derive(None, b"", "test")
+    packets, opener = Sealer(cipher, 1).seal(packet.RECORD, [b""] * 300), Opener(cipher, Counter())
+    acknowledger, came = Acknowledger(opener.gaps, RoundTrip(), 0.1, 0), set()
+    for turn, counter in enumerate(order):
+        assert len(opener.open([packets[counter]])) == (counter not in came)
+        came.add(counter)
+        acknowledger.received(counter if counter == max(came) else None, 0, turn / 100)
+        acknowledger.rebuilt(2 * turn, turn / 100)
+        body = acknowledger.make(turn / 100).pack()
+        assert len(body) <= packet.room(packet.MIN_PACKET)
+        ack = Ack.unpack(body)
+        missing = ack.missing(0, ack.newest + 1)
+        told = {n for n in range(ack.newest + 1) if not missing >> n & 1}
+        assert told == {n for n in came if n >= ack.oldest} and max(came) in told
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        [],
+        [5, 0, 0, 0, 6],
+        [5, -1, 0, 0, 0],
+        [5, 0, 0, 0, 0, [1]],
+        [5, 0, 0, 0, 0, [], [1, 1 << 20]],
+    ],
+)
+def test_an_acknowledgement_out_of_range_is_rejected(fields):
+    with pytest.raises(packet.Rejected):
+        Ack.unpack(packet.pack_head(fields))
