@@ -142,7 +142,10 @@ class VirtualTunnel(Network):
     def connect(self, patience: float = 60.0) -> None:
         """Run until the session is open, and every node has timed its hops."""
         end = self.now + patience
-        while self.now < end and self.destination.hops[2].received < 2:
+        while self.now < end and not any(
+            session.connection.path.round_trip.recent < math.inf
+            for session in self.destination.sessions.values()
+        ):
             self.run_until(self.now + 0.01)
 
     def finish(self) -> None:

@@ -11,7 +11,7 @@ from .endpoint import Endpoint
 from .session.answering import AnsweringSide
 from .session.connection import Connection
 from .session.diagnosis import Diagnosis
-from .session.events import BeatReceived, Called, Connected, Evicted, Feedback, Received
+from .session.events import BeatReceived, Called, Connected, Evicted, Feedback, Probed, Received
 from .session.hop import Hop
 from .session.messages import Tally
 from .session.node import Node, Session
@@ -71,6 +71,8 @@ class Destination(Node[DestinationSession]):
                     if connection.number not in self.sessions:
                         self.add(DestinationSession(connection), now)
                     self._side.welcome(connection)
+                case Probed(connection):
+                    self.schedule(self.sessions[connection.number])
                 case Connected(connection):
                     self._open_endpoint(self.sessions[connection.number], now)
                 case Evicted(number):
@@ -124,6 +126,8 @@ class Destination(Node[DestinationSession]):
             partial(self._deliver, source),
         )
         session.diagnoses = {connection: Diagnosis(connection, session.endpoint.ledger)}
+        connection.confirm(now)
+        self.schedule(session)
         earlier = self._current.get(source)
         if earlier is None or earlier.hello.serial < session.hello.serial:
             self._current[source] = session

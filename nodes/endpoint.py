@@ -50,7 +50,8 @@ class Endpoint:
     def send_beat(self, now: float, closing: bool = False) -> None:
         progress = Progress(LAST_POSITION, 0) if closing else self.sender.progress()
         tally = Tally(progress.position, self._sent - progress.held, closing, self._earlier)
-        self.connection.send_beat(tally, News(self.connection.troubles(now)), now)
+        news = News(self.connection.troubles(now), max_packet=self.connection.own_limit)
+        self.connection.send_beat(tally, news, now)
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> None:
         self._hand_on(self._playout.put(self._receiver.receive(kind, bodies, now), now), now)

@@ -13,7 +13,16 @@ from .session.answering import AnsweringSide
 from .session.calling import ANSWER_TIMEOUT, CallingSide
 from .session.connection import Connection
 from .session.diagnosis import Diagnosis
-from .session.events import BeatReceived, Called, Connected, Evicted, Feedback, Nudged, Received
+from .session.events import (
+    BeatReceived,
+    Called,
+    Connected,
+    Evicted,
+    Feedback,
+    Nudged,
+    Probed,
+    Received,
+)
 from .session.hop import Hop
 from .session.ledger import Ledger
 from .session.messages import News, Request, Tally
@@ -89,10 +98,12 @@ class Relay(Node[RelaySession]):
                     self._pass_beat(connection, tally, now)
                 case Called(connection):
                     self._pass_hello(connection, now)
+                case Probed(connection):
+                    self.schedule(self.sessions[connection.number])
                 case Connected(connection) if side is self._downstream:
                     self._pass_welcome(connection)
                 case Connected(connection):
-                    self._open_directions(self.sessions[connection.number])
+                    self._open_directions(self.sessions[connection.number], now)
                 case Nudged(number):
                     self._pass_nudge(self.sessions[number], now)
                 case Evicted(number):
@@ -110,6 +121,8 @@ class Relay(Node[RelaySession]):
     def _take_feedback(self, outward: Connection, message: Ack | Request, now: float) -> None:
         if session := self._heard_on(outward, 1):
             inward = session.directions[outward].outward
+            if outward is session.downstream and isinstance(message, Ack):
+                self._asking_since = math.inf
             session.directions[inward].forwarder.take_feedback(message, now)
             self.schedule(session)
 
@@ -119,13 +132,16 @@ class Relay(Node[RelaySession]):
         direction = session.directions[inward]
         direction.ledger.expect(tally, now)
         troubles = inward.news.troubles | inward.troubles(now) | direction.outward.troubles(now)
-        direction.outward.send_beat(tally, News(troubles, inward.incoming), now)
-        if inward is session.upstream:
-            self._ask(now)
-            if tally.closing:
-                inward.drain(now)
-            if direction.outward.worn:
-                self._pass_nudge(session, now)
+        size = min(inward.news.max_packet, inward.own_limit, direction.outward.own_limit)
+        direction.outward.send_beat(tally, News(troubles, inward.incoming, size), now)
+        if inward is session.downstream:  # replies alone would not show that the way there works
+            self._asking_since = math.inf
+            return
+        self._ask(now)
+        if tally.closing:
+            inward.drain(now)
+        if direction.outward.worn:
+            self._pass_nudge(session, now)
 
     def _heard_on(self, connection: Connection, packets: int) -> RelaySession | None:
         """Its session, unless the source has yet to confirm that."""
@@ -133,8 +149,6 @@ class Relay(Node[RelaySession]):
         if not session.directions:
             self.drops["unknown_session"] += packets
             return None
-        if connection is session.downstream:
-            self._asking_since = math.inf
         return session
 
     def _pass_hello(self, upstream: Connection, now: float) -> None:
@@ -153,7 +167,7 @@ class Relay(Node[RelaySession]):
         self._asking_since, self.ever_answered = math.inf, True
         self._upstream.welcome(session.upstream)
 
-    def _open_directions(self, session: RelaySession) -> None:
+    def _open_directions(self, session: RelaySession, now: float) -> None:
         up, down, terms = session.upstream, session.downstream, session.terms
         assert down is not None  # the source could not have connected without its WELCOME
         session.directions = {
@@ -161,6 +175,9 @@ class Relay(Node[RelaySession]):
             down: Direction(terms.backwards(), down, up, self.accounts.open_ledger(down)),
         }
         session.diagnoses = {up: Diagnosis(up), down: Diagnosis(down)}
+        up.confirm(now)
+        down.confirm(now)
+        self.schedule(session)
 
     def _pass_nudge(self, session: RelaySession, now: float) -> None:
         if session.directions and now >= session.next_nudge:

@@ -17,7 +17,7 @@ from .session.backlog import Backlog
 from .session.calling import ANSWER_TIMEOUT, CallingSide
 from .session.connection import Connection
 from .session.diagnosis import Diagnosis
-from .session.events import BeatReceived, Connected, Feedback, Nudged, Received
+from .session.events import BeatReceived, Connected, Feedback, Nudged, Probed, Received
 from .session.hop import Hop
 from .session.messages import Hello, Tally
 from .session.node import Node, Session
@@ -88,6 +88,8 @@ class Source(Node[SourceSession]):
         self._side = CallingSide(Hop(1, self, settings))
         self.sides = (self._side,)
         self._name = int.from_bytes(settings.entropy(7))
+        self._max_packet = self._ceiling = settings.max_packet
+        """What it asks for, and what the nodes would grant if every hop carried it."""
         self._calls = 0
         self._call: Call | None = None
         self._first_call = math.inf
@@ -116,7 +118,10 @@ class Source(Node[SourceSession]):
                 case BeatReceived(connection, tally):
                     session = self.sessions[connection.number]
                     session.take_answer(tally, now)
+                    self._fit_packet_size(now)
                     self.schedule(session)
+                case Probed(connection):
+                    self.schedule(self.sessions[connection.number])
                 case Connected(connection):
                     self._move_to(connection, now)
                 case Nudged(number) if self.current is not None and number == self.current.number:
@@ -192,6 +197,16 @@ class Source(Node[SourceSession]):
         self.outbox.append(Transmit(LISTEN, application, replies))
         return True
 
+    def _fit_packet_size(self, now: float) -> None:
+        """A session has one size, so another size takes another session."""
+        if self.current is None or self._call is not None:
+            return
+        connection = self.current.connection
+        size = min(connection.own_limit, connection.news.max_packet)
+        if size < connection.max_packet or size > self._max_packet:
+            self._max_packet = size if size < self._ceiling else self._settings.max_packet
+            self._call_again(now)
+
     def _call_again(self, now: float) -> None:
         if self._call is None and not self.stopping:
             self._begin_call(now)
@@ -202,7 +217,9 @@ class Source(Node[SourceSession]):
         self._first_call = min(self._first_call, now)
         while (number := int.from_bytes(self._settings.entropy(3))) in self.sessions:
             pass
-        hello = Hello(1, self._name, self._calls, self._settings.max_packet, self.terms)
+        hello = Hello(1, self._name, self._calls, self._max_packet, self.terms)
+        if self._max_packet < self._ceiling:
+            hello = hello._replace(ceiling=self._ceiling)
         self._side.call(number, hello)
         self._call = Call(number, now, now)
 
@@ -235,10 +252,12 @@ class Source(Node[SourceSession]):
         self.current, self._call = SourceSession(endpoint, now), None
         self.add(self.current, now)
         self.current.tick(now)
+        connection.confirm(now)
         self.ever_answered = True
-        self.notice(
-            "connected", f"connected, with packets of up to {connection.max_packet} bytes", now
-        )
+        if self._max_packet == self._settings.max_packet:
+            self._ceiling = connection.max_packet
+        text = f"connected, with packets of up to {connection.max_packet} bytes"
+        self.notice(text, text, now)
         if backlog := self._backlog.take():
             waited = f"{len(backlog)} datagrams waited up to {now - backlog[0].since:.2f} s"
             self.notices.append(f"{waited} for the session; their deadline runs from now")

@@ -48,6 +48,10 @@ class Forwarding:
             else:
                 port.send(packets, self.target)
 
+    def probe(self, number: int, packets: list[bytes]) -> None:
+        if self.target is not None and (port := self.ports.get(number)):
+            port.probe(packets, self.target)
+
     def follow_name(self) -> None:
         addresses = self._resolver.addresses
         if addresses and self.target not in addresses:

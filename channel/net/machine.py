@@ -22,6 +22,10 @@ class Transmit(NamedTuple):
     packets: list[bytes]
 
 
+class SizeProbes(Transmit):
+    """These are never fragmented, and one that is too large to send is no failure."""
+
+
 class Machine:
     """Whoever drives it calls `receive` and `tick`, and then empties `outbox` and `notices`."""
 
@@ -34,6 +38,8 @@ class Machine:
         """What IP and UDP add to a packet for `--forward`. The driver knows, and sets it."""
         self.ever_answered = False
         """Whether `--forward` has ever proved to be the next node."""
+        self.fault: str | None = None
+        """Why its sockets keep it from carrying anything. The driver knows, and sets it."""
         self._quiet_until: dict[str, float] = {}
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:

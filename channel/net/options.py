@@ -5,6 +5,7 @@ import errno
 import socket
 import struct
 import sys
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ... import UsageError
@@ -22,8 +23,6 @@ _V4, _V6 = socket.IPPROTO_IP, socket.IPPROTO_IPV6
 class SocketOptions(NamedTuple):
     dscp: int = 0
     fwmark: int = 0
-    dont_fragment: bool = False
-    """Also ignores what the kernel believes of the path's MTU, so that larger packets can probe."""
     to_application: bool = False
     """It may broadcast, and hears of ICMP errors: an application acknowledges nothing."""
     multicast_interface: int = 0
@@ -35,10 +34,6 @@ class SocketOptions(NamedTuple):
             _set_for_both(sock, socket.IP_TOS, socket.IPV6_TCLASS, self.dscp << 2)
         if self.fwmark:
             sock.setsockopt(socket.SOL_SOCKET, _SO_MARK, struct.pack("I", self.fwmark))
-        if self.dont_fragment and LINUX:
-            _set_for_both(sock, _IP_MTU_DISCOVER, _IPV6_MTU_DISCOVER, _PMTUDISC_PROBE)
-            if sock.family == socket.AF_INET6:
-                sock.setsockopt(_V6, _IPV6_DONTFRAG, 1)
         if self.to_application:
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
             if LINUX:
@@ -64,6 +59,24 @@ class SocketOptions(NamedTuple):
 
 
 PLAIN = SocketOptions()
+
+
+@contextlib.contextmanager
+def unfragmented(sock: socket.socket) -> Iterator[None]:
+    """Meanwhile nothing is fragmented, whatever the kernel believes of the path's MTU.
+
+    Only probes are sent so. Other packets do better to be fragmented than lost, while a search is
+    under way or with a neighbour that answers no probe.
+    """
+    wanted = [(_V4, _IP_MTU_DISCOVER, _PMTUDISC_PROBE)]
+    if sock.family == socket.AF_INET6:
+        wanted += [(_V6, _IPV6_MTU_DISCOVER, _PMTUDISC_PROBE), (_V6, _IPV6_DONTFRAG, 1)]
+    with contextlib.ExitStack() as stack:
+        for level, option, value in wanted if LINUX else ():
+            with contextlib.suppress(OSError):
+                stack.callback(sock.setsockopt, level, option, sock.getsockopt(level, option))
+                sock.setsockopt(level, option, value)
+        yield
 
 
 def _set_for_both(sock: socket.socket, v4_option: int, v6_option: int, value: int) -> None:

@@ -13,6 +13,7 @@ from .address import AddressPair, SocketAddress, show
 from .delivery import Delivery
 from .drop_log import DropLog
 from .icmp import read_refusals
+from .options import unfragmented
 from .receiving import kernel_drops
 from .send_queue import Held, Room, SendQueue
 from .sending import Controls, can_segment, from_address, send
@@ -69,6 +70,14 @@ class Port:
             now = monotonic()
             self._queue.add(Held(waiting, address, now + self._side.longest_hold()))
             self._shed(now)
+
+    def probe(self, packets: list[bytes], address: SocketAddress) -> None:
+        controls: Controls = ()
+        if type(address) is AddressPair:
+            controls, address = from_address(address.local), address.remote
+        with unfragmented(self.socket):
+            for packet in packets:
+                send(self.socket, [packet], 0, address, controls, segments=False)
 
     def read_when_ready(self, reading: bool) -> None:
         self._reading = reading

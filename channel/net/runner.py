@@ -13,7 +13,7 @@ from .alarm import make_alarm
 from .delivery import ONSET, Delivery
 from .drop_log import DropLog
 from .faults import address_fault
-from .machine import FORWARD, LISTEN, Machine
+from .machine import FORWARD, LISTEN, Machine, SizeProbes
 from .options import PLAIN, SocketOptions
 from .port import Port, Side
 from .receiving import receive, stamp_arrivals
@@ -57,7 +57,6 @@ class Runner:
         self._now = -math.inf  # the latest time that the machine was given
         self._waiting = 0.0  # if not 0, the listener is read only when the alarm rings
         self._stamped: bool | None = None
-        self._fault: str | None = None
         self._forwarding.follow_name()
         self._resolving = asyncio.create_task(
             forward.follow(lambda: machine.unanswered(monotonic()), self._forwarding.follow_name)
@@ -76,7 +75,7 @@ class Runner:
             self._find_fault(now)
         status = self.machine.status(now)
         status["resolved"] = self._forwarding.target is not None
-        status["fault"] = self._fault
+        status["fault"] = self.machine.fault or status.get("fault")
         if lateness := sorted(self._lateness):
             p50, p99 = (round(1000 * lateness[len(lateness) * p // 100], 3) for p in (50, 99))
             status["timer_lateness_ms"] = {"p50": p50, "p99": p99}
@@ -184,8 +183,14 @@ class Runner:
         if not machine.outbox:
             return
         outbox, machine.outbox = machine.outbox, []
-        for number, address, packets in outbox:
-            if address is None:
+        for transmit in outbox:
+            number, address, packets = transmit
+            if type(transmit) is SizeProbes:
+                if address is None:
+                    self._forwarding.probe(number, packets)
+                else:
+                    self._listener.probe(packets, address)
+            elif address is None:
                 self._forwarding.send(number, packets)
             else:
                 self._listener.send(packets, address)
@@ -207,7 +212,7 @@ class Runner:
             or (onward and f"nothing gets through to --forward: {onward}")
             or (back and f"no reply gets through: {back}")
         )
-        if bool(fault) != bool(self._fault):
+        if bool(fault) != bool(self.machine.fault):
             topic, text = ("fault", f"not ready: {fault}") if fault else ("mended", "ready again")
             self.machine.notice(topic, text, now)
-        self._fault = fault
+        self.machine.fault = fault

@@ -23,7 +23,7 @@ class Sealer:
         self.counter = 0
         self._encrypt = cipher.encrypt
         self._session = session
-        self._growth = 4 if isinstance(cipher, Checksum) else SEAL_SIZE
+        self.growth = 4 if isinstance(cipher, Checksum) else SEAL_SIZE
 
     def seal(self, kind: int, bodies: list[bytes], salt: bytes = b"") -> list[bytes]:
         """The packets for these bodies, or none once the counter is spent: it must not wrap."""
@@ -31,7 +31,7 @@ class Sealer:
         if first + len(bodies) > LAST_COUNTER:
             return []
         self.counter += len(bodies)
-        route, growth = kind << 24 | self._session, self._growth + len(salt)
+        route, growth = kind << 24 | self._session, self.growth + len(salt)
         pack, encrypt, join = NONCE.pack, self._encrypt, b"".join
         return [
             join((_BEFORE_NONCE, nonce, salt, encrypt(nonce, body, None)))

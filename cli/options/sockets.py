@@ -8,9 +8,6 @@ from ...channel.net.address import Address, is_multicast
 from ...channel.net.options import SocketOptions, check_fwmark, interface_index
 from ..parser import checked, integer
 
-DONT_FRAGMENT = False
-"""For nodes that find each hop's packet size themselves. Others need IP to fragment for them."""
-
 
 class NodeSockets(NamedTuple):
     tunnel: SocketOptions
@@ -63,7 +60,7 @@ def node_sockets(args: argparse.Namespace) -> NodeSockets:
         multicast_interface=args.multicast_interface, multicast_ttl=args.multicast_ttl
     )
     return NodeSockets(
-        tunnel=both._replace(dscp=args.dscp, fwmark=args.fwmark, dont_fragment=DONT_FRAGMENT),
+        tunnel=both._replace(dscp=args.dscp, fwmark=args.fwmark),
         application=both._replace(to_application=True),
     )
 

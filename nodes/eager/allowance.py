@@ -35,7 +35,7 @@ class Allowance:
         self.capped = False
         """Whether the last refusal was the cap's, and not the queue's."""
         self._connection, self._bottleneck = connection, connection.path.bottleneck
-        self._yielded = self._repaired = -math.inf
+        self._yielded = -math.inf
 
     def grant(self, count: int, packets: int, size: int, now: float) -> int:
         """How many of `count` repairs may leave now, each of so many bodies of that size."""
@@ -56,7 +56,6 @@ class Allowance:
         connection.counts.repair_bytes += (wire_bytes := connection.counts.wire_bytes - before)
         connection.path.repair_bytes += wire_bytes
         self._bottleneck.sent_repair(now)
-        self._repaired = now
         return counter
 
     def withhold(self, packets: int, now: float) -> None:
@@ -66,9 +65,6 @@ class Allowance:
 
     def is_yielding(self, now: float) -> bool:
         return now < self._yielded + YIELDING_MEMORY
-
-    def has_repaired_lately(self, now: float) -> bool:
-        return now < self._repaired + 1.0
 
     def _headers(self) -> int:
         connection = self._connection

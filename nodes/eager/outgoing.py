@@ -54,7 +54,7 @@ class Outgoing:
         self._deadline = terms.deadline_us / 1e6
         self._allowance = Allowance(connection, terms.max_overhead)
         self._grouper = Grouper(self._allowance, self._on_parity_withheld)
-        self._overflow = OverflowTest(connection.path.losses)
+        self._overflow = OverflowTest(connection.path)
         parts = (terms, connection, self._allowance, self._grouper)
         acknowledged = connection.acknowledger is not None
         self._copier = Resender(*parts, self._overflow) if acknowledged else Responder(*parts)
@@ -161,7 +161,7 @@ class Outgoing:
         resending = terms.resend
         if isinstance(copier, Resender):
             resending = copier.is_in_time
-            self._overflow.review(self._allowance.has_repaired_lately(now), now)
+            self._overflow.review(now)
             self._tuned, self._patience = self._fit_parity(resending, now)
         if self._overflow.holding_back and terms.promised:
             connection.complain(Cause.NARROWER_THAN_PROMISE, now)

@@ -6,18 +6,28 @@ to the test: parity and guesses stop for a moment, and stay stopped if fewer rec
 """
 
 import math
+from operator import sub
+from typing import NamedTuple
 
-from ..path.losses import LossHistory
+from ..path.path import Path
 
 PERIOD, FEWEST_RECORDS = 0.4, 40
-HEAVY_LOSS, MANY_MISSED = 0.08, 0.02
+HEAVY_LOSS, HEAVY_REPAIR, MANY_MISSED = 0.08, 0.08, 0.02
 FIRST_PAUSE, LONGEST_PAUSE = 20.0, 320.0
 
 
+class _Counts(NamedTuple):
+    packets: int = 0
+    lost: int = 0
+    lost_in_outages: int = 0
+    sent_bytes: int = 0
+    repair_bytes: int = 0
+
+
 class OverflowTest:
-    def __init__(self, losses: LossHistory) -> None:
+    def __init__(self, path: Path) -> None:
         self.holding_back = False
-        self._losses, self._counted = losses, (0, 0, 0)
+        self._path, self._counted = path, _Counts()
         self._records = self._missed = 0
         self._counts_from = self._period_ends = self._decision_holds_until = -math.inf
         self._pause = FIRST_PAUSE
@@ -30,21 +40,19 @@ class OverflowTest:
             self._records += records
             self._missed += missed
 
-    def review(self, repairing: bool, now: float) -> None:
-        """`repairing` says whether there has been any repair to hold back."""
-        if not repairing and not self.holding_back:
-            self._counts_from = now
+    def review(self, now: float) -> None:
         if now < self._period_ends or self._records < FEWEST_RECORDS:
             return
-        missed, overflowing = self._missed / self._records, self._loss_looks_like_overflow()
-        self._records = self._missed = 0
-        self._period_ends = now + PERIOD
+        missed, period = self._missed / self._records, self._end_period(now)
+        overflowing = period.lost > max(HEAVY_LOSS * period.packets, 2 * period.lost_in_outages)
         if self.holding_back:
             self._worse_periods = self._worse_periods + 1 if missed > max(self._bad_periods) else 0
             if now >= self._decision_holds_until:
                 self._change(now, holding_back=False, for_seconds=0)
             elif self._worse_periods >= 2 or missed > 2 * max(self._bad_periods):
                 self._change(now, holding_back=False, for_seconds=self._pause)
+        elif period.repair_bytes < HEAVY_REPAIR * period.sent_bytes:
+            self._bad_periods, self._counts_from = [], now  # these misses are not repair's doing
         elif overflowing and missed > MANY_MISSED:
             self._bad_periods = [*self._bad_periods[-1:], missed]
             if len(self._bad_periods) == 2 and now >= self._decision_holds_until:
@@ -53,16 +61,17 @@ class OverflowTest:
         else:
             self._bad_periods.clear()
 
-    def _loss_looks_like_overflow(self) -> bool:
-        losses = self._losses
-        before, self._counted = (
-            self._counted,
-            (losses.packets, losses.lost, losses.lost_in_lasting_runs),
+    def _end_period(self, now: float) -> _Counts:
+        path, losses, before = self._path, self._path.losses, self._counted
+        self._records, self._missed, self._period_ends = 0, 0, now + PERIOD
+        self._counted = _Counts(
+            losses.packets,
+            losses.lost,
+            losses.lost_in_lasting_runs,
+            path.sent_bytes,
+            path.repair_bytes,
         )
-        packets, lost, in_outages = (
-            now - then for now, then in zip(self._counted, before, strict=True)
-        )
-        return lost > HEAVY_LOSS * packets and in_outages < lost / 2
+        return _Counts(*map(sub, self._counted, before))
 
     def _change(self, now: float, holding_back: bool, for_seconds: float) -> None:
         self.holding_back, self._decision_holds_until = holding_back, now + for_seconds

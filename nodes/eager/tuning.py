@@ -31,8 +31,6 @@ def fit_groups(losses: LossHistory, demand: Demand) -> GroupShape:
     scatter, loss = losses.scattered_share, losses.share
     for_outages = min(MOST_FOR_OUTAGES, PARITY_FOR_LOSS * loss)
     affordable = min(1.0, max(USUAL_PARITY, for_outages, PARITY_FOR_LOSS * scatter))
-    if demand.max_overhead is not None:
-        affordable = min(affordable, max(0.01, demand.max_overhead / _HEADERS))
 
     spacing, rounds, accepted = SHORTEST_SPACING, USUAL_MAX_MEMBERS, ACCEPTED_LOSS
     if losses.has_outages:
@@ -44,6 +42,8 @@ def fit_groups(losses: LossHistory, demand: Demand) -> GroupShape:
         # A large group loses more to an outage that is too long, so scatter must matter beside it.
         accepted = max(accepted, (loss - scatter) / 10)
 
+    if demand.max_overhead is not None:  # the allowance then leaves some groups bare
+        affordable = min(affordable, demand.max_overhead / _HEADERS)
     offered = int(demand.rate * (demand.window - spacing)) + 1
     parities, most_members = 1, USUAL_MAX_MEMBERS
     while True:

@@ -22,6 +22,7 @@ class Conditions:
     """Of the way from this node. What has not been measured lately is None."""
 
     protection: Protection = Protection()
+    max_packet: int | None = None
     round_trip: float | None = None
     queue: float | None = None
     loss: float | None = None
@@ -31,6 +32,7 @@ class Conditions:
             "round_trip_ms": _rounded(self.round_trip, 1000, 2),
             "queue_ms": _rounded(self.queue, 1000, 2),
             "loss": _rounded(self.loss, 1, 4),
+            "max_packet": self.max_packet,
             "protection": str(self.protection),
             "resending": self.protection.resending,
             "parity": round(self.protection.parity, 3),

@@ -42,6 +42,7 @@ _HOP_GAUGES = {
     "round_trip_ms": ("round_trip_seconds", "The hop's round trip", 1000),
     "queue_ms": ("queue_seconds", "How long this node's packets queue on the hop", 1000),
     "loss": ("loss_ratio", "The share of this node's packets that the hop has lately lost", 1),
+    "max_packet": ("max_packet_bytes", "The largest UDP payload in use on the hop", 1),
     "resending": ("resending", "1 while this node resends what the hop loses", 1),
     "parity": ("parity_ratio", "Parity that this node plans for each unit of data", 1),
     "yielding": ("yielding", "1 while repair is left out, so that it does not crowd the data", 1),
@@ -69,6 +70,9 @@ class Metrics(Collector):
             yield GaugeMetricFamily("burstline_sessions", "Open sessions", status["sessions"])
             yield GaugeMetricFamily(
                 "burstline_connected", "1 unless the next node is silent", status["connected"]
+            )
+            yield GaugeMetricFamily(
+                "burstline_fault", "1 while the status has a fault", bool(status["fault"])
             )
             yield from self._hop_metrics(status["hops"])
             warnings = GaugeMetricFamily(

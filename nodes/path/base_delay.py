@@ -4,7 +4,8 @@ The path's own delay is the least that has been seen. That must also rise when t
 and must not when a queue stands, or repair would go on feeding it. So it rises in three ways only:
 
 - The clocks drift. The round trip does not, and no queue is longer than the round trip's excess.
-- The delay jumps, and stays level even while repair rests. A queue takes time to fill, and drains.
+- The delay jumps, and stays level even while repair rests. A queue takes time to fill, and then
+  it either drains or overflows.
 - It creeps, slowly, while no repair is being sent.
 """
 
@@ -12,8 +13,12 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
+from .flight import Outcome
+
 WINDOW = 0.2
 LEVEL_WINDOWS = 3
+OVERFLOW = 0.08
+"""A rise in the share of packets that are lost outside outages."""
 CREEP = 0.001
 """Seconds a second, for a short queue. A long one is believed for longer."""
 
@@ -24,6 +29,8 @@ class _Window:
     before: float = math.inf  # the highest that the windows just before it came down to
     queue: float = math.inf  # the least of each
     round_trip: float = math.inf
+    packets: int = 0
+    dropped: int = 0
     jump: float = 0.0  # the largest rise from one sample to the next
 
 
@@ -37,10 +44,11 @@ class BaseDelay:
         self.last_repair = -math.inf
         self._noticeable = noticeable
         self._one_way = self._round_trip = self._last_queue = math.inf
+        self._usual_drops = 0.0  # their share, while there is no queue
         self._window = _Window(-math.inf)
         self._windows: deque[_Window] = deque(maxlen=LEVEL_WINDOWS + 1)
 
-    def queue(self, one_way: float, round_trip: float, now: float) -> float:
+    def queue(self, one_way: float, round_trip: float, outcome: Outcome, now: float) -> float:
         """`one_way` may be off by any constant."""
         if now >= self._window.began + WINDOW:
             self._end_window(now)
@@ -51,6 +59,9 @@ class BaseDelay:
         window.queue = min(window.queue, queue)
         window.round_trip = min(window.round_trip, round_trip)
         window.jump = max(window.jump, queue - self._last_queue)
+        window.packets += outcome.packets
+        if outcome.losses:
+            window.dropped += sum(run.packets for run in outcome.losses if not run.lasted)
         self._last_queue = queue
         return queue
 
@@ -58,10 +69,12 @@ class BaseDelay:
         ended, self._window = self._window, _Window(now)
         if ended.queue == math.inf:
             return
+        if len(self._windows) > LEVEL_WINDOWS and self._windows[0].queue < self._noticeable:
+            self._usual_drops += (_drop_share([self._windows[0]]) - self._usual_drops) / 8
         self._windows.append(ended)
         raised = self._raised_since_a_jump()
         self.may_have_stepped = 0 < len(raised) < LEVEL_WINDOWS
-        if len(raised) == LEVEL_WINDOWS and self._are_level(raised):
+        if len(raised) == LEVEL_WINDOWS and self._are_level(raised) and not self._overflow(raised):
             self._one_way += min(window.queue for window in raised)
             self._round_trip = min(window.round_trip for window in raised)
             self._windows.clear()
@@ -85,3 +98,11 @@ class BaseDelay:
     def _are_level(self, windows: list[_Window]) -> bool:
         queues = [window.queue for window in windows]
         return max(queues) - min(queues) < self._noticeable / 2
+
+    def _overflow(self, windows: list[_Window]) -> bool:
+        return _drop_share(windows) > 1.5 * self._usual_drops + OVERFLOW
+
+
+def _drop_share(windows: list[_Window]) -> float:
+    packets = sum(window.packets for window in windows)
+    return sum(window.dropped for window in windows) / max(1, packets)

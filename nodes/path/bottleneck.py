@@ -61,7 +61,7 @@ class Bottleneck:
     ) -> None:
         """`came` is when the outcome's newest packet did, on the receiver's clock."""
         newest, steps = outcome.newest, self._base.steps
-        sample = self._base.queue(came - newest.time, round_trip, now)
+        sample = self._base.queue(came - newest.time, round_trip, outcome, now)
         if self._base.steps > steps:  # what looked like a queue was a longer route
             self.capacity, self._stalled = math.inf, -math.inf
         elif sample - newest.expected_wait > self._stall:

@@ -19,6 +19,8 @@ class Batch:
     count: int
     time: float
     wire_bytes: float
+    largest: int
+    """The size of one packet."""
     expected_wait: float
     """In the bottleneck's queue, for the last of them."""
 
@@ -30,6 +32,7 @@ class Outcome:
     newest: Batch
     packets: int = 0
     delivered_bytes: float = 0.0
+    largest_crossed: int = 0
     longest_pause: float = 0.0
     """Between the sending of two of them."""
     losses: list[LossRun] = field(default_factory=list)
@@ -57,6 +60,10 @@ class Flight:
             self._last_settled = batch.time
             if batch.first >= ack.oldest:
                 outcome.packets += batch.count
+                if batch.largest > outcome.largest_crossed and not ack.missing(
+                    batch.first, batch.count
+                ):
+                    outcome.largest_crossed = batch.largest
             outcome.delivered_bytes += batch.wire_bytes
         for gap in ack.gaps:
             if gap.stop > settled[0].first:
@@ -69,9 +76,11 @@ class Flight:
             batch = batches.popleft()
             if (rest := batch.first + batch.count - newest - 1) > 0:
                 size = batch.wire_bytes * rest / batch.count
-                batches.appendleft(Batch(newest + 1, rest, batch.time, size, batch.expected_wait))
+                batches.appendleft(
+                    Batch(newest + 1, rest, batch.time, size, batch.largest, batch.expected_wait)
+                )
                 batch.count, batch.wire_bytes = batch.count - rest, batch.wire_bytes - size
-                batch.expected_wait = 0.0  # it was reckoned for the last of the whole batch
+                batch.expected_wait, batch.largest = 0.0, 0  # they hold for the whole batch
             taken.append(batch)
         return taken
 

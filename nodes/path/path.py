@@ -9,6 +9,7 @@ from .bottleneck import Bottleneck
 from .flight import Batch, Flight
 from .losses import LossHistory
 from .round_trip import RoundTrip
+from .size_search import SizeSearch
 
 
 class Path:
@@ -18,7 +19,7 @@ class Path:
         self, port: int, address: SocketAddress | None, deadline: float, jitter: float
     ) -> None:
         """Without an address, it leads to `--forward`."""
-        self.port, self.address = port, address
+        self.port, self.address, self.sizes = port, address, SizeSearch()
         self.round_trip, self.losses = RoundTrip(), LossHistory()
         self.bottleneck = Bottleneck(deadline, jitter)
         self.ack_delay = USUAL_DELAYS[0]
@@ -26,17 +27,19 @@ class Path:
         self.sent_bytes = self.repair_bytes = 0  # the first includes the second
         self._flight = Flight()
 
-    def sent(self, first: int, count: int, wire_bytes: int, now: float) -> None:
+    def sent(self, first: int, packets: list[bytes], wire_bytes: int, now: float) -> None:
         """Packets that will be acknowledged, by the counter of the first."""
         self.sent_bytes += wire_bytes
         wait = self.bottleneck.sent(wire_bytes, now)
-        self._flight.add(Batch(first, count, now, wire_bytes, wait))
+        self.sizes.sent(largest := max(map(len, packets)))
+        self._flight.add(Batch(first, len(packets), now, wire_bytes, largest, wait))
 
     def take_ack(self, ack: Ack, now: float) -> None:
         self.ack_delay, self.last_ack = ack.max_delay, now
         if (outcome := self._flight.settle(ack)) is not None:
             round_trip = max(0.0, now - outcome.newest.time - ack.held)
             self.round_trip.add(round_trip)
+            self.sizes.crossed(outcome.largest_crossed)
             self.losses.add(outcome.packets, outcome.losses, now)
             self.bottleneck.measure(outcome, ack.came, round_trip, self._flight.batches, now)
 

@@ -5,24 +5,34 @@ from typing import Any
 
 from ...channel.net.address import SocketAddress
 from ...channel.wire.handshake import Ciphers
-from ...channel.wire.packet import ACK, BEAT, REQUEST, Rejected
+from ...channel.wire.packet import (
+    ACK,
+    BEAT,
+    HEADER_SIZE,
+    MIN_PACKET,
+    PROBE,
+    PROBE_ANSWER,
+    REQUEST,
+    Rejected,
+)
 from ..monitoring.conditions import Conditions, Protection
 from ..path.ack import Ack
 from ..path.acknowledger import Acknowledger
 from ..path.path import Path
-from .events import BeatReceived, Feedback, Received
+from ..path.size_search import Probe, ProbeEcho
+from .events import BeatReceived, Event, Feedback, Probed, Received
 from .hop import Hop
 from .messages import Beat, Extensions, Hello, News, PacketCounts, Request, Tally
 from .settings import Journal
 from .terms import EagerTerms
 from .trouble import Cause, Trouble
 
-WORN = 1 << 28
-"""After this many packets a session is replaced, long before a counter or a key gives out."""
+WORN, WORN_PACKET_SIZE = 1 << 28, 2048
+"""A session is replaced after so many packets, or fewer larger ones: RFC 9001's limit for a key."""
 
 TROUBLE_MEMORY = 5.0
 _DRAIN_MARGIN = 3.0
-_CONTROL = (BEAT, ACK, REQUEST)
+_CONTROL = frozenset((BEAT, ACK, PROBE, PROBE_ANSWER, REQUEST))
 """These are never acknowledged."""
 
 
@@ -43,6 +53,7 @@ class Connection:
         self.hop, self.number, self.hello = hop, number, hello
         self.max_packet, terms = hello.max_packet, hello.terms
         self.path = Path(port, address, terms.deadline_us / 1e6, terms.jitter_us / 1e6)
+        self._probes, self._echo = Extensions.PROBES in hello.extensions, ProbeEcho()
         self.counts, self.drops = hop.counts, hop.machine.drops
         self.journal: Journal | None = None if hop.settings.journal is None else self._note
         self.heard = self.opened = now
@@ -65,11 +76,30 @@ class Connection:
 
     @property
     def worn(self) -> bool:
-        return max(self._sealer.counter, self._opener.expected) > WORN
+        packets = max(self._sealer.counter, self._opener.expected)
+        return packets * max(self.max_packet, WORN_PACKET_SIZE) > WORN * WORN_PACKET_SIZE
 
     @property
     def incoming(self) -> PacketCounts:
         return PacketCounts(self._opener.expected - self._opener.erased, self._opener.erased)
+
+    @property
+    def own_limit(self) -> int:
+        """The largest packet that this hop is known to carry from here."""
+        return max(self.path.sizes.limit, MIN_PACKET) if self._probes else self.max_packet
+
+    def confirm(self, now: float) -> None:
+        """The whole path is open. Until then, `max_packet` may be lowered."""
+        if self._probes:
+            ceiling = min(self.hello.ceiling, self.hop.settings.max_packet)
+            self.path.sizes.start(self.max_packet, ceiling, now)
+
+    def review(self, now: float) -> None:
+        """Once a second."""
+        if self._probes and not self.closing:
+            self.path.sizes.review(now)
+            if not self.path.sizes.limit:
+                self.complain(Cause.PACKETS_TOO_LARGE, now)
 
     def drain(self, now: float) -> None:
         """The source sends no more. Stay for as long as a datagram or its reply can take."""
@@ -80,9 +110,10 @@ class Connection:
     def send(self, kind: int, bodies: list[bytes], now: float) -> int:
         """Returns the first packet's counter, by which acknowledgements name it."""
         first, path = self._sealer.counter, self.path
-        wire_bytes = self.hop.transmit(path.port, path.address, self._sealer.seal(kind, bodies))
+        packets = self._sealer.seal(kind, bodies)
+        wire_bytes = self.hop.transmit(path.port, path.address, packets, kind == PROBE)
         if wire_bytes and self.acknowledger is not None and kind not in _CONTROL:
-            path.sent(first, len(bodies), wire_bytes, now)
+            path.sent(first, packets, wire_bytes, now)
         return first
 
     def count_sent(self, datagrams: int, payload_bytes: int) -> None:
@@ -114,14 +145,15 @@ class Connection:
                 self.acknowledger.received(newest, opener.erased - erased, now)
         return bodies
 
-    def read(
-        self, kind: int, bodies: list[bytes], now: float
-    ) -> Received | Feedback | BeatReceived:
+    def read(self, kind: int, bodies: list[bytes], now: float) -> Event:
         """Raises Rejected."""
         if kind not in _CONTROL:
             return Received(self, kind, bodies)
         if kind == BEAT:
             return BeatReceived(self, self._take_beat(bodies[-1], now))
+        if kind in (PROBE, PROBE_ANSWER):
+            self._take_probes(kind, bodies, now)
+            return Probed(self)
         if (kind == ACK) != (self.acknowledger is not None):
             raise Rejected
         if kind == REQUEST:
@@ -133,11 +165,18 @@ class Connection:
         return Feedback(self, ack)
 
     def wake(self) -> float:
-        return math.inf if self.acknowledger is None else self.acknowledger.due
+        if self.acknowledger is None:
+            return self.path.sizes.due
+        return min(self.acknowledger.due, self.path.sizes.due)
 
     def tick(self, now: float) -> None:
         if self.acknowledger is not None and self.acknowledger.due <= now:
             self.send(ACK, [self.acknowledger.make(now).pack()], now)
+        if self.path.sizes.due <= now:
+            probes = self.path.sizes.next_round(self.path.round_trip.recent, now)
+            framing = HEADER_SIZE + self._sealer.growth
+            bodies = [probe.pack().ljust(probe.size - framing, b"\0") for probe in probes]
+            self.send(PROBE, bodies, now)
 
     def complain(self, cause: Cause, now: float, of_this_hop: bool = True) -> None:
         self._troubled[Trouble(cause, self.hop.number * of_this_hop)] = now
@@ -153,10 +192,25 @@ class Connection:
         path, measured = self.path, now < self.path.last_ack + TROUBLE_MEMORY
         return Conditions(
             self.protection,
+            max_packet=self.max_packet,
             round_trip=path.round_trip.recent if path.round_trip.recent < math.inf else None,
             queue=path.bottleneck.queue if measured else None,
             loss=path.losses.recent.share if measured else None,
         )
+
+    def _take_probes(self, kind: int, bodies: list[bytes], now: float) -> None:
+        sizes = self.path.sizes
+        for probe in map(Probe.unpack, bodies):
+            if kind == PROBE_ANSWER:
+                before = sizes.limit
+                sizes.take_answer(probe, now)
+                if sizes.limit not in (0, before, self.max_packet):
+                    self.hop.machine.notices.append(
+                        f"hop {self.hop.number} carries packets of up to {sizes.limit} bytes, "
+                        f"an MTU of {sizes.limit + self.hop.header_bytes(self.path.address)}"
+                    )
+            elif answer := self._echo.take(probe):
+                self.send(PROBE_ANSWER, [answer.pack()], now)
 
     def _take_beat(self, body: bytes, now: float) -> Tally:
         beat = Beat.unpack(body)

@@ -13,6 +13,7 @@ WINDOW = 8
 """In looks."""
 TALLY_LAG = 2
 """Looks by which the count of lost datagrams may trail that of erased packets."""
+BARREN_LOOKS = 3
 FEWEST_LOST, WORSE_BY = 10, 1.1
 
 
@@ -34,11 +35,15 @@ class Diagnosis:
         self._connection, self._ledger = connection, ledger
         self._fixed = isinstance(connection.hello.terms, FixedTerms)
         self._sent = _Sent(connection.opened, 0, 0)
-        self._full_looks = 0
+        self._full_looks = self._barren_looks = self._arrived = self._lost = 0
         self._received: deque[_Received] = deque(maxlen=WINDOW + TALLY_LAG + 1)
 
     def look(self, now: float) -> None:
         connection = self._connection
+        if self._ledger is not None and not self._ledger.is_superseded:
+            self._look_at_arrivals(self._ledger, now)
+            if connection.hop.machine.fault:
+                connection.complain(Cause.END_NOT_READY, now, of_this_hop=False)
         if connection.acknowledger is None:
             if not self._fixed:
                 connection.complain(Cause.OLD_NEIGHBOUR, now)
@@ -48,6 +53,17 @@ class Diagnosis:
         settled = now > connection.opened + TALLY_LAG + connection.hello.terms.deadline_us / 1e6
         if self._fixed and self._ledger is not None and settled and not self._ledger.is_superseded:
             self._look_at_loss(self._ledger, now)
+
+    def _look_at_arrivals(self, ledger: Ledger, now: float) -> None:
+        """Whatever the cause, and until something does arrive."""
+        account = ledger.account
+        if (arrived := ledger.delivered) != self._arrived:
+            self._arrived, self._barren_looks = arrived, 0
+        elif account.lost > self._lost:
+            self._barren_looks += 1
+        self._lost = account.lost
+        if self._barren_looks >= BARREN_LOOKS:
+            self._connection.complain(Cause.NOTHING_ARRIVES, now, of_this_hop=False)
 
     def _look_at_width(self, now: float) -> None:
         connection, bottleneck = self._connection, self._connection.path.bottleneck

@@ -34,6 +34,13 @@ class BeatReceived:
 
 
 @dataclass(slots=True)
+class Probed:
+    """The connection has seen to it, and may want to be woken."""
+
+    connection: "Connection"
+
+
+@dataclass(slots=True)
 class Called:
     """A caller waits for its WELCOME. It is told again for each HELLO."""
 
@@ -61,4 +68,4 @@ class Evicted:
     number: int
 
 
-Event = Received | Feedback | BeatReceived | Called | Connected | Nudged | Evicted
+Event = Received | Feedback | BeatReceived | Probed | Called | Connected | Nudged | Evicted

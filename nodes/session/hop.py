@@ -1,7 +1,7 @@
 """A node's end of one hop, which all its sessions on that hop share."""
 
 from ...channel.net.address import SocketAddress, header_bytes, show
-from ...channel.net.machine import Machine, Transmit
+from ...channel.net.machine import Machine, SizeProbes, Transmit
 from ...channel.wire.packet import VERSION
 from ..monitoring.counts import HopCounts
 from .settings import Settings
@@ -19,11 +19,13 @@ class Hop:
         self.number, self.machine, self.settings = number, machine, settings
         self.counts = HopCounts()
 
-    def transmit(self, port: int, address: SocketAddress | None, packets: list[bytes]) -> int:
+    def transmit(
+        self, port: int, address: SocketAddress | None, packets: list[bytes], probing: bool = False
+    ) -> int:
         """Returns their bytes on the wire."""
         if not packets:
             return 0
-        self.machine.outbox.append(Transmit(port, address, packets))
+        self.machine.outbox.append((SizeProbes if probing else Transmit)(port, address, packets))
         wire_bytes = sum(map(len, packets)) + self.header_bytes(address) * len(packets)
         self.counts.sent_packets += len(packets)
         self.counts.wire_bytes += wire_bytes

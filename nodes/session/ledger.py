@@ -74,6 +74,7 @@ class Ledger:
 
     def __init__(self, account: Account, serial: int, deadline: float) -> None:
         self.account, self._serial, self._deadline = account, serial, deadline
+        self.delivered = 0
         self._last_due = -math.inf
 
     @property
@@ -85,6 +86,7 @@ class Ledger:
         account, counts = self.account, self.account.counts
         for receipt in receipts:
             count, delay = receipt.datagrams, max(0.0, now - receipt.birth)
+            self.delivered += count
             counts.delivered += count
             counts.late += count * (delay > self._deadline)
             counts.delays[bisect_left(DELAY_EDGES, delay)] += count

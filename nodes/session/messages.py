@@ -21,7 +21,8 @@ class Extensions(IntFlag):
 
     NONE = 0
     ACKS = 1
-    ALL = ACKS
+    PROBES = 2
+    ALL = ACKS | PROBES
 
     @classmethod
     def from_wire(cls, field: object) -> "Extensions":
@@ -40,14 +41,18 @@ class Hello(NamedTuple):
     max_packet: int
     terms: Terms
     extensions: Extensions = Extensions.NONE
+    ceiling: int = 0
+    """What `max_packet` would be, had no hop been found to carry less."""
 
     def pack(self) -> bytes:
         fields = [self.hop, self.source, self.serial, self.max_packet, self.terms.to_wire()]
-        return pack_head([*fields, *self.extensions.to_wire()])
+        return pack_head(
+            [*fields, self.extensions.value, self.ceiling] if self.extensions else fields
+        )
 
     @classmethod
     def unpack(cls, body: bytes) -> "Hello":
-        (hop, source, serial, max_packet, terms, extensions), _ = split_body(body, 6)
+        (hop, source, serial, max_packet, terms, extensions, ceiling), _ = split_body(body, 7)
         return cls(
             whole(hop, 1, 2),
             whole(source, 0, _LARGEST),
@@ -55,6 +60,7 @@ class Hello(NamedTuple):
             whole(max_packet, MIN_PACKET, MAX_PACKET),
             terms_from_wire(terms),
             Extensions.from_wire(extensions),
+            whole(ceiling or 0, 0, MAX_PACKET),
         )
 
 
@@ -113,6 +119,8 @@ class News(NamedTuple):
     troubles: frozenset[Trouble] = frozenset()
     hop_before: PacketCounts = PacketCounts()
     """A relay's counts of the hop on which this beat came."""
+    max_packet: int = MAX_PACKET
+    """The largest that all those hops carry, in either direction."""
 
 
 class Beat(NamedTuple):
@@ -127,19 +135,20 @@ class Beat(NamedTuple):
         fields: list[object] = [self.clock, self.echo, *self.tally]
         if self.news is not None:
             troubles = [number for trouble in sorted(self.news.troubles) for number in trouble]
-            fields += [troubles, *self.news.hop_before]
+            fields += [troubles, *self.news.hop_before, self.news.max_packet]
         return pack_head(fields).ljust(_SHORTEST_BEAT, b"\0")
 
     @classmethod
     def unpack(cls, body: bytes) -> "Beat":
-        fields, _ = split_body(body, 9)
-        clock, echo, position, datagrams, closing, earlier, troubles, received, erased = fields
+        fields, _ = split_body(body, 10)
+        clock, echo, position, datagrams, closing, earlier, troubles, received, erased, size = (
+            fields
+        )
         tally = Tally(_count(position), _count(datagrams), bool(closing), _count(earlier))
         news = None
         if troubles is not None:
-            news = News(
-                troubles_from_wire(troubles), PacketCounts(_count(received), _count(erased))
-            )
+            counts = PacketCounts(_count(received), _count(erased))
+            news = News(troubles_from_wire(troubles), counts, whole(size, MIN_PACKET, MAX_PACKET))
         return cls(_count(clock), None if echo is None else _count(echo), tally, news)
 
 

@@ -17,7 +17,7 @@ from .calling import CallingSide
 from .connection import Connection
 from .diagnosis import Diagnosis
 from .ledger import Accounts
-from .reporter import Reporter, describe_trouble, troubles, worst_conditions
+from .reporter import Reporter, describe_trouble, fault, troubles, worst_conditions
 
 SWEEP_INTERVAL = 1.0
 FLUSH_MARGIN = 0.3
@@ -110,9 +110,14 @@ class Node(Machine, Generic[AnySession]):
                 self.remove(session, now)
         self.accounts.settle(now)
         for session in self.sessions.values():
-            for diagnosis in session.diagnoses.values():
+            for connection, diagnosis in session.diagnoses.items():
+                connection.review(now)
                 diagnosis.look(now)
+            self.schedule(session)
         self._reporter.report(self._open_connections(), self.hops, now)
+
+    def longest_hold(self) -> float:
+        return max((s.deadline for s in self.sessions.values()), default=super().longest_hold())
 
     def stop(self, now: float) -> float:
         self.stopping = True
@@ -136,6 +141,7 @@ class Node(Machine, Generic[AnySession]):
                 str(hop): counts.snapshot() | worst_conditions(connections, hop, now).snapshot()
                 for hop, counts in self.hops.items()
             },
+            "fault": fault(connections, now),
             "warnings": [describe_trouble(trouble) for trouble in troubles(connections, now)],
             "drops": dict(self.drops),
         }

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..monitoring.conditions import Conditions
-from .connection import Connection
-from .trouble import Trouble
+from .connection import TROUBLE_MEMORY, Connection
+from .trouble import Cause, Trouble
 
 QUIET_SECONDS = 5.0
 """Between two lines on one hop's conditions."""
@@ -28,6 +28,14 @@ def troubles(connections: Iterable[Connection], now: float) -> list[Trouble]:
     return sorted(
         {trouble for c in connections for trouble in c.troubles(now) | c.heard_troubles(now)}
     )
+
+
+def fault(connections: list[Connection], now: float) -> str | None:
+    """A node that carries any session's datagrams has none, whatever becomes of the others."""
+    dead = Trouble(Cause.NOTHING_ARRIVES, 0)
+    heard = [each for each in connections if now < each.heard + TROUBLE_MEMORY]
+    failing = {each.hello.source for each in heard if dead in troubles([each], now)}
+    return str(dead) if failing and failing == {each.hello.source for each in heard} else None
 
 
 def describe_trouble(trouble: Trouble) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from ...channel.wire.packet import Rejected, whole
+from ...channel.wire.packet import MIN_PACKET, Rejected, whole
 
 _MOST_TROUBLES = 32
 
@@ -17,6 +17,9 @@ class Cause(IntEnum):
     CAP_BELOW_PROMISE = 3
     PARITY_FILLS_LINK = 4
     WORSE_THAN_BARE = 5
+    PACKETS_TOO_LARGE = 6
+    NOTHING_ARRIVES = 7
+    END_NOT_READY = 8
 
 
 _USE_EAGER = "give the source only --deadline-ms, for eager mode, which fits its repair to the link"
@@ -35,6 +38,12 @@ _TEXTS = {
     f"stream without it; {_USE_EAGER}",
     Cause.WORSE_THAN_BARE: "fixed mode is losing more datagrams than the bare links would, as "
     f"their loss is past its promise; {_USE_EAGER}",
+    Cause.PACKETS_TOO_LARGE: f"not even packets of {MIN_PACKET} bytes cross unfragmented, and a "
+    "node cannot make them smaller; raise the link's MTU",
+    Cause.NOTHING_ARRIVES: "the nodes hear each other, but none of the datagrams that are sent "
+    "arrives; look for a filter on the path, or try a smaller --max-packet",
+    Cause.END_NOT_READY: "the source or the destination is not ready, and may be unable to reach "
+    "its application; its own log and /ready say why",
 }
 
 

@@ -3,7 +3,7 @@
 import itertools
 
 import pytest
-from burstline.channel.net.machine import LISTEN
+from burstline.channel.net.machine import FORWARD, LISTEN
 from burstline.channel.wire import seal
 from burstline.nodes.session import connection
 from rig import BOTH_MODES, Rig, link
@@ -209,6 +209,23 @@ def test_a_relay_that_asks_nothing_is_not_unanswered(terms):
     del rig.hosts["source"]
     rig.wait(5)
     assert rig.relay.status(rig.now)["connected"]
+
+
+def test_replies_do_not_hide_that_the_way_to_the_destination_is_cut(terms):
+    rig = Rig(terms)
+    rig.stream(1)
+    rig.links["relay", "destination"].cut(60, rig.now)
+    for _ in range(50):
+        rig.send([b"reply"], rig.EXIT, ("destination", FORWARD))
+        rig.wait(0.1)
+    assert rig.source.hops[1].delivered > 40 and rig.relay.unanswered(rig.now)
+
+
+def test_an_end_that_is_not_ready_is_heard_of_at_the_other(terms):
+    rig = Rig(terms)
+    rig.destination.fault = "nothing listens"
+    rig.wait(3)
+    assert rig.warnings("source") == {("end_not_ready", None)}
 
 
 @pytest.mark.parametrize("name", NODES)

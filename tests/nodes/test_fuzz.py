@@ -7,7 +7,7 @@ import fuzz
 import pytest
 from burstline.channel.wire import packet
 
-KINDS = [1, 2, 3, 4, 5, 8, 9, 10, 11, 12, 16, 128]
+KINDS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 16, 128]
 
 
 @pytest.mark.parametrize("way_in", [0, fuzz.THROUGH_STAGES, fuzz.THROUGH_NODES])

@@ -12,7 +12,7 @@ from burstline.channel.net import sockets
 from burstline.channel.net.alarm import run_loop
 from burstline.channel.net.delivery import Delivery
 from burstline.channel.net.drop_log import DropLog
-from burstline.channel.net.options import SocketOptions
+from burstline.channel.net.options import SocketOptions, unfragmented
 from burstline.channel.net.port import Port, Side
 from burstline.channel.net.receiving import receive
 from burstline.channel.net.send_queue import Room
@@ -136,15 +136,15 @@ def test_what_waits_keeps_its_order_and_what_passes_a_bound_is_counted(network, 
         (("::", 0, 0, 0), "::ffff:192.0.2.2"),
     ],
 )
-def test_a_socket_that_does_not_fragment_counts_what_is_too_long(network, local, remote):
+def test_probes_alone_are_never_fragmented(network, local, remote):
     near, far = network.add("near"), network.add("far")
-    sock = near.call(sockets.open_socket, local, False, True, SocketOptions(dont_fragment=True))
-    packets = [bytes(size) for size in (1600, 1600, 1400, 1400, 9)]
+    sock = near.call(sockets.open_socket, local)
     with far.udp_socket("::", 5000) as receiver:
-        drops, log = send_through(sock, [packets], (remote, 5000))
-        assert [len(receiver.recv(9999)) for _ in range(3)] == [1400, 1400, 9]
-    assert drops == {"send_failed": 2} and "1600 bytes to" in log and "too long" in log
-    assert near.counters("Ip")["FragCreates"] == 0
+        with unfragmented(sock), pytest.raises(OSError, match="too long"):
+            sock.sendto(bytes(1600), (remote, 5000))
+        assert near.counters("Ip")["FragCreates"] == 0
+        drops, _ = send_through(sock, [[bytes(1600)] * 2], (remote, 5000))
+        assert [len(receiver.recv(9999)) for _ in range(2)] == [1600, 1600] and not drops
 
 
 @pytest.mark.parametrize("local", [("127.0.0.1", 0), ("::1", 0, 0, 0)], ids=["v4", "v6"])

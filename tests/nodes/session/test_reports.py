@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import pytest
+from burstline.channel.proxy.shape_spec import parse_capacity
 from burstline.nodes.monitoring.metrics import Metrics
 from burstline.nodes.session.messages import Extensions
 from prometheus_client.parser import text_string_to_metric_families
@@ -73,6 +74,16 @@ def test_fixed_mode_says_at_every_node_when_it_does_harm(hops, cause, hop):
         each.start_over(link())
     rig.stream(20, rate=200)
     assert not any(map(rig.warnings, NODES))
+
+
+def test_a_queue_that_a_stall_fills_at_once_is_not_taken_for_a_longer_route():
+    rig = Rig(fixed(), link(delay_ms=20))
+    rig.stream(2, rate=200)
+    rig.links["source", "relay"].set_capacity(
+        parse_capacity("steps:0kbit:200ms,1970kbit:60s"), 50_000
+    )
+    rig.stream(8, rate=200)
+    assert ("parity_fills_link", 1) in rig.warnings("source")
 
 
 @pytest.mark.parametrize(
