@@ -5,6 +5,7 @@ from pathlib import Path
 
 from burstline.channel.net.address import parse_address
 from burstline.channel.net.resolver import Resolver
+from burstline.channel.net.runner import Wiring
 from burstline.channel.net.sockets import listen_at
 from burstline.channel.wire.keys import read_key
 from burstline.cli.options.terms import terms_from_flags
@@ -16,7 +17,10 @@ if __name__ == "__main__":
     terms, settings = terms_from_flags(sys.argv[1]), Settings(read_key(Path(sys.argv[2])))
     relay, *entries = map(parse_address, sys.argv[3:])
     serve(
-        [Service(Source(settings, terms), listen_at(at), Resolver(relay)) for at in entries],
+        [
+            Service(Source(settings, terms), Wiring([listen_at(at)], [Resolver(relay)]))
+            for at in entries
+        ],
         None,
         {},
     )

@@ -4,7 +4,6 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ..lab.watch import SENDS_ON
 from ..nodes.session.terms import FixedTerms, Terms
 from .output import print_table
 
@@ -12,7 +11,6 @@ Status = Mapping[str, Any]
 
 _HOP_COUNTS = ("received", "erased", "repaired", "late", "lost")
 _REPAIR_COUNTS = ("resent", "withheld")
-_RECEIVES = {"relay": "1", "destination": "2"}
 
 
 def hop_report(
@@ -22,19 +20,20 @@ def hop_report(
 
     `warnings` are those seen on the way. One about the whole path is listed under each hop.
     """
-    before = {status["role"]: status.get("hops") for status in earlier}
+    before = {_place(status): status.get("hops") for status in earlier}
     hops: dict[str, dict[str, Any]] = {}
 
     def gained(status: Status, hop: str, key: str) -> int:
-        start = before.get(status["role"])
+        start = before.get(_place(status))
         return int(status["hops"][hop][key] - (start[hop][key] if start else 0))
 
     for status in statuses:
-        if hop := _RECEIVES.get(status["role"]):
+        role, *own = _place(status)
+        if role in ("relay", "destination"):
+            hop = own[0]
             hops.setdefault(hop, {}).update({key: gained(status, hop, key) for key in _HOP_COUNTS})
-        if (hop := SENDS_ON.get(status["role"])) and (
-            payload := gained(status, hop, "payload_bytes")
-        ):
+        if role in ("source", "relay") and (payload := gained(status, own[-1], "payload_bytes")):
+            hop = own[-1]
             sent, counts = status["hops"][hop], hops.setdefault(hop, {})
             counts["overhead"] = round(gained(status, hop, "wire_bytes") / payload - 1, 4)
             counts |= {key: gained(status, hop, key) for key in _REPAIR_COUNTS if key in sent}
@@ -45,6 +44,11 @@ def hop_report(
             if warning not in (listed := hops.setdefault(hop, {}).setdefault("warnings", [])):
                 listed.append(warning)
     return dict(sorted(hops.items()))
+
+
+def _place(status: Status) -> tuple[str, ...]:
+    """A node's role, and then its hops."""
+    return status["role"], *status.get("hops", ())
 
 
 def total_overhead_report(statuses: Mapping[str, Status]) -> dict[str, float]:

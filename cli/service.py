@@ -10,17 +10,16 @@ import signal
 import socket
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import UsageError
-from ..channel.net.address import Address, parse_address
+from ..channel.net.address import Address, parse_address, show
 from ..channel.net.alarm import run_loop
 from ..channel.net.machine import Machine
-from ..channel.net.options import PLAIN, SocketOptions
 from ..channel.net.process import READY
-from ..channel.net.resolver import Resolver
-from ..channel.net.runner import Runner
-from ..channel.net.sockets import describe_cut_buffers
+from ..channel.net.runner import Runner, Wiring
+from ..channel.net.sockets import describe_cut_buffers, enlarge_buffers
 from .output import add_json_option
 from .parser import checked
 
@@ -31,21 +30,16 @@ log = logging.getLogger("burstline")
 
 address = checked(parse_address)
 
-_THIS_HOST = ("localhost", "127.0.0.1", "0.0.0.0", "::")
+_THIS_HOST = {"localhost", "127.0.0.1", "0.0.0.0", "::"}
 
 
 class Service(NamedTuple):
     machine: Machine
-    listener: socket.socket
-    forward: Resolver
-    options: SocketOptions = PLAIN
-    """Of the sockets that send to `forward`."""
+    wiring: Wiring
 
 
-def add_service_options(parser: argparse.ArgumentParser, listen: str, forward: str) -> None:
+def add_service_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--listen", type=address, required=True, metavar="A", help=listen)
-    add("--forward", type=address, required=True, metavar="A", help=forward)
     add(
         "--metrics",
         type=address,
@@ -56,13 +50,17 @@ def add_service_options(parser: argparse.ArgumentParser, listen: str, forward: s
     add_json_option(parser)
 
 
-def check_service_options(args: argparse.Namespace) -> None:
+def check_service_options(
+    args: argparse.Namespace, listens: Sequence[Address], forwards: Sequence[Address]
+) -> None:
     if args.control and args.metrics is None:
         raise UsageError("--control is served at --metrics; give that too")
-    local = args.forward.host in _THIS_HOST
-    same_host = args.listen.host == args.forward.host or (local and args.listen.host in _THIS_HOST)
-    if same_host and args.listen.port == args.forward.port:
-        raise UsageError("--listen and --forward are the same, so packets would circle; change one")
+    for listen, forward in product(listens, forwards):
+        same_host = listen.host == forward.host or {listen.host, forward.host} <= _THIS_HOST
+        if same_host and listen.port == forward.port:
+            raise UsageError(
+                "--listen and --forward are the same, so packets would circle; change one"
+            )
 
 
 def start_log(name: str, args: argparse.Namespace) -> None:
@@ -110,12 +108,25 @@ async def _serve(
             stack.callback(runner.close)
         if metrics is not None:
             stack.push_async_callback((await web.serve(runners[0], metrics, controls)).cleanup)
-        listening = Address(*services[0].listener.getsockname()[:2])
-        ready = f"{READY} {listening}, forwarding to {services[0].forward.name}"
-        for line in [*describe_cut_buffers(services[0].listener), *remarks, ready]:
+        for line in [*_cut_buffers(services[0].wiring), *remarks, _ready(services[0].wiring)]:
             log.info(line)
         await signalled.wait()
         signalled.clear()
         with contextlib.suppress(TimeoutError):  # a second signal cuts the flush short
             await asyncio.wait_for(signalled.wait(), max(runner.stop() for runner in runners))
     return runners[0].status()
+
+
+def _cut_buffers(wiring: Wiring) -> list[str]:
+    if wiring.listeners:
+        return describe_cut_buffers(wiring.listeners[0])
+    with socket.socket(type=socket.SOCK_DGRAM) as sample:
+        enlarge_buffers(sample)
+        return describe_cut_buffers(sample)
+
+
+def _ready(wiring: Wiring) -> str:
+    listening = ", ".join(show(listener.getsockname()) for listener in wiring.listeners)
+    near = f"a line to {wiring.call.name}" if wiring.call else listening
+    forwards = ", ".join(str(forward.name) for forward in wiring.forwards)
+    return f"{READY} {near}, forwarding to {forwards or 'destinations that --call it'}"

@@ -30,7 +30,7 @@ def describe_terms(terms: Terms) -> dict[str, Any]:
         "longest": longest_burst(terms),
     }
     if isinstance(terms, EagerTerms):
-        outages = [terms.outage1_us / 1000, terms.outage2_us / 1000] if terms.promised else None
+        outages = [each / 1000 for each in terms.for_hops(2).outages_us] if terms.promised else None
         return common | {"promised": outages, "max_overhead": terms.max_overhead}
     code = terms.code
     return common | {
@@ -70,13 +70,13 @@ def _eager_terms(order: Order, last: EagerTerms) -> EagerTerms:
         terms = EagerTerms.self_tuning(deadline, last.jitter_us)
         return replace(terms, resend=last.resend, max_overhead=last.max_overhead)
     first, second = (_microseconds(order, f"outage{hop}_ms", 0, MAX_DEADLINE_US) for hop in (1, 2))
-    return replace(last, outage1_us=first, outage2_us=second, deadline_us=deadline, promised=True)
+    return replace(last, outages_us=(first, second), deadline_us=deadline, promised=True)
 
 
 def _in_other_mode(terms: Terms) -> Terms:
     if isinstance(terms, FixedTerms):
-        return EagerTerms(terms.b1 * terms.slot_us, terms.b2 * terms.slot_us, terms.deadline_us)
-    outages = (terms.outage1_us, terms.outage2_us)
+        return EagerTerms((terms.b1 * terms.slot_us, terms.b2 * terms.slot_us), terms.deadline_us)
+    outages = terms.for_hops(2).outages_us
     return plan_fixed(outages, terms.deadline_us, DEFAULT_JITTER_US["fixed"], Traffic())
 
 

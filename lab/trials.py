@@ -77,12 +77,13 @@ def _eager(
 
     for members1, members2, parities in _GROUPS_FOR_TWO_HOPS if two_hops else _GROUPS_FOR_ONE_HOP:
         with contextlib.suppress(UsageError):
-            terms = EagerTerms(0, 0, deadline_us, jitter_us, parities)
+            terms = EagerTerms((0, 0), deadline_us, jitter_us, parities)
             if members2 is not None:
                 terms = replace(
-                    terms, outage2_us=longest_outage(terms.due_us(2), members2, parities)
+                    terms, outages_us=(0, longest_outage(terms.due_us(2), members2, parities))
                 )
-            yield replace(terms, outage1_us=longest_outage(terms.due_us(1), members1, parities))
+            first = longest_outage(terms.due_us(1), members1, parities)
+            yield replace(terms, outages_us=(first, terms.outages_us[1]))
 
 
 def run_trial(

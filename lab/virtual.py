@@ -2,13 +2,13 @@
 but by its seed, and nothing waits."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from random import Random
 
 from ..channel.net.address import SocketAddress
-from ..channel.net.machine import LISTEN, Machine
+from ..channel.net.machine import FORWARD, LISTEN, Machine
 from ..channel.net.schedule import Schedule
 from ..channel.proxy.link import Impairments, Link
 from ..nodes.destination import Destination
@@ -24,11 +24,22 @@ Application = Callable[[list[bytes], SocketAddress], None]
 class Host:
     """A machine and its sockets. A port's address is the host's name and the port's number."""
 
-    def __init__(self, name: str, machine: Machine, forward: SocketAddress) -> None:
-        self.name, self.machine, self.forward = name, machine, forward
+    def __init__(
+        self,
+        name: str,
+        machine: Machine,
+        forwards: Sequence[SocketAddress],
+        call: SocketAddress | None,
+    ) -> None:
+        self.name, self.machine, self.forwards, self.call = name, machine, forwards, call
         self.clock_rate = 1.0
         self.alarm = math.inf
         self.paused_until = -math.inf
+
+    def target_of(self, port: int) -> SocketAddress:
+        if port == LISTEN and self.call is not None:
+            return self.call
+        return self.forwards[(port - FORWARD) % len(self.forwards)]
 
 
 class Network:
@@ -40,9 +51,15 @@ class Network:
         """By the names of the two hosts. Where there is none, packets pass at once."""
         self._events: Schedule[Callable[[], None]] = Schedule()
 
-    def start(self, name: str, machine: Machine, forward: SocketAddress) -> Host:
+    def start(
+        self,
+        name: str,
+        machine: Machine,
+        *forwards: SocketAddress,
+        call: SocketAddress | None = None,
+    ) -> Host:
         """Any machine that ran under this name is killed."""
-        host = self.hosts[name] = Host(name, machine, forward)
+        host = self.hosts[name] = Host(name, machine, forwards, call)
         self.settle(host)
         return host
 
@@ -69,7 +86,7 @@ class Network:
         machine = host.machine
         outbox, machine.outbox = machine.outbox, []
         for port, address, packets in outbox:
-            self.send(packets, (host.name, port), address or host.forward)
+            self.send(packets, (host.name, port), address or host.target_of(port))
         machine.released_ports.clear()
         wake = max(machine.wake() / host.clock_rate, self.now)
         if wake < host.alarm:
@@ -115,17 +132,18 @@ class VirtualTunnel(Network):
     ) -> None:
         """Replies meet each hop's delay and jitter, and its loss if that is `both_ways`."""
         super().__init__()
-        self.terms = terms
+        self.terms, self._seed = terms, seed
         self.settings = replace(settings or Settings(), entropy=Random(seed).randbytes)
         for near, far, given in (("source", "relay", hop1), ("relay", "destination", hop2)):
-            hop = given or Impairments()
-            there = self.links[near, far] = Link(hop, f"{seed} {near}")
-            self.links[far, near] = there.way_back(
-                Impairments(delay=hop.delay, jitter=hop.jitter), f"{seed} {far} back"
-            )
+            self.join(near, far, given or Impairments())
         self.start_destination()
         self.start_relay()
         self.start_source()
+
+    def join(self, near: str, far: str, hop: Impairments) -> None:
+        there = self.links[near, far] = Link(hop, f"{self._seed} {near}")
+        back = Impairments(delay=hop.delay, jitter=hop.jitter)
+        self.links[far, near] = there.way_back(back, f"{self._seed} {far} back")
 
     def start_source(self) -> None:
         self.source = Source(self.settings, self.terms)

@@ -2,19 +2,22 @@
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..channel.net.address import SocketAddress
 from ..channel.net.flows import FlowTable
 from ..channel.net.machine import FORWARD, LISTEN, Transmit
+from ..channel.wire.packet import session_of, trains
 from .endpoint import Endpoint
 from .session.answering import AnsweringSide
 from .session.connection import Connection
 from .session.diagnosis import Diagnosis
 from .session.events import BeatReceived, Called, Connected, Evicted, Feedback, Probed, Received
-from .session.hop import Hop
+from .session.hello import REGISTRATION, Hello
 from .session.messages import Tally
 from .session.node import Node, Session
+from .session.refusal import Reason, Refusal, objection
+from .session.registration import Registration
 from .session.settings import Settings
 
 MAX_FLOWS = 4096
@@ -46,17 +49,57 @@ class DestinationSession(Session):
 class Destination(Node[DestinationSession]):
     role = "destination"
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__()
-        self._side = AnsweringSide(Hop(2, self, settings))
-        self.sides = (self._side,)
-        self._ports: FlowTable[Flow] = FlowTable(MAX_FLOWS, FORWARD, self.released_ports.append)
+    def __init__(self, settings: Settings, ports: int = 1, calls_as: bytes | None = None) -> None:
+        """It forwards to so many `ports`. With a name, even an empty one, it calls its relay."""
+        super().__init__(settings, usual_hops=(2,))
+        self._registration = None if calls_as is None else Registration(self._hops, calls_as)
+        self.side = self._side = AnsweringSide(self._hops, self._screen, calls_as is not None)
+        self._ports = ports
+        self._flows: FlowTable[Flow] = FlowTable(
+            MAX_FLOWS, FORWARD, self.released_ports.append, ports
+        )
         self._current: dict[int, DestinationSession] = {}  # by source
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
         if port != LISTEN:
             self._take_replies(port, packets, now)
-            return
+        elif self._registration is None:
+            self._take_packets(packets, sender, now)
+        else:
+            for train in trains(packets):
+                if session_of(train[0]) in self._registration.side:
+                    self._registration.receive(train, sender, now)
+                else:
+                    self._take_packets(train, sender, now)
+
+    def wake(self) -> float:
+        if self._registration is None or self.stopping:
+            return super().wake()
+        return min(self._registration.wake(), super().wake())
+
+    def tick(self, now: float) -> None:
+        super().tick(now)
+        if self._registration is not None and not self.stopping:
+            self._registration.tick(now)
+
+    def unanswered(self, now: float) -> bool:
+        return self._registration is not None and self._registration.is_silent(now)
+
+    def status(self, now: float) -> dict[str, Any]:
+        status = super().status(now)
+        status["connected"] &= self._registration is None or self._registration.is_open
+        return status
+
+    def remove(self, session: DestinationSession, now: float) -> None:
+        super().remove(session, now)
+        if self._current.get(session.hello.source) is session:
+            del self._current[session.hello.source]
+
+    def sweep(self, now: float) -> None:
+        super().sweep(now)
+        self._flows.sweep(now)
+
+    def _take_packets(self, packets: list[bytes], sender: SocketAddress, now: float) -> None:
         for event in self._side.receive(packets, sender, now):
             match event:
                 case Received(connection, kind, bodies):
@@ -78,17 +121,13 @@ class Destination(Node[DestinationSession]):
                 case Evicted(number):
                     self.remove(self.sessions[number], now)
 
-    def remove(self, session: DestinationSession, now: float) -> None:
-        super().remove(session, now)
-        if self._current.get(session.hello.source) is session:
-            del self._current[session.hello.source]
-
-    def sweep(self, now: float) -> None:
-        super().sweep(now)
-        self._ports.sweep(now)
+    def _screen(self, number: int, hello: Hello, now: float) -> Refusal | None:
+        if hello.hop == REGISTRATION:
+            return Refusal(Reason.TAKES_NO_CALLS)
+        return objection(hello, hello.hop, self._ports)
 
     def _deliver(self, source: int, flow: int, datagrams: list[bytes], now: float) -> bool:
-        port = self._ports.number(Flow(source, flow), now)
+        port = self._flows.number(Flow(source, flow), now, place=flow % self._ports)
         if port is None:
             self.drops["flow_limit"] += len(datagrams)
             self.notice("flows", f"refusing new flows: {MAX_FLOWS} are open", now)
@@ -97,7 +136,7 @@ class Destination(Node[DestinationSession]):
         return True
 
     def _take_replies(self, port: int, datagrams: list[bytes], now: float) -> None:
-        flow = self._ports.name(port, now)
+        flow = self._flows.name(port, now)
         session = None if flow is None else self._current.get(flow.source)
         if flow is None or session is None or session.endpoint is None or self.stopping:
             self.drops["no_session"] += len(datagrams)
@@ -122,7 +161,7 @@ class Destination(Node[DestinationSession]):
         session.endpoint = Endpoint(
             connection,
             self.accounts.open_ledger(connection),
-            session.terms.backwards(),
+            connection.terms.backwards(),
             partial(self._deliver, source),
         )
         session.diagnoses = {connection: Diagnosis(connection, session.endpoint.ledger)}

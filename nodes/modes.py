@@ -18,10 +18,11 @@ def make_sender(terms: Terms, connection: Connection) -> Sender:
     return EagerSender(terms, connection)
 
 
-def make_forwarder(terms: Terms, inward: Connection, outward: Connection) -> Forwarder:
+def make_forwarder(terms: Terms, hop: int, inward: Connection, outward: Connection) -> Forwarder:
+    """`hop` is that of `inward`, counted from whichever end these datagrams come from."""
     if isinstance(terms, FixedTerms):
         return FixedForwarder(Layout(terms, outward.max_packet), inward, outward)
-    return EagerForwarder(terms, inward, outward)
+    return EagerForwarder(terms, hop, inward, outward)
 
 
 def make_receiver(terms: Terms, connection: Connection) -> Receiver:

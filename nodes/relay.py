@@ -1,35 +1,44 @@
 """The relay: repairs each hop, and protects the next, in both directions.
 
-It keeps no timer for hellos or beats: it passes the source's on, and the answers back.
+It keeps no timer for hellos or beats: it passes the source's on, and the answers back. The next
+node is at `--forward`, or else is a destination that has called, and is found by its name.
 """
 
 import math
+from collections.abc import Iterable
+from typing import Any
 
 from ..channel.net.address import SocketAddress
-from ..channel.net.machine import LISTEN
+from ..channel.net.machine import FORWARD, LISTEN
+from ..channel.wire.packet import session_of, trains
 from .modes import make_forwarder
 from .path.ack import Ack
 from .session.answering import AnsweringSide
 from .session.calling import ANSWER_TIMEOUT, CallingSide
 from .session.connection import Connection
 from .session.diagnosis import Diagnosis
+from .session.dialer import fresh_number
+from .session.directory import Directory
 from .session.events import (
     BeatReceived,
     Called,
     Connected,
+    Event,
     Evicted,
     Feedback,
     Nudged,
     Probed,
     Received,
+    Refused,
 )
-from .session.hop import Hop
+from .session.hello import REGISTRATION, Hello
 from .session.ledger import Ledger
 from .session.messages import News, Request, Tally
 from .session.node import Node, Session
+from .session.refusal import Reason, Refusal
 from .session.settings import Settings
 from .session.stream import Receipt
-from .session.terms import Terms
+from .session.terms import MAX_HOPS, Terms
 
 NUDGE_INTERVAL = 0.05
 
@@ -38,10 +47,10 @@ class Direction:
     """One direction of a session through the relay."""
 
     def __init__(
-        self, terms: Terms, inward: Connection, outward: Connection, ledger: Ledger
+        self, terms: Terms, hop: int, inward: Connection, outward: Connection, ledger: Ledger
     ) -> None:
         self.outward, self.ledger = outward, ledger
-        self.forwarder = make_forwarder(terms, inward, outward)
+        self.forwarder = make_forwarder(terms, hop, inward, outward)
 
     def count(self, receipts: list[Receipt], now: float) -> None:
         if receipts:
@@ -51,9 +60,9 @@ class Direction:
 
 
 class RelaySession(Session):
-    def __init__(self, upstream: Connection) -> None:
+    def __init__(self, upstream: Connection, onward_number: int) -> None:
         super().__init__(upstream)
-        self.upstream = upstream
+        self.upstream, self.onward_number = upstream, onward_number
         self.downstream: Connection | None = None
         self.directions: dict[Connection, Direction] = {}
         """By the connection that each comes in on. Empty until both neighbours are connected."""
@@ -79,57 +88,92 @@ class RelaySession(Session):
 class Relay(Node[RelaySession]):
     role = "relay"
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__()
-        self._upstream = AnsweringSide(Hop(1, self, settings))
-        self._downstream = CallingSide(Hop(2, self, settings))
-        self.sides = (self._upstream, self._downstream)
+    def __init__(self, settings: Settings, forwards: bool = True) -> None:
+        super().__init__(settings, usual_hops=(1, 2))
+        self.side = self._upstream = AnsweringSide(self._hops, self._screen)
+        self._downstream = CallingSide(self._hops, FORWARD if forwards else LISTEN)
+        self._directory = None if forwards else Directory(self._upstream, self._follow_name)
+        self._onward: dict[int, RelaySession] = {}  # by their numbers on the next hop
         self._asking_since, self._last_asked = math.inf, -math.inf
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
-        side = self._upstream if port == LISTEN else self._downstream
-        for event in side.receive(packets, sender, now):
-            match event:
-                case Received(connection, kind, bodies):
-                    self._carry(connection, kind, bodies, now)
-                case Feedback(connection, message):
-                    self._take_feedback(connection, message, now)
-                case BeatReceived(connection, tally):
-                    self._pass_beat(connection, tally, now)
-                case Called(connection):
-                    self._pass_hello(connection, now)
-                case Probed(connection):
-                    self.schedule(self.sessions[connection.number])
-                case Connected(connection) if side is self._downstream:
-                    self._pass_welcome(connection)
-                case Connected(connection):
-                    self._open_directions(self.sessions[connection.number], now)
-                case Nudged(number):
-                    self._pass_nudge(self.sessions[number], now)
-                case Evicted(number):
-                    self.remove(self.sessions[number], now)
+        if self._directory is None:
+            side = self._upstream if port == LISTEN else self._downstream
+            self._handle(side, side.receive(packets, sender, now), now)
+            return
+        for train in trains(packets):  # both neighbours send to one port
+            side = self._downstream if session_of(train[0]) in self._onward else self._upstream
+            self._handle(side, side.receive(train, sender, now), now)
 
     def unanswered(self, now: float) -> bool:
         return now - self._asking_since > ANSWER_TIMEOUT > now - self._last_asked
 
-    def _carry(self, inward: Connection, kind: int, bodies: list[bytes], now: float) -> None:
-        if session := self._heard_on(inward, len(bodies)):
-            direction = session.directions[inward]
+    def remove(self, session: RelaySession, now: float) -> None:
+        super().remove(session, now)
+        self._downstream.forget(session.onward_number)
+        del self._onward[session.onward_number]
+
+    def sweep(self, now: float) -> None:
+        super().sweep(now)
+        if self._directory is not None:
+            self._directory.sweep(now)
+
+    def status(self, now: float) -> dict[str, Any]:
+        names = {} if self._directory is None else {"names": self._directory.names(now)}
+        return super().status(now) | names
+
+    def _handle(
+        self, side: AnsweringSide | CallingSide, events: Iterable[Event], now: float
+    ) -> None:
+        sessions = self.sessions if side is self._upstream else self._onward
+        for event in events:
+            if self._directory is not None and self._directory.take(event, now):
+                self.start_sweeping(now)
+                continue
+            match event:
+                case Received(connection, kind, bodies):
+                    self._carry(sessions[connection.number], connection, kind, bodies, now)
+                case Feedback(connection, message):
+                    self._take_feedback(sessions[connection.number], connection, message, now)
+                case BeatReceived(connection, tally):
+                    self._pass_beat(sessions[connection.number], connection, tally, now)
+                case Probed(connection):
+                    self.schedule(sessions[connection.number])
+                case Called(connection):
+                    self._pass_hello(connection, now)
+                case Connected(connection) if side is self._downstream:
+                    self._pass_welcome(sessions[connection.number], connection)
+                case Connected(connection):
+                    self._open_directions(sessions[connection.number], now)
+                case Refused(number, refusal):
+                    self._asking_since = math.inf
+                    self._upstream.pass_refusal(sessions[number].upstream, refusal)
+                case Nudged(number):
+                    self._pass_nudge(sessions[number], now)
+                case Evicted(number):
+                    self.remove(sessions[number], now)
+
+    def _carry(
+        self, session: RelaySession, inward: Connection, kind: int, bodies: list[bytes], now: float
+    ) -> None:
+        if direction := self._direction(session, inward, len(bodies)):
             direction.count(direction.forwarder.receive(kind, bodies, now), now)
             self.schedule(session)
 
-    def _take_feedback(self, outward: Connection, message: Ack | Request, now: float) -> None:
-        if session := self._heard_on(outward, 1):
-            inward = session.directions[outward].outward
+    def _take_feedback(
+        self, session: RelaySession, outward: Connection, message: Ack | Request, now: float
+    ) -> None:
+        if opposite := self._direction(session, outward, 1):
             if outward is session.downstream and isinstance(message, Ack):
                 self._asking_since = math.inf
-            session.directions[inward].forwarder.take_feedback(message, now)
+            session.directions[opposite.outward].forwarder.take_feedback(message, now)
             self.schedule(session)
 
-    def _pass_beat(self, inward: Connection, tally: Tally, now: float) -> None:
-        if not (session := self._heard_on(inward, 1)):
+    def _pass_beat(
+        self, session: RelaySession, inward: Connection, tally: Tally, now: float
+    ) -> None:
+        if not (direction := self._direction(session, inward, 1)):
             return
-        direction = session.directions[inward]
         direction.ledger.expect(tally, now)
         troubles = inward.news.troubles | inward.troubles(now) | direction.outward.troubles(now)
         size = min(inward.news.max_packet, inward.own_limit, direction.outward.own_limit)
@@ -143,36 +187,54 @@ class Relay(Node[RelaySession]):
         if direction.outward.worn:
             self._pass_nudge(session, now)
 
-    def _heard_on(self, connection: Connection, packets: int) -> RelaySession | None:
-        """Its session, unless the source has yet to confirm that."""
-        session = self.sessions[connection.number]
+    def _direction(
+        self, session: RelaySession, inward: Connection, packets: int
+    ) -> Direction | None:
+        """None, and the packets are dropped, if the source has yet to confirm the session."""
         if not session.directions:
             self.drops["unknown_session"] += packets
-            return None
-        return session
+        return session.directions.get(inward)
+
+    def _screen(self, number: int, hello: Hello, now: float) -> Refusal | None:
+        directory, earlier = self._directory, self.sessions.get(number)
+        if hello.hop == REGISTRATION:
+            return directory.screen(hello, now) if directory else Refusal(Reason.TAKES_NO_CALLS)
+        if earlier and earlier.hello.source == hello.source and earlier.hello.hop < hello.hop:
+            return Refusal(Reason.LOOP, hello.hop)
+        if hello.hop == MAX_HOPS:
+            return Refusal(Reason.TOO_MANY_RELAYS)
+        if directory is not None and directory.address_of(hello.name, now) is None:
+            return Refusal(Reason.UNKNOWN_NAME)
+        return None
 
     def _pass_hello(self, upstream: Connection, now: float) -> None:
-        if upstream.number not in self.sessions:
-            self.add(RelaySession(upstream), now)
-            self._downstream.call(upstream.number, upstream.hello)
-        if self.sessions[upstream.number].downstream is None:
-            self._downstream.say_hello(upstream.number)
-            self._ask(now)
-        else:
+        hello, directory, number = upstream.hello, self._directory, upstream.number
+        if (session := self.sessions.get(number)) is None:
+            if directory is not None:  # on one port, only their numbers tell the two hops apart
+                number = fresh_number(self._hops.settings.entropy, self._upstream, self._onward)
+            session = self._onward[number] = RelaySession(upstream, number)
+            self.add(session, now)
+            self._downstream.call(number, hello._replace(hop=hello.hop + 1))
+        if session.downstream is not None:
             self._upstream.welcome(upstream)
+            return
+        address = directory.address_of(hello.name, now) if directory else None
+        self._downstream.say_hello(session.onward_number, address)
+        self._ask(now)
 
-    def _pass_welcome(self, downstream: Connection) -> None:
-        session = self.sessions[downstream.number]
-        session.downstream, session.upstream.max_packet = downstream, downstream.max_packet
+    def _pass_welcome(self, session: RelaySession, downstream: Connection) -> None:
+        session.downstream, upstream = downstream, session.upstream
+        upstream.max_packet, upstream.path_hops = downstream.max_packet, downstream.path_hops
         self._asking_since, self.ever_answered = math.inf, True
-        self._upstream.welcome(session.upstream)
+        self._upstream.welcome(upstream)
 
     def _open_directions(self, session: RelaySession, now: float) -> None:
-        up, down, terms = session.upstream, session.downstream, session.terms
+        up, down = session.upstream, session.downstream
         assert down is not None  # the source could not have connected without its WELCOME
+        terms, there, back = up.terms, up.hello.hop, up.path_hops - up.hello.hop
         session.directions = {
-            up: Direction(terms, up, down, self.accounts.open_ledger(up)),
-            down: Direction(terms.backwards(), down, up, self.accounts.open_ledger(down)),
+            up: Direction(terms, there, up, down, self.accounts.open_ledger(up)),
+            down: Direction(terms.backwards(), back, down, up, self.accounts.open_ledger(down)),
         }
         session.diagnoses = {up: Diagnosis(up), down: Diagnosis(down)}
         up.confirm(now)
@@ -184,10 +246,15 @@ class Relay(Node[RelaySession]):
             session.next_nudge = now + NUDGE_INTERVAL
             self._upstream.nudge(session.number, session.upstream.path.address)
 
+    def _follow_name(self, name: bytes, address: SocketAddress) -> None:
+        """If another destination is there now, it will nudge these sessions."""
+        for session in self.sessions.values():
+            if session.hello.name == name and session.downstream is not None:
+                session.downstream.path.address = address
+
     def _ask(self, now: float) -> None:
         afresh = now - self._last_asked > ANSWER_TIMEOUT
         self._asking_since, self._last_asked = now if afresh else min(self._asking_since, now), now
         if self.unanswered(now):
-            self.notice(
-                "silent", "the destination does not answer; is it running at --forward?", now
-            )
+            where = "at --forward" if self._directory is None else "still"
+            self.notice("silent", f"the destination does not answer; is it running {where}?", now)

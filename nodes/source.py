@@ -5,32 +5,33 @@ new terms, and moves over once the whole path has welcomed it. The old one then 
 """
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..channel.net.address import SocketAddress
 from ..channel.net.flows import FlowTable
-from ..channel.net.machine import LISTEN, Transmit
+from ..channel.net.machine import FORWARD, LISTEN, Transmit
 from ..channel.wire.packet import MAX_DATAGRAM
 from .endpoint import Endpoint
 from .session.backlog import Backlog
 from .session.calling import ANSWER_TIMEOUT, CallingSide
 from .session.connection import Connection
 from .session.diagnosis import Diagnosis
+from .session.dialer import RETRY_INTERVAL, SLOW_RETRY_INTERVAL, Dialer
 from .session.events import BeatReceived, Connected, Feedback, Nudged, Probed, Received
-from .session.hop import Hop
-from .session.messages import Hello, Tally
+from .session.hello import Hello
+from .session.messages import Tally
 from .session.node import Node, Session
 from .session.settings import Settings
-from .session.terms import Terms
+from .session.terms import Terms, count_hops
 
 MAX_FLOWS = 1024
 MAX_DRAINING = 16
 BEAT_INTERVAL = 1.0
-RETRY_INTERVAL = 0.11
-SLOW_RETRY_INTERVAL = 0.27
-"""After a second without an answer. Neither is a round number, so neither keeps step with loss."""
-CALL_SECONDS = 8.0
+
+
+class Application(NamedTuple):
+    port: int
+    address: SocketAddress
 
 
 class SourceSession(Session):
@@ -68,44 +69,33 @@ class SourceSession(Session):
         self.endpoint.close(now)
 
 
-@dataclass
-class Call:
-    """A session that awaits its WELCOME."""
-
-    number: int
-    began: float
-    next_hello: float
-
-
 class Source(Node[SourceSession]):
     role = "source"
 
-    def __init__(self, settings: Settings, terms: Terms) -> None:
-        super().__init__()
+    def __init__(self, settings: Settings, terms: Terms, ports: int = 1, name: bytes = b"") -> None:
+        """It listens on so many `ports`. `name` picks a destination that calls its relay."""
+        super().__init__(settings, usual_hops=(1,))
         self.terms = terms
         self.current: SourceSession | None = None
-        self._settings = settings
-        self._side = CallingSide(Hop(1, self, settings))
-        self.sides = (self._side,)
-        self._name = int.from_bytes(settings.entropy(7))
+        self._settings, self._ports, self._name = settings, ports, name
+        self.side = side = CallingSide(self._hops, FORWARD)
+        self._dialer = Dialer(side, self._make_hello, settings.entropy)
+        self._identity = int.from_bytes(settings.entropy(7))
         self._max_packet = self._ceiling = settings.max_packet
         """What it asks for, and what the nodes would grant if every hop carried it."""
-        self._calls = 0
-        self._call: Call | None = None
-        self._first_call = math.inf
-        self._flows: FlowTable[SocketAddress] = FlowTable(MAX_FLOWS)
+        self._flows: FlowTable[Application] = FlowTable(MAX_FLOWS, ports=ports)
         self._backlog = Backlog(self.drops)
 
     def change_terms(self, terms: Terms, now: float) -> None:
         """Datagrams keep the old terms until the path has agreed to the new, so none is lost."""
         self.terms = terms
-        self._begin_call(now)
+        self._dialer.dial(now)
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
-        if port == LISTEN:
-            self._take_datagrams(packets, sender, now)
+        if port <= LISTEN:
+            self._take_datagrams(packets, Application(port, sender), now)
             return
-        for event in self._side.receive(packets, sender, now):
+        for event in self.side.receive(packets, sender, now):
             match event:
                 case Received(connection, kind, bodies):
                     session = self.sessions[connection.number]
@@ -128,32 +118,31 @@ class Source(Node[SourceSession]):
                     self._call_again(now)
 
     def wake(self) -> float:
-        if self._call is not None:
-            return min(self._call.next_hello, super().wake())
-        return super().wake() if self._calls else -math.inf
+        return min(self._dialer.next_hello, super().wake())
 
     def can_wait(self) -> float:
         return 0.0 if self.current is None else self.current.endpoint.sender.can_wait()
 
     def tick(self, now: float) -> None:
         super().tick(now)
-        if not self._calls:
-            self._begin_call(now)
-        if self._call is not None and now >= self._call.next_hello:
-            self._say_hello(self._call, now)
+        if now >= self._dialer.next_hello:
+            self._dialer.tick(now)
+            self._backlog.expire(now)
+            if self.unanswered(now):
+                text = "no answer; are the node at --forward and those beyond it running?"
+                self.notice("silent", text, now)
 
     def sweep(self, now: float) -> None:
         super().sweep(now)
         self._flows.sweep(now)
-        if self.current is not None and (self.unanswered(now) or self.current.connection.worn):
+        if self.current is not None and (self._is_silent(now) or self.current.connection.worn):
             self._call_again(now)
 
     def unanswered(self, now: float) -> bool:
-        since = self._first_call if self.current is None else self.current.asking_since
-        return now - since > ANSWER_TIMEOUT
+        return self._is_silent(now) and not self._hops.recent_refusal(now)
 
     def stop(self, now: float) -> float:
-        self._hang_up()
+        self._dialer.hang_up()
         if self.current is not None:
             self.current.retire(now)
             self.schedule(self.current)
@@ -165,15 +154,19 @@ class Source(Node[SourceSession]):
 
     def status(self, now: float) -> dict[str, Any]:
         status = super().status(now)
-        status["connected"] = status["connected"] and self.current is not None
+        status["connected"] = self.current is not None and not self._is_silent(now)
         in_force = self.terms if self.current is None else self.current.terms
         status["session"] = None if self.current is None else self.current.number
         status["flags"] = in_force.flags()
         status["next_flags"] = None if in_force == self.terms else self.terms.flags()
         return status
 
-    def _take_datagrams(self, datagrams: list[bytes], sender: SocketAddress, now: float) -> None:
-        flow = self._flows.number(sender, now)
+    def _is_silent(self, now: float) -> bool:
+        since = self._dialer.first_call if self.current is None else self.current.asking_since
+        return now - since > ANSWER_TIMEOUT
+
+    def _take_datagrams(self, datagrams: list[bytes], sender: Application, now: float) -> None:
+        flow = self._flows.number(sender, now, place=LISTEN - sender.port)
         if flow is None:
             self.drops["flow_limit"] += len(datagrams)
             self.notice("flows", f"refusing new applications: {MAX_FLOWS} are sending", now)
@@ -194,12 +187,12 @@ class Source(Node[SourceSession]):
         if application is None:
             self.drops["no_flow"] += len(replies)
             return False
-        self.outbox.append(Transmit(LISTEN, application, replies))
+        self.outbox.append(Transmit(application.port, application.address, replies))
         return True
 
     def _fit_packet_size(self, now: float) -> None:
         """A session has one size, so another size takes another session."""
-        if self.current is None or self._call is not None:
+        if self.current is None or self._dialer.is_calling:
             return
         connection = self.current.connection
         size = min(connection.own_limit, connection.news.max_packet)
@@ -208,55 +201,33 @@ class Source(Node[SourceSession]):
             self._call_again(now)
 
     def _call_again(self, now: float) -> None:
-        if self._call is None and not self.stopping:
-            self._begin_call(now)
+        if not self._dialer.is_calling and not self.stopping:
+            self._dialer.dial(now)
 
-    def _begin_call(self, now: float) -> None:
-        self._hang_up()
-        self._calls += 1
-        self._first_call = min(self._first_call, now)
-        while (number := int.from_bytes(self._settings.entropy(3))) in self.sessions:
-            pass
-        hello = Hello(1, self._name, self._calls, self._max_packet, self.terms)
-        if self._max_packet < self._ceiling:
-            hello = hello._replace(ceiling=self._ceiling)
-        self._side.call(number, hello)
-        self._call = Call(number, now, now)
-
-    def _hang_up(self) -> None:
-        if self._call is not None:
-            self._side.forget(self._call.number)
-            self._call = None
-
-    def _say_hello(self, call: Call, now: float) -> None:
-        if now - call.began > CALL_SECONDS:  # its number may be taken at the relay
-            self._begin_call(now)
-            return
-        self._side.say_hello(call.number)
-        call.next_hello = now + (RETRY_INTERVAL if now - call.began < 1 else SLOW_RETRY_INTERVAL)
-        self._backlog.expire(now)
-        if self.unanswered(now):
-            self.notice(
-                "silent", "no answer; are the relay at --forward and its destination running?", now
-            )
+    def _make_hello(self, serial: int) -> Hello:
+        hello = Hello(1, self._identity, serial, self._max_packet, self.terms)
+        ceiling = self._ceiling if self._max_packet < self._ceiling else 0
+        return hello._replace(ceiling=ceiling, ports=self._ports, name=self._name)
 
     def _move_to(self, connection: Connection, now: float) -> None:
         ledger = self.accounts.open_ledger(connection)
-        endpoint = Endpoint(connection, ledger, connection.hello.terms, self._deliver)
+        endpoint = Endpoint(connection, ledger, connection.terms, self._deliver)
         if self.current is not None:
             endpoint.succeed(self.current.endpoint, now)
             self.current.retire(now)
             self.schedule(self.current)
         if len(self.sessions) > MAX_DRAINING:
             self.remove(next(iter(self.sessions.values())), now)
-        self.current, self._call = SourceSession(endpoint, now), None
+        self.current = SourceSession(endpoint, now)
+        self._dialer.answered()
         self.add(self.current, now)
         self.current.tick(now)
         connection.confirm(now)
         self.ever_answered = True
         if self._max_packet == self._settings.max_packet:
             self._ceiling = connection.max_packet
-        text = f"connected, with packets of up to {connection.max_packet} bytes"
+        over = f"over {count_hops(connection.path_hops)}{connection.caveat}"
+        text = f"connected, with packets of up to {connection.max_packet} bytes, {over}"
         self.notice(text, text, now)
         if backlog := self._backlog.take():
             waited = f"{len(backlog)} datagrams waited up to {now - backlog[0].since:.2f} s"

@@ -43,6 +43,19 @@ def parse_address(text: str) -> Address:
     return Address(host, int(port))
 
 
+def parse_ports(text: str, most: int) -> list[Address]:
+    """An address whose port may be a range or a list: `host:5000-5001`, `host:5000,6000-6003`."""
+    host, colon, ports = text.rpartition(":")
+    addresses: list[Address] = []
+    for part in ports.split(","):
+        low, dash, high = part.partition("-")
+        first, last = (parse_address(host + colon + port) for port in (low, high if dash else low))
+        if last.port < first.port or len(addresses) + last.port - first.port >= most:
+            raise UsageError(f"give up to {most} ports, with ranges like 5000-5001, not {ports}")
+        addresses += [first._replace(port=port) for port in range(first.port, last.port + 1)]
+    return addresses
+
+
 def _is_host(host: str) -> bool:
     try:
         return bool(host.encode("idna")) and not set(host) & set("[]/ \0")

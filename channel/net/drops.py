@@ -15,7 +15,8 @@ REASONS = {
     "already_repaired": "it came after it had been rebuilt or resent",
     "too_old": "too late to be used, or to be told from a copy",
     "unknown_session": "of a session that this node does not have, as after a restart",
-    "wrong_hop": "from a node that skips the relay",
+    "wrong_hop": "a call over more or fewer hops than its terms allow",
+    "turned_away": "a call for an unknown name, a name that is taken, or other ports",
     "stranger": "sent to a flow's socket by another host than the application's",
     "out_of_order": "after its turn, with --deliver ordered or paced",
     # There is nowhere to send it.

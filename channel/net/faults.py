@@ -1,16 +1,19 @@
 """The ways in which a node's own addresses can keep it from carrying anything."""
 
+from collections.abc import Sequence
+
 from . import sockets
-from .address import Address, SocketAddress, is_wildcard
+from .address import SocketAddress, is_wildcard
+from .forwarding import Forwarding
 
 
-def address_fault(
-    listening: SocketAddress, name: Address, target: SocketAddress | None
-) -> str | None:
-    if sockets.is_gone(listening):
-        return f"{listening[0]}, of --listen, is no longer an address of this machine"
-    if target is not None and _leads_to(target, listening):
-        return f"{name} is this node's own --listen, so packets circle; change one"
+def address_fault(listening: Sequence[SocketAddress], forwards: Sequence[Forwarding]) -> str | None:
+    for address in {each[0]: each for each in listening}.values():
+        if sockets.is_gone(address):
+            return f"{address[0]}, of --listen, is no longer an address of this machine"
+    for forward in forwards:
+        if (target := forward.target) and any(_leads_to(target, each) for each in listening):
+            return f"{forward.name} is this node's own --listen, so packets circle; change one"
     return None
 
 

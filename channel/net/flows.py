@@ -12,30 +12,37 @@ NUMBERS = 1 << 16
 
 class FlowTable(Generic[Name]):
     """Numbers run upwards from `first` and are reused as late as can be, so that a straggling
-    reply finds no flow rather than the wrong one."""
+    reply finds no flow rather than the wrong one.
+
+    With several `ports`, a flow's number less `first`, modulo `ports`, is its port's place.
+    """
 
     def __init__(
-        self, limit: int, first: int = 0, on_forget: Callable[[int], None] | None = None
+        self,
+        limit: int,
+        first: int = 0,
+        on_forget: Callable[[int], None] | None = None,
+        ports: int = 1,
     ) -> None:
-        self._limit, self._first, self._next = limit, first, first
+        self._limit, self._first, self._ports = limit, first, ports
+        self._turn, self._turns = 0, max(NUMBERS // ports, limit)
         self._on_forget = on_forget
         self._numbers: dict[Name, int] = {}
         self._names: dict[int, Name] = {}
         self._last_used: dict[int, float] = {}
         self._next_sweep = 0.0
 
-    def number(self, name: Name, now: float) -> int | None:
+    def number(self, name: Name, now: float, place: int = 0) -> int | None:
         """The flow's number, which is new if the name is. None if the table is full."""
         number = self._numbers.get(name)
         if number is None:
             self.sweep(now)
             if len(self._names) >= self._limit:
                 return None
-            while self._next in self._names:
-                self._step()
-            number = self._numbers[name] = self._next
-            self._names[number] = name
-            self._step()
+            while number is None or number in self._names:
+                number = self._first + self._turn * self._ports + place
+                self._turn = (self._turn + 1) % self._turns
+            self._numbers[name], self._names[number] = number, name
         self._last_used[number] = now
         return number
 
@@ -54,6 +61,3 @@ class FlowTable(Generic[Name]):
             del self._numbers[self._names.pop(number)], self._last_used[number]
             if self._on_forget is not None:
                 self._on_forget(number)
-
-    def _step(self) -> None:
-        self._next = self._next + 1 if self._next + 1 < NUMBERS else self._first

@@ -4,7 +4,7 @@ import logging
 from time import monotonic
 
 from . import sockets
-from .address import SocketAddress, header_bytes, show
+from .address import Address, SocketAddress, show
 from .machine import Machine
 from .options import SocketOptions
 from .port import Port, Side, explain
@@ -52,6 +52,13 @@ class Forwarding:
         if self.target is not None and (port := self.ports.get(number)):
             port.probe(packets, self.target)
 
+    @property
+    def name(self) -> Address:
+        return self._resolver.name
+
+    async def keep_resolved(self) -> None:
+        await self._resolver.follow(lambda: self._machine.unanswered(monotonic()), self.follow_name)
+
     def follow_name(self) -> None:
         addresses = self._resolver.addresses
         if addresses and self.target not in addresses:
@@ -93,7 +100,6 @@ class Forwarding:
 
     def _aim(self, target: SocketAddress) -> None:
         self.target = target
-        self._machine.forward_header_bytes = header_bytes(target)
 
     def _announce(self) -> None:
         if self.target is not None and show(self.target) != self._announced:

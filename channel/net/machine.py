@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 from .address import SocketAddress
 
 LISTEN = 0
-"""The port that is bound to `--listen`."""
+"""The port that is bound to `--listen`, or that sends to `--call`. Further ones count down."""
 
 FORWARD = 1
-"""This port and those above it send to `--forward`, each from a socket of its own."""
+"""This port and those above it send to `--forward`, each from a socket of its own. If that has
+several addresses, they take them in turn."""
 
 NOTICE_INTERVAL = 10.0
 
@@ -18,7 +19,7 @@ NOTICE_INTERVAL = 10.0
 class Transmit(NamedTuple):
     port: int
     address: SocketAddress | None
-    """None on the ports that send to `--forward`."""
+    """None on the ports that send to `--forward` or `--call`."""
     packets: list[bytes]
 
 
@@ -35,9 +36,9 @@ class Machine:
         self.notices: deque[str] = deque(maxlen=64)
         self.drops: Counter[str] = Counter()
         self.forward_header_bytes = 28
-        """What IP and UDP add to a packet for `--forward`. The driver knows, and sets it."""
+        """What IP and UDP add to a packet for the next node. The driver knows, and sets it."""
         self.ever_answered = False
-        """Whether `--forward` has ever proved to be the next node."""
+        """Whether the node that it calls has ever answered."""
         self.fault: str | None = None
         """Why its sockets keep it from carrying anything. The driver knows, and sets it."""
         self._quiet_until: dict[str, float] = {}
@@ -73,7 +74,7 @@ class Machine:
         raise NotImplementedError
 
     def unanswered(self, now: float) -> bool:
-        """Whether `--forward` should have answered by now, and has not."""
+        """Whether the node that it calls should have answered by now, and has not."""
         return False
 
     def notice(self, topic: str, text: str, now: float) -> None:

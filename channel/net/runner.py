@@ -5,14 +5,16 @@ import logging
 import math
 import socket
 from collections import deque
+from collections.abc import Sequence
 from time import monotonic, time
-from typing import Any
+from typing import Any, NamedTuple
 
 from .address import show
 from .alarm import make_alarm
 from .delivery import ONSET, Delivery
 from .drop_log import DropLog
 from .faults import address_fault
+from .forwarding import Forwarding
 from .machine import FORWARD, LISTEN, Machine, SizeProbes
 from .options import PLAIN, SocketOptions
 from .port import Port, Side
@@ -34,33 +36,46 @@ FORWARD_FAULT_LAPSE = 60.0
 """A node that is not ready may be sent nothing more, and could then never show that it is."""
 
 
-class Runner:
-    """`options` are those of the sockets that send to `forward`."""
+class Wiring(NamedTuple):
+    """Where a machine's ports lead."""
 
-    def __init__(
-        self,
-        machine: Machine,
-        listener: socket.socket,
-        forward: Resolver,
-        options: SocketOptions = PLAIN,
-    ) -> None:
-        self.machine, self._resolver = machine, forward
+    listeners: Sequence[socket.socket]
+    forwards: Sequence[Resolver]
+    options: SocketOptions = PLAIN
+    """Of the sockets that send to `forwards`."""
+    call: Resolver | None = None
+    """In place of any listener."""
+    call_options: SocketOptions = PLAIN
+
+
+class Runner:
+    def __init__(self, machine: Machine, wiring: Wiring) -> None:
+        self.machine = machine
         self._loop = asyncio.get_running_loop()
         self._drops = DropLog(machine.drops, log.info)
         # Callers come and go, so a fault on their side holds only while it keeps happening.
         self._back, self._onward = Delivery(lapse=ONSET), Delivery(FORWARD_FAULT_LAPSE)
-        self._listener = Port(LISTEN, listener, self._side(self._back))
-        kind = ToApplication if options.to_application else ToNode
-        self._forwarding = kind(machine, forward, self._side(self._onward), options)
+        near, far = self._side(self._back), self._side(self._onward)
+        self._listeners = [Port(LISTEN - i, sock, near) for i, sock in enumerate(wiring.listeners)]
+        kind = ToApplication if wiring.options.to_application else ToNode
+        self._forwardings = [kind(machine, name, far, wiring.options) for name in wiring.forwards]
+        self._calls = [
+            ToNode(machine, name, near, wiring.call_options, LISTEN)
+            for name in filter(None, [wiring.call])
+        ]
+        self._outlets: list[Forwarding] = [*self._forwardings, *self._calls]
+        self._first_outlets = [
+            *zip([FORWARD], self._forwardings, strict=False),
+            *zip([LISTEN], self._calls, strict=False),
+        ]
         self._alarm, self._alarm_at = make_alarm(self._ring), math.inf
         self._lateness: deque[float] = deque(maxlen=1024)  # of the latest alarms
         self._now = -math.inf  # the latest time that the machine was given
         self._waiting = 0.0  # if not 0, the listener is read only when the alarm rings
         self._stamped: bool | None = None
-        self._forwarding.follow_name()
-        self._resolving = asyncio.create_task(
-            forward.follow(lambda: machine.unanswered(monotonic()), self._forwarding.follow_name)
-        )
+        for outlet in self._outlets:
+            outlet.follow_name()
+        self._resolving = [asyncio.create_task(each.keep_resolved()) for each in self._outlets]
         self._reviewing = self._loop.call_later(REVIEW_INTERVAL, self._review)
         self._closed = False
         self.settle()
@@ -71,10 +86,11 @@ class Runner:
     def status(self) -> dict[str, Any]:
         now = monotonic()
         if not self._closed:
-            self._listener.review(now)
+            for listener in self._listeners:
+                listener.review(now)
             self._find_fault(now)
         status = self.machine.status(now)
-        status["resolved"] = self._forwarding.target is not None
+        status["resolved"] = all(outlet.target is not None for outlet in self._outlets)
         status["fault"] = self.machine.fault or status.get("fault")
         if lateness := sorted(self._lateness):
             p50, p99 = (round(1000 * lateness[len(lateness) * p // 100], 3) for p in (50, 99))
@@ -83,7 +99,7 @@ class Runner:
 
     def stop(self) -> float:
         """Begin to flush. Returns how many seconds that needs."""
-        self._drain(self._listener)
+        self._drain_listeners()
         now = monotonic()
         end = self.machine.stop(now)
         self.settle()
@@ -92,11 +108,14 @@ class Runner:
     def close(self) -> None:
         self.machine.close(monotonic())
         self._flush()
-        self._resolving.cancel()
+        for task in self._resolving:
+            task.cancel()
         self._reviewing.cancel()
         self._alarm.close()
-        self._listener.close()
-        self._forwarding.close()
+        for listener in self._listeners:
+            listener.close()
+        for outlet in self._outlets:
+            outlet.close()
         self._closed = True
 
     def settle(self) -> None:
@@ -106,7 +125,7 @@ class Runner:
         wake = machine.wake()
         if wake <= (now := monotonic()):
             if self._waiting:
-                self._drain(self._listener)
+                self._drain_listeners()
             self._now = now = max(now, self._now)
             machine.tick(now)
             if len(machine.drops) != self._drops.known:
@@ -119,7 +138,8 @@ class Runner:
         if (can_wait := machine.can_wait()) != self._waiting:
             self._choose_when_to_read(can_wait)
         while machine.released_ports:
-            self._forwarding.release(machine.released_ports.pop())
+            number = machine.released_ports.pop()
+            self._outlet_of(number).release(number)
         while machine.notices:
             log.info(machine.notices.popleft())
 
@@ -128,9 +148,10 @@ class Runner:
             self._lateness.append(late)
         # No packet is called late while it is waiting to be read.
         if not self._waiting:
-            self._drain(self._listener)
-            if port := self._forwarding.ports.get(FORWARD):
-                self._drain(port)
+            self._drain_listeners()
+            for number, outlet in self._first_outlets:
+                if port := outlet.ports.get(number):
+                    self._drain(port)
         self._alarm_at = math.nan
         self.settle()
 
@@ -138,9 +159,19 @@ class Runner:
         self._drain(port)
         self.settle()
 
+    def _outlet_of(self, number: int) -> Forwarding:
+        if number == LISTEN:
+            return self._calls[0]
+        return self._forwardings[(number - FORWARD) % len(self._forwardings)]
+
+    def _drain_listeners(self) -> None:
+        for listener in self._listeners:
+            self._drain(listener)
+
     def _drain(self, port: Port) -> None:
-        machine, forwarding, number = self.machine, self._forwarding, port.number
-        hosts = None if number == LISTEN else forwarding.hosts
+        machine, number = self.machine, port.number
+        outlet = self._outlet_of(number) if number > LISTEN or self._calls else None
+        hosts = None if outlet is None else outlet.hosts
         port.stirred = True
         for _ in range(MOST_BATCHES):
             trains, more = receive(port.socket)
@@ -149,7 +180,7 @@ class Runner:
             elif not trains:
                 return
             now, wall = monotonic(), time()
-            silent = forwarding.searching and number != LISTEN and machine.unanswered(now)
+            silent = outlet is not None and outlet.searching and machine.unanswered(now)
             for sender, packets, came in trains:
                 if hosts is not None and sender[0] not in hosts:
                     cause = f"from {show(sender)}; if that is the application, --forward to it"
@@ -162,8 +193,8 @@ class Runner:
                 if len(machine.drops) != self._drops.known:
                     self._drops.notice_new(sender, now)
             # Only the machine can tell an answer from a forgery.
-            if silent and not machine.unanswered(now):
-                forwarding.answered(port, now)
+            if silent and outlet is not None and not machine.unanswered(now):
+                outlet.answered(port, now)
             self._flush()
             if not more:
                 return
@@ -171,11 +202,12 @@ class Runner:
     def _choose_when_to_read(self, can_wait: float) -> None:
         """A source that has a slot to fill is woken once for the slot, not for each datagram."""
         if can_wait and self._stamped is None:
-            self._stamped = stamp_arrivals(self._listener.socket)
+            # Reading several sockets late would put their datagrams out of order.
+            self._stamped = len(self._listeners) == 1 and stamp_arrivals(self._listeners[0].socket)
         if not self._stamped or can_wait > LONGEST_WAIT:
             can_wait = 0.0
         if bool(can_wait) != bool(self._waiting):
-            self._listener.read_when_ready(not can_wait)
+            self._listeners[0].read_when_ready(not can_wait)
         self._waiting = can_wait
 
     def _flush(self) -> None:
@@ -185,32 +217,33 @@ class Runner:
         outbox, machine.outbox = machine.outbox, []
         for transmit in outbox:
             number, address, packets = transmit
-            if type(transmit) is SizeProbes:
-                if address is None:
-                    self._forwarding.probe(number, packets)
-                else:
-                    self._listener.probe(packets, address)
-            elif address is None:
-                self._forwarding.send(number, packets)
+            probing = type(transmit) is SizeProbes
+            if address is None:
+                outlet = self._outlet_of(number)
+                (outlet.probe if probing else outlet.send)(number, packets)
             else:
-                self._listener.send(packets, address)
+                listener = self._listeners[LISTEN - number]
+                (listener.probe if probing else listener.send)(packets, address)
 
     def _review(self) -> None:
         self._reviewing = self._loop.call_later(REVIEW_INTERVAL, self._review)
         now = monotonic()
-        self._listener.review(now)
-        self._forwarding.review(now)
+        for listener in self._listeners:
+            listener.review(now)
+        for outlet in self._outlets:
+            outlet.review(now)
         self._drops.review(now)
         self._find_fault(now)
         self.settle()
 
     def _find_fault(self, now: float) -> None:
-        listening, target = self._listener.socket.getsockname(), self._forwarding.target
+        listening = [listener.socket.getsockname() for listener in self._listeners]
         onward, back = self._onward.fault(now), self._back.fault(now)
+        failing = "nothing gets through to --call" if self._calls else "no reply gets through"
         fault = (
-            address_fault(listening, self._resolver.name, target)
+            address_fault(listening, self._forwardings)
             or (onward and f"nothing gets through to --forward: {onward}")
-            or (back and f"no reply gets through: {back}")
+            or (back and f"{failing}: {back}")
         )
         if bool(fault) != bool(self.machine.fault):
             topic, text = ("fault", f"not ready: {fault}") if fault else ("mended", "ready again")

@@ -7,7 +7,7 @@ the search ends with the silence.
 
 from typing import NamedTuple
 
-from .address import SocketAddress
+from .address import SocketAddress, header_bytes
 from .forwarding import Forwarding, after
 from .machine import FORWARD, Machine
 from .options import SocketOptions
@@ -28,9 +28,15 @@ class Attempt(NamedTuple):
 
 class ToNode(Forwarding):
     def __init__(
-        self, machine: Machine, resolver: Resolver, side: Side, options: SocketOptions
+        self,
+        machine: Machine,
+        resolver: Resolver,
+        side: Side,
+        options: SocketOptions,
+        number: int = FORWARD,
     ) -> None:
         super().__init__(machine, resolver, side, options)
+        self._number = number  # the machine's port
         self._home: SocketAddress | None = None  # where the search began
         self._resting: dict[Port, Attempt] = {}
         self._fresh_until = 0.0  # of the socket whose turn it is
@@ -72,6 +78,10 @@ class ToNode(Forwarding):
         while self._resting:
             self._resting.popitem()[0].close()
 
+    def _aim(self, target: SocketAddress) -> None:
+        super()._aim(target)
+        self._machine.forward_header_bytes = header_bytes(target)
+
     def _candidates(self) -> list[SocketAddress]:
         addresses, home = self._resolver.addresses, self._home
         if self._machine.ever_answered and home is not None and home not in addresses:
@@ -91,9 +101,9 @@ class ToNode(Forwarding):
     def _turn_to(self, target: SocketAddress, port: Port | None, now: float) -> None:
         """Without a port, the next packet opens one."""
         assert self.target is not None
-        if leaving := self.ports.pop(FORWARD, None):
+        if leaving := self.ports.pop(self._number, None):
             self._resting[leaving] = Attempt(self.target, self._fresh_until, now + LINGER_SECONDS)
         self._fresh_until = now + FRESH_SECONDS
         if port is not None:
-            self.ports[FORWARD], self._fresh_until = port, self._resting.pop(port).fresh_until
+            self.ports[self._number], self._fresh_until = port, self._resting.pop(port).fresh_until
         self._aim(target)

@@ -2,9 +2,13 @@
 
     caller    HELLO    its salt, and what it wants    sealed under that salt
     answerer  WELCOME  its salt, and what it grants   sealed under both salts
+           or REFUSAL  its salt, and why not          the same
 
 A recorded HELLO opens again, but it draws a new salt, so nothing recorded after it does. A node
 that is sent packets of a session that it does not know answers with a NUDGE, a hint to call again.
+
+If HELLO and WELCOME each hold an ephemeral key, the secret that those give goes into the
+connection's keys too. They travel sealed, so nobody can take them out.
 """
 
 from collections import Counter
@@ -14,7 +18,7 @@ from typing import NamedTuple
 from cryptography.exceptions import InvalidTag
 
 from .keys import Cipher, derive
-from .packet import HEADER_SIZE, HELLO, NUDGE, WELCOME, Rejected, fault
+from .packet import HEADER_SIZE, HELLO, NUDGE, REFUSAL, WELCOME, Rejected, fault
 from .seal import Opener, Sealer
 
 SALT_SIZE = 16
@@ -51,12 +55,15 @@ class Caller:
     def hello(self) -> list[bytes]:
         return self._sealer.seal(HELLO, [self._request], self._salt)
 
-    def finish(self, welcome: bytes, drops: Counter[str]) -> tuple[bytes, Ciphers]:
-        """What was granted, and the connection's ciphers."""
-        salts = self._salt + salt_of(welcome)
-        grant = _open(derive(self._key, salts, "welcome"), welcome)
-        sealer = Sealer(derive(self._key, salts, "caller"), self.session)
-        return grant, Ciphers(sealer, Opener(derive(self._key, salts, "answerer"), drops))
+    def open_answer(self, packet: bytes) -> bytes:
+        """The body of a WELCOME or a REFUSAL."""
+        purpose = "welcome" if packet[3] == WELCOME else "refusal"
+        return _open(derive(self._key, self._salt + salt_of(packet), purpose), packet)
+
+    def ciphers(self, welcome: bytes, secret: bytes, drops: Counter[str]) -> Ciphers:
+        key, salts = self._key and self._key + secret, self._salt + salt_of(welcome)
+        sealer = Sealer(derive(key, salts, "caller"), self.session)
+        return Ciphers(sealer, Opener(derive(key, salts, "answerer"), drops))
 
 
 class Answerer:
@@ -65,18 +72,24 @@ class Answerer:
         self.caller_salt = salt_of(hello)
         self._key = key
         self._salt = entropy(SALT_SIZE)
-        self._sealer = Sealer(self._derive("welcome"), session)
+        self._sealer = Sealer(derive(key, self.caller_salt + self._salt, "welcome"), session)
 
     def welcome(self, grant: bytes) -> list[bytes]:
         return self._sealer.seal(WELCOME, [grant], self._salt)
 
-    def ciphers(self, drops: Counter[str]) -> Ciphers:
+    def ciphers(self, secret: bytes, drops: Counter[str]) -> Ciphers:
         """Call it once: a second Sealer would use the first one's nonces."""
-        sealer = Sealer(self._derive("answerer"), self.session)
-        return Ciphers(sealer, Opener(self._derive("caller"), drops))
+        key, salts = self._key and self._key + secret, self.caller_salt + self._salt
+        sealer = Sealer(derive(key, salts, "answerer"), self.session)
+        return Ciphers(sealer, Opener(derive(key, salts, "caller"), drops))
 
-    def _derive(self, purpose: str) -> Cipher:
-        return derive(self._key, self.caller_salt + self._salt, purpose)
+
+def refusal(
+    key: bytes | None, session: int, caller_salt: bytes, reason: bytes, entropy: Entropy
+) -> bytes:
+    salt = entropy(SALT_SIZE)
+    sealer = Sealer(derive(key, caller_salt + salt, "refusal"), session)
+    return sealer.seal(REFUSAL, [reason], salt)[0]
 
 
 def open_hello(key: bytes | None, packet: bytes) -> bytes:

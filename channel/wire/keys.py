@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Protocol
 
 from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from ... import UsageError
-from .packet import VERSION
+from .packet import VERSION, Rejected
 
 KEY_SIZE = 32
 
@@ -46,6 +47,21 @@ def derive(key: bytes | None, salt: bytes, purpose: str) -> Cipher:
     if key is None:
         return Checksum(salt + label)
     return AESGCM(HKDF(SHA256(), KEY_SIZE, salt, label).derive(key))
+
+
+class Ephemeral:
+    """One end's half of an X25519 exchange, for one connection. It is never stored."""
+
+    def __init__(self, randomness: bytes) -> None:
+        self._private = X25519PrivateKey.from_private_bytes(randomness)
+        self.public = self._private.public_key().public_bytes_raw()
+
+    def agree(self, their_public: bytes) -> bytes:
+        """The shared secret. Raises Rejected."""
+        try:
+            return self._private.exchange(X25519PublicKey.from_public_bytes(their_public))
+        except ValueError:  # the wrong length, or a point of low order
+            raise Rejected from None
 
 
 def new_key_text() -> str:

@@ -14,6 +14,7 @@ VERSION = 1
 
 HELLO, WELCOME, NUDGE, BEAT, ACK, PROBE, PROBE_ANSWER = 1, 2, 3, 4, 5, 6, 7
 RECORD, AGED_RECORD, PARITY, REQUEST, RESENT_RECORD = 8, 9, 10, 11, 12
+REFUSAL = 13
 RESCUE = 16
 SYMBOLS = 128
 """Kinds from here up carry a slot's symbols, and show the slot's number modulo 128."""
@@ -69,6 +70,10 @@ def route(packet: bytes) -> tuple[int, int]:
     if len(packet) < ROUTE_SIZE:
         raise Rejected("truncated")
     return packet[3], int.from_bytes(packet[4:ROUTE_SIZE])
+
+
+def session_of(packet: bytes) -> int:
+    return int.from_bytes(packet[4:ROUTE_SIZE])
 
 
 def counter_of(packet: bytes) -> int:

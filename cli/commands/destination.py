@@ -1,25 +1,47 @@
-"""Repair hop 2, hand the datagrams to an application, and carry its replies back."""
+"""Repair the last hop, hand the datagrams to an application, and carry its replies back."""
 
 import argparse
 
+from ... import UsageError
 from ...channel.net.resolver import Resolver
+from ...channel.net.runner import Wiring
 from ...channel.net.sockets import listen_at
 from ...nodes.destination import Destination
 from ..options import node
 from ..options.sockets import node_sockets
-from ..service import Service, serve, start_log
+from ..service import Service, address, check_service_options, serve, start_log
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    node.add_node_options(parser, "where the relay sends", "the application")
+    add = parser.add_argument
+    add("--listen", type=address, metavar="A", help="where the source or a relay sends")
+    add("--call", type=address, metavar="A", help="instead, call this relay, as from behind NAT")
+    node.add_name_option(parser, "with --call: the name by which sources ask for it")
+    node.add_ports_option(parser, "--forward", "the application")
+    node.add_node_options(parser)
     node.add_deliver_option(parser, "datagrams")
 
 
 def run(args: argparse.Namespace) -> int:
-    settings = node.node_settings(args, [args.listen])
-    sockets = node_sockets(args)
-    listener = listen_at(args.listen, options=sockets.tunnel)
-    service = Service(Destination(settings), listener, Resolver(args.forward), sockets.application)
+    if (args.listen is None) == (args.call is None):
+        raise UsageError(
+            "give --listen, or --call RELAY if this machine cannot be reached; not both"
+        )
+    if args.name and args.call is None:
+        raise UsageError("--name is for a destination that calls; give --call, or leave it out")
+    listens = [args.listen] if args.listen else []
+    check_service_options(args, listens, args.forward)
+    settings = node.node_settings(args, [args.listen or args.call])
+    ports = node.count_ports("--forward", args.forward)
+    sockets = node_sockets(args, listens, args.forward)
+    wiring = Wiring(
+        [listen_at(each, options=sockets.tunnel) for each in listens],
+        list(map(Resolver, args.forward)),
+        sockets.application,
+        args.call and Resolver(args.call, node.must_stay_on_loopback(args)),
+        sockets.tunnel,
+    )
+    service = Service(Destination(settings, ports, args.name if args.call else None), wiring)
     start_log("destination", args)
     status = serve([service], args.metrics, node.node_controls(settings), [node.BUDGET_COMES_LATER])
     node.print_counts(status, args.json)

@@ -10,7 +10,9 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from ... import UsageError
+from ...channel.net.address import Address
 from ...channel.net.resolver import Resolver
+from ...channel.net.runner import Wiring
 from ...channel.net.sockets import listen_at
 from ...channel.proxy.bottleneck import LARGEST_QUEUE_KB, USUAL_QUEUE_KB
 from ...channel.proxy.injection import Injection, SlotInjection
@@ -35,7 +37,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         f"{__doc__}\nA loss SPEC is one of:\n{FORMS}\n\nA capacity is one of:\n{CAPACITY_FORMS}"
         f"\n\nAn extra delay is one of:\n{DELAY_FORMS}"
     )
-    add_service_options(parser, "where clients send", "where their packets go")
+    for option, meaning in (("--listen", "clients send"), ("--forward", "their packets go")):
+        parser.add_argument(
+            option, type=address, required=True, metavar="A", help=f"where {meaning}"
+        )
+    add_service_options(parser)
     add, milliseconds = parser.add_argument, number(0, 60_000)
     add("--delay-ms", type=milliseconds, default=0, metavar="D", help="delay each way")
     add(
@@ -95,7 +101,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    check_service_options(args)
+    check_service_options(args, [args.listen], [args.forward])
     if (args.shadow_listen is None) != (args.shadow_forward is None):
         raise UsageError("give both --shadow-listen and --shadow-forward")
     if args.both_ways and args.reverse_loss != "none":
@@ -111,12 +117,10 @@ def run(args: argparse.Namespace) -> int:
         "capacity": args.capacity,
         "queue_kb": args.queue_kb,
     }
-    services = [Service(proxy, listen_at(args.listen), Resolver(args.forward))]
+    services = [Service(proxy, _wiring(args.listen, args.forward))]
     if args.shadow_listen is not None:
         shadow = Proxy(Shadow(proxy.forward), Shadow(proxy.reverse))
-        services.append(
-            Service(shadow, listen_at(args.shadow_listen), Resolver(args.shadow_forward))
-        )
+        services.append(Service(shadow, _wiring(args.shadow_listen, args.shadow_forward)))
     controls: dict[str, Control] = {}
     if args.control:
         controls["loss"] = partial(_change_loss, proxy, args.loss)
@@ -131,6 +135,10 @@ def run(args: argparse.Namespace) -> int:
         counts = ", ".join(f"{fate} {count}" for fate, count in status[name].items())
         print(f"proxy: {name}: {counts or 'none'}")
     return 0
+
+
+def _wiring(listen: Address, forward: Address) -> Wiring:
+    return Wiring([listen_at(listen)], [Resolver(forward)])
 
 
 def _impairments(args: argparse.Namespace, prefix: str) -> Impairments:

@@ -72,7 +72,10 @@ def loss_specs(args: argparse.Namespace, terms: Terms) -> list[str]:
         if terms.mode == "eager" and spec and spec.startswith(("slots", "worst")):
             raise UsageError(f"{spec} counts slots, and eager mode has none; use ms:30,150 or such")
     if args.outage_ms is not None:
-        worst = [f"ms:{ms(outage)},{args.deadline_ms:g}" for outage in args.outage_ms]
+        if len(args.outage_ms) != 2:
+            raise UsageError("this runs over two hops; give --outage-ms two lengths, like 45,20")
+        gap = ms(terms.deadline_us) if args.deadline_ms is None else f"{args.deadline_ms:g}"
+        worst = [f"ms:{ms(outage)},{gap}" for outage in args.outage_ms]
     else:
         worst = worst_loss(terms)
     return [args.loss1 or worst[0], args.loss2 or worst[1]]
@@ -86,7 +89,4 @@ def worst_loss(terms: Terms) -> list[str]:
         return [f"ms:{ms(deadline // 4)},{ms(5 * deadline // 2)}-{ms(7 * deadline // 2)}"] * 2
     if isinstance(terms, FixedTerms):
         return [f"worst{hop}:{terms.b1},{terms.b2},{terms.T}" for hop in (1, 2)]
-    return [
-        f"ms:{ms(outage)},{ms(terms.deadline_us)}"
-        for outage in (terms.outage1_us, terms.outage2_us)
-    ]
+    return [f"ms:{ms(outage)},{ms(terms.deadline_us)}" for outage in terms.for_hops(2).outages_us]

@@ -1,22 +1,25 @@
 """What the source, relay and destination commands share."""
 
 import argparse
-from collections import deque
+import unicodedata
+from collections import Counter, deque
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from ... import UsageError
-from ...channel.net.address import Address
+from ...channel.net.address import Address, parse_ports
 from ...channel.net.sockets import is_on_loopback
 from ...channel.wire.keys import read_key
 from ...channel.wire.packet import DEFAULT_PACKET, MAX_PACKET, MIN_PACKET
+from ...nodes.session.hello import MAX_NAME_BYTES, MAX_PORTS
 from ...nodes.session.playout import DELIVERIES
 from ...nodes.session.settings import Settings
 from ..output import print_json
-from ..parser import integer
-from ..service import add_service_options, check_service_options
+from ..parser import checked, integer
+from ..service import add_service_options
 from .sockets import add_socket_options
 
 if TYPE_CHECKING:
@@ -43,8 +46,38 @@ class EventLog:
         return {"now": monotonic(), "events": events, "complete": complete}
 
 
-def add_node_options(parser: argparse.ArgumentParser, listen: str, forward: str) -> None:
-    add_service_options(parser, listen, forward)
+def add_ports_option(parser: argparse.ArgumentParser, option: str, meaning: str) -> None:
+    parser.add_argument(
+        option,
+        type=checked(partial(parse_ports, most=MAX_PORTS)),
+        action="extend",
+        required=True,
+        metavar="A",
+        help=f"{meaning}; for several ports, repeat it or write HOST:5000-5001",
+    )
+
+
+def count_ports(option: str, addresses: Sequence[Address]) -> int:
+    if len(addresses) > MAX_PORTS:
+        raise UsageError(f"{option} has {len(addresses)} ports; give at most {MAX_PORTS}")
+    for address, times in Counter(addresses).items():
+        if times > 1:
+            raise UsageError(f"{option} {address} is given twice; give it once")
+    return len(addresses)
+
+
+def add_name_option(parser: argparse.ArgumentParser, meaning: str) -> None:
+    parser.add_argument("--name", type=checked(_parse_name), default=b"", metavar="N", help=meaning)
+
+
+def _parse_name(text: str) -> bytes:
+    if not text.isprintable() or not 0 < len(text.encode()) <= MAX_NAME_BYTES:
+        raise UsageError(f"give a printable name of 1 to {MAX_NAME_BYTES} bytes, not {text!r}")
+    return unicodedata.normalize("NFC", text).encode()
+
+
+def add_node_options(parser: argparse.ArgumentParser) -> None:
+    add_service_options(parser)
     add = parser.add_argument
     add("--key-file", type=Path, metavar="F", help="encrypt with this key, from burstline keygen")
     add("--insecure", action="store_true", help="run off loopback without a key")
@@ -69,7 +102,6 @@ def add_deliver_option(parser: argparse.ArgumentParser, what: str) -> None:
 
 
 def node_settings(args: argparse.Namespace, tunnel_addresses: Sequence[Address]) -> Settings:
-    check_service_options(args)
     if args.key_file is not None and args.insecure:
         raise UsageError("give --key-file or --insecure, not both")
     for address in tunnel_addresses if must_stay_on_loopback(args) else ():

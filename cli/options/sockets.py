@@ -1,6 +1,7 @@
 """The options that set up a node's sockets: marks on the tunnel's packets, and multicast."""
 
 import argparse
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ... import UsageError
@@ -46,12 +47,14 @@ def add_socket_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def node_sockets(args: argparse.Namespace) -> NodeSockets:
+def node_sockets(
+    args: argparse.Namespace, listens: Sequence[Address], forwards: Sequence[Address]
+) -> NodeSockets:
     if args.fwmark:
         check_fwmark(args.fwmark)
-    if args.multicast_ttl != 1 and not _may_be_group(args.forward):
+    if args.multicast_ttl != 1 and not any(map(_may_be_group, forwards)):
         raise UsageError("--multicast-ttl is for a group in --forward; give one, or leave it out")
-    if args.multicast_interface and not any(map(_may_be_group, (args.listen, args.forward))):
+    if args.multicast_interface and not any(map(_may_be_group, (*listens, *forwards))):
         raise UsageError(
             "--multicast-interface is for a group in --listen or --forward; give one, "
             "or leave it out"

@@ -135,22 +135,28 @@ def terms_from(args: argparse.Namespace, usual_code: tuple[int, int, int] | None
 
 
 def terms_for(
-    args: argparse.Namespace, mode: str, outages_us: tuple[int, int], deadline_us: int
+    args: argparse.Namespace, mode: str, outages_us: tuple[int, ...], deadline_us: int
 ) -> Terms:
     """The terms that keep this promise, with the rest of the settings taken from `args`."""
     if mode == "eager":
         return eager_terms(args, outages_us, deadline_us)
+    if len(outages_us) != 2:
+        raise UsageError(
+            "fixed mode is for two hops; give --outage-ms two lengths, like 45,20, "
+            "or add --mode eager"
+        )
     return plan_fixed(outages_us, deadline_us, jitter_us(args, mode), Traffic(args.rate, args.size))
 
 
 def eager_terms(
-    args: argparse.Namespace, outages_us: tuple[int, int] | None, deadline_us: int
+    args: argparse.Namespace, outages_us: tuple[int, ...] | None, deadline_us: int
 ) -> EagerTerms:
     if outages_us is None and args.scatter is None:
         terms = EagerTerms.self_tuning(deadline_us, jitter_us(args, "eager"))
     else:
-        outages_us = outages_us or (0, 0)
-        terms = EagerTerms(*outages_us, deadline_us, jitter_us(args, "eager"), args.scatter or 1)
+        terms = EagerTerms(
+            outages_us or (), deadline_us, jitter_us(args, "eager"), args.scatter or 1
+        )
     cap = None if args.max_overhead is None else round(args.max_overhead, 3)
     return replace(terms, resend=not args.no_resend, max_overhead=cap)
 
@@ -163,11 +169,12 @@ def terms_from_flags(flags: str) -> Terms:
     return terms_from(parser.parse_args(flags.split()))
 
 
-def _outages(text: str) -> tuple[int, int]:
-    if text.count(",") != 1:
-        raise argparse.ArgumentTypeError(f"give one length for each hop, like 45,20, not {text!r}")
-    first, second = (microseconds(milliseconds(part)) for part in text.split(","))
-    return first, second
+def _outages(text: str) -> tuple[int, ...]:
+    if text.count(",") >= limits.MAX_HOPS:
+        raise argparse.ArgumentTypeError(
+            f"give one length for each of at most {limits.MAX_HOPS} hops, like 45,20, not {text!r}"
+        )
+    return tuple(microseconds(milliseconds(part)) for part in text.split(","))
 
 
 def _triple(text: str) -> tuple[int, int, int]:

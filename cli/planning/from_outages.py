@@ -33,7 +33,7 @@ def run(asked: Terms, args: argparse.Namespace) -> None:
         outages = tuple(max(0, burst * asked.slot_us - margin) for burst in (asked.b1, asked.b2))
         deadline = asked.deadline_us
     else:
-        outages, deadline = (asked.outage1_us, asked.outage2_us), asked.deadline_us
+        outages, deadline = asked.for_hops(2).outages_us, asked.deadline_us
 
     def plan(mode: str, share: float) -> Terms | None:
         try:

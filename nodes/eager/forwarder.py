@@ -13,8 +13,13 @@ from .records import Run
 
 
 class EagerForwarder:
-    def __init__(self, terms: EagerTerms, inward: Connection, outward: Connection) -> None:
-        self._incoming, self._outgoing = Incoming(terms, 1, inward), Outgoing(terms, 2, outward)
+    def __init__(
+        self, terms: EagerTerms, hop: int, inward: Connection, outward: Connection
+    ) -> None:
+        self._incoming, self._outgoing = (
+            Incoming(terms, hop, inward),
+            Outgoing(terms, hop + 1, outward),
+        )
         self._assembler = Assembler(terms, inward)
         self._uncounted: list[tuple[list[Run], bool]] = []
 

@@ -14,7 +14,7 @@ _content_of = itemgetter(slice(RECORD_HEADER.size, None))
 
 class EagerReceiver:
     def __init__(self, terms: EagerTerms, connection: Connection) -> None:
-        self._incoming = Incoming(terms, 2, connection)
+        self._incoming = Incoming(terms, len(terms.outages_us), connection)
         self._assembler = Assembler(terms, connection)
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Arrival]:

@@ -1,6 +1,6 @@
 """Eager mode's packet bodies.
 
-A record is a datagram, or a part of a long one, behind a header. It crosses both hops unchanged,
+A record is a datagram, or a part of a long one, behind a header. It crosses every hop unchanged,
 and parities are taken over whole records, so a rebuilt one comes with its header.
 
     record        number: 32 bits | birth: 32 | flow: 16 | size: 16 | part: 8 | parts: 8 | bytes

@@ -44,7 +44,7 @@ class Candidate(NamedTuple):
 
 
 def plan_fixed(
-    outages_us: tuple[int, int], deadline_us: int, jitter_us: int, traffic: Traffic
+    outages_us: tuple[int, ...], deadline_us: int, jitter_us: int, traffic: Traffic
 ) -> FixedTerms:
     def cost(candidate: Candidate, rate: float) -> float:
         return _bytes_a_second(rate, candidate.slot_us / 1e6, traffic)
@@ -73,7 +73,7 @@ def plan_fixed(
     return best
 
 
-def smallest_deadline_us(outages_us: tuple[int, int], jitter_us: int) -> int:
+def smallest_deadline_us(outages_us: tuple[int, ...], jitter_us: int) -> int:
     """Rounded up to a tenth of a millisecond."""
     span1, span2 = (outage + jitter_us + EASING_US for outage in outages_us)
     shortest = _shortest_slot(jitter_us)
@@ -90,7 +90,7 @@ def _shortest_slot(jitter_us: int) -> int:
 
 
 def _candidates(
-    outages_us: tuple[int, int], deadline_us: int, jitter_us: int, traffic: Traffic
+    outages_us: tuple[int, ...], deadline_us: int, jitter_us: int, traffic: Traffic
 ) -> Iterator[Candidate]:
     coding_us, period_us = deadline_us - 2 * jitter_us - GUARD_US, 1e6 / traffic.rate
     for T in range(2, MAX_T + 1):

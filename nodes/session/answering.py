@@ -5,19 +5,35 @@ recording. Until then it is sent nothing but WELCOME, and no work is spent on it
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from ... import UsageError
 from ...channel.net.address import SocketAddress, show
 from ...channel.net.machine import LISTEN, Transmit
-from ...channel.wire.handshake import Answerer, nudge, open_hello, salt_of
-from ...channel.wire.packet import HELLO, NUDGE, WELCOME, Rejected, counter_of, route, trains
+from ...channel.wire import handshake
+from ...channel.wire.handshake import Answerer, open_hello, salt_of
+from ...channel.wire.keys import KEY_SIZE, Ephemeral
+from ...channel.wire.packet import (
+    HELLO,
+    NUDGE,
+    REFUSAL,
+    WELCOME,
+    Rejected,
+    counter_of,
+    route,
+    session_of,
+    trains,
+)
 from .connection import Connection
 from .events import Called, Connected, Event, Evicted
-from .hop import Hop
-from .messages import Hello, Welcome
+from .hello import REGISTRATION, Extensions, Hello, Welcome
+from .hop import Hops
+from .refusal import Refusal
 from .terms import check_terms, describe_budget
+
+Screen = Callable[[int, Hello, float], Refusal | None]
+"""A node's objection to a call with this session number. It may also raise Rejected."""
 
 MAX_SESSIONS = 1024
 MAX_HALF_OPEN = 256
@@ -32,17 +48,22 @@ STRANGER_PERIOD, STRANGERS_A_PERIOD = 0.05, 128
 @dataclass(slots=True)
 class _HalfOpen:
     answerer: Answerer
+    public_key: bytes
     last_hello: int = -1  # its counter
     welcomed: bool = False
 
 
 class AnsweringSide:
-    def __init__(self, hop: Hop) -> None:
-        self.hop = hop
+    def __init__(self, hops: Hops, screen: Screen, one_peer: bool = False) -> None:
+        """With `one_peer`, every answer goes to `--call`."""
+        self._hops, self._screen, self._one_peer = hops, screen, one_peer
         self.admitting = True
         self._connections: dict[int, Connection] = {}  # both by session number
         self._half_open: dict[int, _HalfOpen] = {}
         self._hellos, self._nudged, self._period_ends = 0, set[int](), -math.inf
+
+    def __contains__(self, number: object) -> bool:
+        return number in self._connections
 
     def receive(self, packets: list[bytes], sender: SocketAddress, now: float) -> Iterator[Event]:
         for train in trains(packets):
@@ -51,8 +72,8 @@ class AnsweringSide:
                 connection = self._connections.get(number)
                 if kind == HELLO:
                     yield from self._take_hello(number, train[-1], sender, now)
-                    self.hop.machine.drops.update(["repeated"] * (len(train) - 1))
-                elif connection is None or kind in (WELCOME, NUDGE):
+                    self._hops.machine.drops.update(["repeated"] * (len(train) - 1))
+                elif connection is None or kind in (WELCOME, NUDGE, REFUSAL):
                     raise Rejected("unknown_session")
                 elif bodies := connection.receive(kind, train, sender, now):
                     if number in self._half_open:
@@ -63,21 +84,32 @@ class AnsweringSide:
                 elif number in self._half_open:  # it may hold a WELCOME from before a restart
                     self._turn_away(train[0], sender, now)
             except Rejected as rejection:
-                self.hop.reject(rejection.reason, train, sender, now)
+                self._hops.reject(rejection.reason, train, sender, now)
                 # A nudge that will not open also tells the caller that keys or versions differ.
                 if rejection.reason in ("unknown_session", "unauthentic", "version"):
                     self._turn_away(train[0], sender, now)
 
     def welcome(self, connection: Connection) -> None:
-        half_open = self._half_open[connection.number]
+        half_open, hello = self._half_open[connection.number], connection.hello
         half_open.welcomed = True
-        grant = Welcome(connection.max_packet, connection.hello.extensions).pack()
-        self.hop.transmit(LISTEN, connection.path.address, half_open.answerer.welcome(grant))
+        grant = Welcome(
+            connection.max_packet,
+            hello.extensions,
+            connection.path_hops,
+            hello.ports,
+            half_open.public_key,
+        )
+        packets = half_open.answerer.welcome(grant.pack())
+        connection.hop.transmit(LISTEN, connection.path.address, packets)
+
+    def pass_refusal(self, connection: Connection, refusal: Refusal) -> None:
+        salt = self._half_open[connection.number].answerer.caller_salt
+        self._refuse(connection.number, salt, refusal, connection.path.address)
 
     def nudge(self, number: int, address: SocketAddress | None, largest: float = math.inf) -> None:
-        packet = nudge(self.hop.settings.key, number, self.hop.settings.entropy)
+        packet = handshake.nudge(self._hops.settings.key, number, self._hops.settings.entropy)
         if len(packet) <= largest:
-            self.hop.machine.outbox.append(Transmit(LISTEN, address, [packet]))
+            self._hops.machine.outbox.append(Transmit(LISTEN, address, [packet]))
 
     def forget(self, number: int) -> None:
         self._connections.pop(number, None)
@@ -90,20 +122,24 @@ class AnsweringSide:
         self._hellos += 1
         if not self.admitting or self._hellos > STRANGERS_A_PERIOD:
             raise Rejected("overload")
-        hello = Hello.unpack(open_hello(self.hop.settings.key, packet))
-        if hello.hop != self.hop.number:
-            raise Rejected("wrong_hop")
+        hello = Hello.unpack(open_hello(self._hops.settings.key, packet))
+        address = None if self._one_peer else sender
+        if refusal := self._screen(number, hello, now):
+            self._refuse(number, salt_of(packet), refusal, address)
+            text = f"refusing {show(sender)}: {refusal.explain(hello)}"
+            self._hops.note_refusal(refusal.reason.name, text, now)
+            raise Rejected(refusal.drop_reason)
         half_open = self._half_open.get(number)
         if half_open is not None and half_open.answerer.caller_salt != salt_of(packet):
             yield Evicted(number)  # a relay was restarted between two of the source's HELLOs
         if number not in self._connections:
             yield from self._make_room(now)
-            self._admit(number, hello, packet, sender, now)
+            self._admit(number, hello, packet, address, now)
         half_open = self._half_open.get(number)
         if half_open is None or counter_of(packet) <= half_open.last_hello:
             raise Rejected("repeated")
         connection = self._connections[number]
-        half_open.last_hello, connection.path.address = counter_of(packet), sender
+        half_open.last_hello, connection.path.address = counter_of(packet), address
         yield Called(connection)
 
     def _make_room(self, now: float) -> Iterator[Evicted]:
@@ -113,23 +149,35 @@ class AnsweringSide:
             idlest = min(self._connections.values(), key=lambda connection: connection.heard)
             if idlest.heard > now - CROWDED_IDLE_SECONDS:
                 text = f"refusing new sessions: {MAX_SESSIONS} are open"
-                self.hop.machine.notice("full", text, now)
+                self._hops.machine.notice("full", text, now)
                 raise Rejected("session_limit")
             yield Evicted(idlest.number)
 
     def _admit(
-        self, number: int, hello: Hello, packet: bytes, sender: SocketAddress, now: float
+        self, number: int, hello: Hello, packet: bytes, address: SocketAddress | None, now: float
     ) -> None:
-        hop, settings = self.hop, self.hop.settings
-        answerer = Answerer(settings.key, number, packet, settings.entropy)
+        settings = self._hops.settings
         hello = hello._replace(
             max_packet=min(hello.max_packet, settings.max_packet),
-            extensions=hello.extensions & settings.extensions,
+            extensions=hello.extensions & settings.offered,
         )
-        ciphers = answerer.ciphers(hop.machine.drops)
-        connection = Connection(hop, number, hello, ciphers, LISTEN, sender, now)
+        secret = public_key = b""
+        if Extensions.SECRECY in hello.extensions:
+            ephemeral = Ephemeral(settings.entropy(KEY_SIZE))
+            secret, public_key = ephemeral.agree(hello.public_key), ephemeral.public
+        answerer = Answerer(settings.key, number, packet, settings.entropy)
+        ciphers = answerer.ciphers(secret, self._hops.machine.drops)
+        connection = Connection(self._hops[hello.hop], number, hello, ciphers, LISTEN, address, now)
         connection.expires = now + HALF_OPEN_SECONDS
-        self._connections[number], self._half_open[number] = connection, _HalfOpen(answerer)
+        self._connections[number] = connection
+        self._half_open[number] = _HalfOpen(answerer, public_key)
+
+    def _refuse(
+        self, number: int, caller_salt: bytes, refusal: Refusal, address: SocketAddress | None
+    ) -> None:
+        key, entropy = self._hops.settings.key, self._hops.settings.entropy
+        packet = handshake.refusal(key, number, caller_salt, refusal.pack(), entropy)
+        self._hops.machine.outbox.append(Transmit(LISTEN, address, [packet]))
 
     def _confirm(self, connection: Connection) -> Iterator[Event]:
         if not self._half_open[connection.number].welcomed:
@@ -141,20 +189,22 @@ class AnsweringSide:
             yield Evicted(connection.number)
             raise Rejected from None
         del self._half_open[connection.number]
-        caller = show(connection.path.address or ("", 0))
-        self.hop.machine.notices.append(
-            f"session from {caller}: {terms.describe()}; {describe_budget(terms)}"
-        )
+        if connection.hello.hop != REGISTRATION:
+            address = connection.path.address
+            self._hops.machine.notices.append(
+                f"session from {'the relay' if address is None else show(address)}"
+                f"{connection.caveat}: {terms.describe()}; {describe_budget(terms)}"
+            )
         yield Connected(connection)
 
     def _turn_away(self, packet: bytes, sender: SocketAddress, now: float) -> None:
         self._renew_budgets(now)
-        kind, number = packet[3], int.from_bytes(packet[4:7])
+        kind, number = packet[3], session_of(packet)
         live = number in self._connections and number not in self._half_open
         affordable = number not in self._nudged and len(self._nudged) < STRANGERS_A_PERIOD
-        if kind != NUDGE and not live and affordable:
+        if kind not in (NUDGE, REFUSAL) and not live and affordable:
             self._nudged.add(number)
-            self.nudge(number, sender, len(packet))
+            self.nudge(number, None if self._one_peer else sender, len(packet))
 
     def _renew_budgets(self, now: float) -> None:
         if now >= self._period_ends:

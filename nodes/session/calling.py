@@ -4,65 +4,95 @@ The node says when to call, and when to say HELLO again.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from ...channel.net.address import SocketAddress
-from ...channel.net.machine import FORWARD
 from ...channel.wire.handshake import Caller, check_nudge
-from ...channel.wire.packet import NUDGE, WELCOME, Rejected, route, trains
+from ...channel.wire.keys import KEY_SIZE, Ephemeral
+from ...channel.wire.packet import NUDGE, REFUSAL, WELCOME, Rejected, route, trains
 from .connection import Connection
-from .events import Connected, Event, Nudged
-from .hop import Hop
-from .messages import Hello, Welcome
+from .events import Connected, Event, Nudged, Refused
+from .hello import Extensions, Hello, Welcome
+from .hop import Hops
+from .refusal import Refusal, objection
 
 ANSWER_TIMEOUT = 3.0
 
 
-class _Call(NamedTuple):
+@dataclass(slots=True)
+class _Call:
     hello: Hello
     caller: Caller
+    ephemeral: Ephemeral | None
+    address: SocketAddress | None = None
 
 
 class CallingSide:
-    def __init__(self, hop: Hop) -> None:
-        self.hop = hop
+    def __init__(self, hops: Hops, port: int) -> None:
+        self._hops, self._port = hops, port
         self._calls: dict[int, _Call] = {}  # both by session number
         self._connections: dict[int, Connection] = {}
+
+    def __contains__(self, number: object) -> bool:
+        return number in self._connections or number in self._calls
 
     def receive(self, packets: list[bytes], sender: SocketAddress, now: float) -> Iterator[Event]:
         for train in trains(packets):
             try:
                 kind, number = route(train[0])
-                connection = self._connections.get(number)
-                if kind == NUDGE and (connection is not None or number in self._calls):
-                    check_nudge(self.hop.settings.key, train[0])
+                connection, is_answer = self._connections.get(number), kind in (WELCOME, REFUSAL)
+                if kind == NUDGE and number in self:
+                    check_nudge(self._hops.settings.key, train[0])
                     yield Nudged(number)
-                elif kind == WELCOME and number in self._calls:
-                    yield Connected(self._take_welcome(number, train[0], now))
-                elif connection is None or kind == WELCOME:
+                elif is_answer and number in self._calls:
+                    yield self._take_answer(kind, number, train[0], now)
+                elif connection is None or is_answer:
                     raise Rejected("unknown_session" if connection is None else "repeated")
                 elif bodies := connection.receive(kind, train, sender, now):
                     yield connection.read(kind, bodies, now)
             except Rejected as rejection:
-                self.hop.reject(rejection.reason, train, sender, now)
+                self._hops.reject(rejection.reason, train, sender, now)
 
     def call(self, number: int, hello: Hello) -> None:
-        settings = self.hop.settings
-        hello = hello._replace(hop=self.hop.number, extensions=settings.extensions)
+        settings, ephemeral = self._hops.settings, None
+        if Extensions.SECRECY in settings.offered:
+            ephemeral = Ephemeral(settings.entropy(KEY_SIZE))
+        public_key = b"" if ephemeral is None else ephemeral.public
+        hello = hello._replace(extensions=settings.offered, public_key=public_key)
         caller = Caller(settings.key, number, hello.pack(), settings.entropy)
-        self._calls[number] = _Call(hello, caller)
+        self._calls[number] = _Call(hello, caller, ephemeral)
 
-    def say_hello(self, number: int) -> None:
-        self.hop.transmit(FORWARD, None, self._calls[number].caller.hello())
+    def say_hello(self, number: int, address: SocketAddress | None = None) -> None:
+        call = self._calls[number]
+        call.address = address
+        self._hops[call.hello.hop].transmit(self._port, address, call.caller.hello())
 
     def forget(self, number: int) -> None:
         self._calls.pop(number, None)
         self._connections.pop(number, None)
 
-    def _take_welcome(self, number: int, packet: bytes, now: float) -> Connection:
+    def _take_answer(self, kind: int, number: int, packet: bytes, now: float) -> Event:
         call = self._calls[number]
-        grant, ciphers = call.caller.finish(packet, self.hop.machine.drops)
-        hello = call.hello._replace(**Welcome.unpack(grant, call.hello)._asdict())
+        body = call.caller.open_answer(packet)
+        if kind == REFUSAL:
+            return self._refused(number, Refusal.unpack(body), now)
+        welcome = Welcome.unpack(body, call.hello)
+        # A node of the first release refuses nothing, as it reads only what it knows.
+        if refusal := objection(call.hello, welcome.hops, welcome.ports):
+            return self._refused(number, refusal, now)
+        secret = b""
+        if call.ephemeral is not None and Extensions.SECRECY in welcome.extensions:
+            secret = call.ephemeral.agree(welcome.public_key)
+        ciphers = call.caller.ciphers(packet, secret, self._hops.machine.drops)
+        hello = call.hello._replace(max_packet=welcome.max_packet, extensions=welcome.extensions)
+        hop = self._hops[hello.hop]
+        connection = Connection(hop, number, hello, ciphers, self._port, call.address, now)
+        connection.path_hops = welcome.hops
         del self._calls[number]
-        self._connections[number] = Connection(self.hop, number, hello, ciphers, FORWARD, None, now)
-        return self._connections[number]
+        self._connections[number] = connection
+        return Connected(connection)
+
+    def _refused(self, number: int, refusal: Refusal, now: float) -> Refused:
+        text = f"refused: {refusal.explain(self._calls[number].hello)}"
+        self._hops.note_refusal(refusal.reason.name, text, now)
+        return Refused(number, refusal)

@@ -21,10 +21,11 @@ from ..path.acknowledger import Acknowledger
 from ..path.path import Path
 from ..path.size_search import Probe, ProbeEcho
 from .events import BeatReceived, Event, Feedback, Probed, Received
+from .hello import Extensions, Hello
 from .hop import Hop
-from .messages import Beat, Extensions, Hello, News, PacketCounts, Request, Tally
+from .messages import Beat, News, PacketCounts, Request, Tally
 from .settings import Journal
-from .terms import EagerTerms
+from .terms import EagerTerms, Terms
 from .trouble import Cause, Trouble
 
 WORN, WORN_PACKET_SIZE = 1 << 28, 2048
@@ -53,6 +54,8 @@ class Connection:
         self.hop, self.number, self.hello = hop, number, hello
         self.max_packet, terms = hello.max_packet, hello.terms
         self.path = Path(port, address, terms.deadline_us / 1e6, terms.jitter_us / 1e6)
+        self.path_hops = hello.hop
+        """From the source to the destination, once that has answered."""
         self._probes, self._echo = Extensions.PROBES in hello.extensions, ProbeEcho()
         self.counts, self.drops = hop.counts, hop.machine.drops
         self.journal: Journal | None = None if hop.settings.journal is None else self._note
@@ -73,6 +76,17 @@ class Connection:
             self.acknowledger = Acknowledger(
                 self._opener.gaps, self.path.round_trip, repair_time, now
             )
+
+    @property
+    def terms(self) -> Terms:
+        """As they apply to this path, from the source to the destination."""
+        return self.hello.terms.for_hops(self.path_hops)
+
+    @property
+    def caveat(self) -> str:
+        """For the line that announces it."""
+        lacking = Extensions.SECRECY in self.hop.settings.offered & ~self.hello.extensions
+        return " (an older release, so with no forward secrecy)" * lacking
 
     @property
     def worn(self) -> bool:
@@ -115,6 +129,10 @@ class Connection:
         if wire_bytes and self.acknowledger is not None and kind not in _CONTROL:
             path.sent(first, packets, wire_bytes, now)
         return first
+
+    def ping(self, now: float) -> None:
+        """Draw an answer from the neighbour, if it is there."""
+        self.send(PROBE, [Probe(0, 0).pack()], now)
 
     def count_sent(self, datagrams: int, payload_bytes: int) -> None:
         self.counts.sent_datagrams += datagrams

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from ..path.ack import Ack
 from .messages import Request, Tally
+from .refusal import Refusal
 
 if TYPE_CHECKING:
     from .connection import Connection
@@ -62,10 +63,20 @@ class Nudged:
 
 
 @dataclass(slots=True)
+class Refused:
+    """The call stands, as what is wrong may be mended."""
+
+    number: int
+    refusal: Refusal
+
+
+@dataclass(slots=True)
 class Evicted:
     """This session has to make room for another."""
 
     number: int
 
 
-Event = Received | Feedback | BeatReceived | Probed | Called | Connected | Nudged | Evicted
+Event = (
+    Received | Feedback | BeatReceived | Probed | Called | Connected | Nudged | Refused | Evicted
+)

@@ -1,10 +1,8 @@
-"""The bodies of the packets that open a session, keep it alive, and ask for records."""
+"""The bodies of the packets that keep a session alive, and that ask for records."""
 
-from enum import IntFlag
 from typing import NamedTuple
 
 from ...channel.wire.packet import MAX_PACKET, MIN_PACKET, pack_head, split_body, whole
-from .terms import Terms, terms_from_wire
 from .trouble import Trouble, troubles_from_wire
 
 LAST_POSITION = _LARGEST = (1 << 63) - 1
@@ -12,72 +10,7 @@ LAST_POSITION = _LARGEST = (1 << 63) - 1
 _SHORTEST_BEAT = 16
 """A beat is padded to a NUDGE's size, as nothing may draw an answer larger than itself."""
 
-
 MAX_REQUESTED = 1024
-
-
-class Extensions(IntFlag):
-    """What a node can do beyond the first release. A hop uses those that both its ends have."""
-
-    NONE = 0
-    ACKS = 1
-    PROBES = 2
-    ALL = ACKS | PROBES
-
-    @classmethod
-    def from_wire(cls, field: object) -> "Extensions":
-        return cls(0 if field is None else whole(field, 0, _LARGEST) & cls.ALL)
-
-    def to_wire(self) -> list[int]:
-        return [self.value] if self else []
-
-
-class Hello(NamedTuple):
-    hop: int
-    source: int
-    """Random, and the same for as long as the source runs."""
-    serial: int
-    """Rises with each of that source's sessions."""
-    max_packet: int
-    terms: Terms
-    extensions: Extensions = Extensions.NONE
-    ceiling: int = 0
-    """What `max_packet` would be, had no hop been found to carry less."""
-
-    def pack(self) -> bytes:
-        fields = [self.hop, self.source, self.serial, self.max_packet, self.terms.to_wire()]
-        return pack_head(
-            [*fields, self.extensions.value, self.ceiling] if self.extensions else fields
-        )
-
-    @classmethod
-    def unpack(cls, body: bytes) -> "Hello":
-        (hop, source, serial, max_packet, terms, extensions, ceiling), _ = split_body(body, 7)
-        return cls(
-            whole(hop, 1, 2),
-            whole(source, 0, _LARGEST),
-            whole(serial, 0, _LARGEST),
-            whole(max_packet, MIN_PACKET, MAX_PACKET),
-            terms_from_wire(terms),
-            Extensions.from_wire(extensions),
-            whole(ceiling or 0, 0, MAX_PACKET),
-        )
-
-
-class Welcome(NamedTuple):
-    max_packet: int
-    extensions: Extensions
-
-    def pack(self) -> bytes:
-        return pack_head([self.max_packet, *self.extensions.to_wire()])
-
-    @classmethod
-    def unpack(cls, body: bytes, asked: Hello) -> "Welcome":
-        (max_packet, extensions), _ = split_body(body, 2)
-        return cls(
-            whole(max_packet, MIN_PACKET, asked.max_packet),
-            Extensions.from_wire(extensions) & asked.extensions,
-        )
 
 
 class Request(NamedTuple):

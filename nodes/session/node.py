@@ -6,7 +6,6 @@ restart can be delivered after it.
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any, Generic, TypeVar
 
 from ...channel.net.machine import Machine
@@ -16,8 +15,10 @@ from .answering import AnsweringSide
 from .calling import CallingSide
 from .connection import Connection
 from .diagnosis import Diagnosis
+from .hop import Hops
 from .ledger import Accounts
 from .reporter import Reporter, describe_trouble, fault, troubles, worst_conditions
+from .settings import Settings
 
 SWEEP_INTERVAL = 1.0
 FLUSH_MARGIN = 0.3
@@ -50,10 +51,12 @@ AnySession = TypeVar("AnySession", bound=Session)
 class Node(Machine, Generic[AnySession]):
     role: str
 
-    def __init__(self) -> None:
+    side: AnsweringSide | CallingSide
+    """The one on which its sessions are opened."""
+
+    def __init__(self, settings: Settings, usual_hops: tuple[int, ...]) -> None:
         super().__init__()
-        self.sides: Sequence[AnsweringSide | CallingSide] = ()
-        """One for each of its hops."""
+        self._hops = Hops(self, settings, usual_hops)
         self.sessions: dict[int, AnySession] = {}
         self.accounts = Accounts(lambda: {s.hello.source for s in self.sessions.values()})
         self.stopping = False
@@ -63,17 +66,19 @@ class Node(Machine, Generic[AnySession]):
 
     @property
     def hops(self) -> dict[int, HopCounts]:
-        return {side.hop.number: side.hop.counts for side in self.sides}
+        return self._hops.counts()
 
     def add(self, session: AnySession, now: float) -> None:
         self.sessions[session.number] = session
+        self.start_sweeping(now)
+
+    def start_sweeping(self, now: float) -> None:
         self._next_sweep = min(self._next_sweep, now + SWEEP_INTERVAL)
 
     def remove(self, session: AnySession, now: float) -> None:
         session.close(now)
         del self.sessions[session.number]
-        for side in self.sides:
-            side.forget(session.number)
+        self.side.forget(session.number)
 
     def schedule(self, session: AnySession) -> None:
         time = session.wake()
@@ -121,9 +126,8 @@ class Node(Machine, Generic[AnySession]):
 
     def stop(self, now: float) -> float:
         self.stopping = True
-        for side in self.sides:
-            if isinstance(side, AnsweringSide):
-                side.admitting = False
+        if isinstance(self.side, AnsweringSide):
+            self.side.admitting = False
         return now + max((s.deadline + FLUSH_MARGIN for s in self.sessions.values()), default=0)
 
     def close(self, now: float) -> None:
@@ -141,7 +145,7 @@ class Node(Machine, Generic[AnySession]):
                 str(hop): counts.snapshot() | worst_conditions(connections, hop, now).snapshot()
                 for hop, counts in self.hops.items()
             },
-            "fault": fault(connections, now),
+            "fault": fault(connections, self._hops.recent_refusal(now), now),
             "warnings": [describe_trouble(trouble) for trouble in troubles(connections, now)],
             "drops": dict(self.drops),
         }

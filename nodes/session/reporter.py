@@ -30,12 +30,14 @@ def troubles(connections: Iterable[Connection], now: float) -> list[Trouble]:
     )
 
 
-def fault(connections: list[Connection], now: float) -> str | None:
+def fault(connections: list[Connection], refusal: str | None, now: float) -> str | None:
     """A node that carries any session's datagrams has none, whatever becomes of the others."""
     dead = Trouble(Cause.NOTHING_ARRIVES, 0)
     heard = [each for each in connections if now < each.heard + TROUBLE_MEMORY]
+    if not heard:
+        return refusal
     failing = {each.hello.source for each in heard if dead in troubles([each], now)}
-    return str(dead) if failing and failing == {each.hello.source for each in heard} else None
+    return str(dead) if failing == {each.hello.source for each in heard} else None
 
 
 def describe_trouble(trouble: Trouble) -> dict[str, Any]:

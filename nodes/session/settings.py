@@ -7,7 +7,7 @@ from typing import Any
 
 from ...channel.wire.handshake import Entropy
 from ...channel.wire.packet import DEFAULT_PACKET
-from .messages import Extensions
+from .hello import Extensions
 
 Journal = Callable[[dict[str, Any]], None]
 """Takes the events that the live page draws."""
@@ -21,3 +21,8 @@ class Settings:
     entropy: Entropy = secrets.token_bytes
     journal: Journal | None = None
     extensions: Extensions = Extensions.ALL
+
+    @property
+    def offered(self) -> Extensions:
+        """Without a key there is nothing to keep secret."""
+        return self.extensions & ~Extensions.SECRECY if self.key is None else self.extensions

@@ -22,6 +22,7 @@ MAX_JITTER_US = 1_000_000
 MAX_JITTER_SLOTS = 200
 MAX_DEADLINE_US = 10_000_000
 MAX_SCATTER = 8
+MAX_HOPS = 8
 MAX_OVERHEAD = 100
 DEFAULT_DEADLINE_US = 200_000
 DEFAULT_JITTER_US = {"fixed": 5000, "eager": 2000}
@@ -29,6 +30,10 @@ DEFAULT_JITTER_US = {"fixed": 5000, "eager": 2000}
 
 def ms(microseconds: float) -> str:
     return f"{round(microseconds / 1000, 3):g}"
+
+
+def count_hops(hops: int) -> str:
+    return {1: "one hop", 2: "two hops"}.get(hops, f"{hops} hops")
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,9 @@ class FixedTerms:
             flags += f" --construction {self.construction}"
         return flags + _jitter_flag(self)
 
+    def for_hops(self, hops: int) -> "FixedTerms":
+        return self  # no session with any other number than two is granted
+
     def backwards(self) -> "FixedTerms":
         """The terms for replies, which cross hop 2 first."""
         return replace(self, b1=self.b2, b2=self.b1)
@@ -95,14 +103,14 @@ class FixedTerms:
 
 @dataclass(frozen=True)
 class EagerTerms:
-    outage1_us: int
-    outage2_us: int
+    outages_us: tuple[int, ...]
+    """One for each hop, or none if the terms fit a path of any length."""
     deadline_us: int
     jitter_us: int = DEFAULT_JITTER_US["eager"]
     scatter: int = 1
     resend: bool = True
     promised: bool = True
-    """If not, the outages are only what a hop falls back to if it has no acknowledgements."""
+    """If not, any outages are only what a hop falls back to if it has no acknowledgements."""
     max_overhead: float | None = None
     """The most bytes of repair for each of the application's, in whole thousandths."""
 
@@ -113,18 +121,24 @@ class EagerTerms:
         cls, deadline_us: int = DEFAULT_DEADLINE_US, jitter_us: int = DEFAULT_JITTER_US["eager"]
     ) -> "EagerTerms":
         """With no promise."""
-        outage_us = max(0, deadline_us - 4 * jitter_us - GUARD_US) // 6
-        return cls(outage_us, outage_us, deadline_us, jitter_us, promised=False)
+        return cls((), deadline_us, jitter_us, promised=False)
 
     def __post_init__(self) -> None:
-        spare = self.due_us(1) - self.spacing_us(1)
-        if spare < 0:
-            outages = f"outages of {ms(self.outage1_us)} and {ms(self.outage2_us)} ms"
+        outages = self.outages_us if self.promised and self.outages_us else (0, 0)
+        needed = GUARD_US + sum(max(1, each + self.jitter_us) + self.jitter_us for each in outages)
+        if self.deadline_us < needed:
             raise UsageError(
-                f"{outages if self.promised else 'a loss'} cannot be repaired "
+                f"{self._outages() if any(outages) else 'a loss'} cannot be repaired "
                 f"in {ms(self.deadline_us)} ms; the smallest --deadline-ms that works in eager "
-                f"mode is {ms(self.deadline_us - spare)}"
+                f"mode is {ms(needed)}"
             )
+
+    def for_hops(self, hops: int) -> "EagerTerms":
+        """With an outage for each hop. Raises UsageError."""
+        if self.outages_us:
+            return self
+        fallback = max(0, self.deadline_us - 2 * hops * self.jitter_us - GUARD_US) // (3 * hops)
+        return replace(self, outages_us=(0 if self.promised else fallback,) * hops)
 
     @property
     def last_moment_us(self) -> int:
@@ -133,50 +147,59 @@ class EagerTerms:
 
     def spacing_us(self, hop: int) -> int:
         """How far apart two packets must leave for one outage not to take both."""
-        return max(1, (self.outage1_us if hop == 1 else self.outage2_us) + self.jitter_us)
+        return max(1, self.outages_us[hop - 1] + self.jitter_us)
 
     def due_us(self, hop: int) -> int:
         """The greatest age of a datagram at which its last parity on a hop may leave."""
-        last = self.last_moment_us
-        return last if hop == 2 else last - self.spacing_us(2) - self.jitter_us
+        later = range(hop + 1, len(self.outages_us) + 1)
+        return self.last_moment_us - sum(self.spacing_us(each) + self.jitter_us for each in later)
 
     def budget(self) -> list[tuple[str, int]]:
-        if not self.promised:
-            repair = ("repair on either hop", self.last_moment_us)
+        if not self.promised or not self.outages_us:
+            repair = ("repair on any hop", self.last_moment_us)
             return [repair, ("jitter", self.jitter_us), ("processing", GUARD_US)]
+        hops = len(self.outages_us)
         return [
-            ("outlasting an outage on each hop", self.spacing_us(1) + self.spacing_us(2)),
+            ("outlasting an outage on each hop", sum(map(self.spacing_us, range(1, hops + 1)))),
             ("forming groups", self.due_us(1) - self.spacing_us(1)),
-            ("jitter on two hops", 2 * self.jitter_us),
+            (f"jitter on {count_hops(hops)}", hops * self.jitter_us),
             ("processing", GUARD_US),
         ]
 
     def describe(self) -> str:
-        outages = f"outages of {ms(self.outage1_us)} and {ms(self.outage2_us)} ms"
-        text = f"eager mode, {outages if self.promised else 'tuning itself'}"
-        if self.scatter > 1:
-            text += f" or any {self.scatter} packets"
+        promise = [self._outages()] if self.promised and self.outages_us else []
+        if self.promised and (self.scatter > 1 or not promise):
+            promise.append(f"any {self.scatter} packets")
+        text = f"eager mode, {' or '.join(promise) or 'tuning itself'}"
         if self.max_overhead is not None:
             text += f", repair capped at {self.max_overhead:g}"
         return text + ("" if self.resend else ", no resending")
 
     def flags(self) -> str:
-        promise = f"--mode eager --outage-ms {ms(self.outage1_us)},{ms(self.outage2_us)} "
-        flags = promise * self.promised + f"--deadline-ms {ms(self.deadline_us)}"
-        flags += f" --scatter {self.scatter}" if self.scatter > 1 else ""
+        flags, by_outages = f"--deadline-ms {ms(self.deadline_us)}", bool(self.outages_us)
+        if self.promised and by_outages:
+            flags = f"--mode eager --outage-ms {','.join(map(ms, self.outages_us))} {flags}"
+        if self.promised and (self.scatter > 1 or not by_outages):
+            flags += f" --scatter {self.scatter}"
         flags += "" if self.max_overhead is None else f" --max-overhead {self.max_overhead:g}"
         return flags + _jitter_flag(self) + ("" if self.resend else " --no-resend")
 
     def backwards(self) -> "EagerTerms":
-        """The terms for replies, which cross hop 2 first."""
-        return replace(self, outage1_us=self.outage2_us, outage2_us=self.outage1_us)
+        """The terms for replies, which cross the last hop first."""
+        return replace(self, outages_us=self.outages_us[::-1])
 
-    def to_wire(self) -> list[int]:
-        times = [self.outage1_us, self.outage2_us, self.deadline_us, self.jitter_us]
-        fields = [1, *times, self.scatter, int(self.resend)]
-        if self.max_overhead is not None:
-            return [*fields, int(self.promised), round(1000 * self.max_overhead)]
-        return fields if self.promised else [*fields, 0]
+    def to_wire(self) -> list[Any]:
+        """The first release reads seven items, and takes the path for two hops."""
+        first, second = (*self.for_hops(2).outages_us, 0)[:2]
+        fields = [1, first, second, self.deadline_us, self.jitter_us, self.scatter, +self.resend]
+        if self.promised and self.max_overhead is None and len(self.outages_us) == 2:
+            return fields
+        cap = None if self.max_overhead is None else round(1000 * self.max_overhead)
+        return [*fields, +self.promised, cap, list(self.outages_us)]
+
+    def _outages(self) -> str:
+        *others, last = map(ms, self.outages_us)
+        return f"outages of {', '.join(others)}{' and ' * bool(others)}{last} ms"
 
 
 Terms = FixedTerms | EagerTerms
@@ -213,11 +236,17 @@ def terms_from_wire(fields: Any) -> Terms:
                 whole(fields[5], MIN_SLOT_US, MAX_SLOT_US),
                 whole(fields[6], 0, MAX_JITTER_US),
             )
-        outage1, outage2, deadline = (whole(time, 0, MAX_DEADLINE_US) for time in fields[1:4])
-        jitter, scatter = whole(fields[4], 0, MAX_JITTER_US), whole(fields[5], 1, MAX_SCATTER)
-        resend = bool(whole(fields[6], 0, 1))
-        promised = len(fields) < 8 or bool(whole(fields[7], 0, 1))
-        cap = None if len(fields) < 9 else whole(fields[8], 0, 1000 * MAX_OVERHEAD) / 1000
-        return EagerTerms(outage1, outage2, deadline, jitter, scatter, resend, promised, cap)
+        promised, cap, outages = fields[7:10] if len(fields) >= 10 else (1, None, fields[1:3])
+        if type(outages) is not list or len(outages) > MAX_HOPS:
+            raise Rejected
+        return EagerTerms(
+            tuple(whole(outage, 0, MAX_DEADLINE_US) for outage in outages),
+            whole(fields[3], 0, MAX_DEADLINE_US),
+            whole(fields[4], 0, MAX_JITTER_US),
+            whole(fields[5], 1, MAX_SCATTER),
+            bool(whole(fields[6], 0, 1)),
+            bool(whole(promised, 0, 1)),
+            None if cap is None else whole(cap, 0, 1000 * MAX_OVERHEAD) / 1000,
+        )
     except UsageError:
         raise Rejected from None

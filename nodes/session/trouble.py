@@ -4,6 +4,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from ...channel.wire.packet import MIN_PACKET, Rejected, whole
+from .terms import MAX_HOPS
 
 _MOST_TROUBLES = 32
 
@@ -61,7 +62,7 @@ def troubles_from_wire(fields: object) -> frozenset[Trouble]:
     if type(fields) is not list or len(fields) % 2 or len(fields) > 2 * _MOST_TROUBLES:
         raise Rejected
     return frozenset(
-        Trouble(Cause(cause), whole(hop, 0, 2))
+        Trouble(Cause(cause), whole(hop, 0, MAX_HOPS))
         for cause, hop in zip(fields[::2], fields[1::2], strict=True)
         if whole(cause, 0, 255) < len(Cause)
     )

@@ -13,7 +13,7 @@ import msgpack
 import pytest
 from burstline.channel.net.machine import LISTEN
 from burstline.nodes.destination import Destination
-from burstline.nodes.session.messages import Extensions
+from burstline.nodes.session.hello import Extensions
 from burstline.nodes.session.settings import Settings
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hashes import SHA256

@@ -31,7 +31,11 @@ def random_request(dice, mode):
     if mode == "eager":
         deadline = round((sum(outages) + 4 * jitter + 1000) * stretch)
         scatter = dice.choice([1, 1, 2, 3])
-        return outages, deadline, EagerTerms(*outages, deadline, jitter, scatter, resend=False)
+        return (
+            outages,
+            deadline,
+            EagerTerms(tuple(outages), deadline, jitter, scatter, resend=False),
+        )
     deadline = round(smallest_deadline_us(outages, jitter) * max(stretch, 1.15))
     traffic = Traffic(dice.choice([50, 100, 500]), dice.choice([160, 1000]))
     return outages, deadline, plan_fixed(outages, deadline, jitter, traffic)
@@ -80,7 +84,7 @@ def test_an_impossible_request_names_the_smallest_deadline(outages):
     def in_fixed_mode(deadline):
         return plan_fixed(outages, deadline, 5000, Traffic())
 
-    for plan in (in_fixed_mode, lambda deadline: EagerTerms(*outages, deadline)):
+    for plan in (in_fixed_mode, lambda deadline: EagerTerms(tuple(outages), deadline)):
         with pytest.raises(UsageError) as refusal:
             plan(1000)
         smallest = round(1000 * float(re.search(r"is ([\d.]+)$", str(refusal.value))[1]))

@@ -1,11 +1,13 @@
 """Forged, altered and replayed packets, and nodes that are set up differently."""
 
 import random
+from collections import Counter
 
 import pytest
 from burstline.channel.net.machine import LISTEN
-from burstline.channel.wire import keys, packet, seal
+from burstline.channel.wire import handshake, keys, packet, seal
 from burstline.nodes.session import answering
+from burstline.nodes.session.hello import Extensions, Hello
 from burstline.nodes.session.settings import Settings
 from burstline.nodes.source import Source
 from rig import BOTH_MODES, CLIENT, KEY, Rig
@@ -63,7 +65,7 @@ def test_a_replayed_session_delivers_nothing(terms, near, far, restarted):
     play(rig, tapes[near, far], (far, LISTEN))
     assert [counts.received for counts in node.hops.values()] == received
     assert node.drops["unauthentic" if restarted else "repeated"] > 100
-    confirmed = [s for s in node.sessions.values() if s.number not in node.sides[0]._half_open]
+    confirmed = [s for s in node.sessions.values() if s.number not in node.side._half_open]
     assert not any(s.connection.path.address == STRANGER for s in confirmed)
 
 
@@ -122,6 +124,39 @@ def test_no_nonce_is_used_twice_under_one_key(terms, monkeypatch):
     assert len(set(used)) == len(used) > 1000
 
 
+@pytest.mark.parametrize("extensions", [Extensions.ALL, Extensions.NONE], ids=["new", "old"])
+def test_a_stolen_key_file_opens_a_recording_only_of_the_first_release(terms, extensions):
+    _, tapes = recorded(terms, extensions=extensions)
+    for near, far in [("source", "relay"), ("relay", "destination")]:
+        hello, welcome = tapes[near, far][0], tapes[far, near][0]
+        assert handshake.open_hello(KEY, hello)
+        cipher = keys.derive(KEY, handshake.salt_of(hello) + handshake.salt_of(welcome), "caller")
+        opened = seal.Opener(cipher, Counter()).open(tapes[near, far][1:])
+        assert (len(opened) > 100) if extensions == Extensions.NONE else (opened == [])
+
+
+@pytest.mark.parametrize("public_key", [b"", bytes(32), bytes(31)], ids=["none", "zero", "short"])
+def test_an_ephemeral_key_that_would_give_no_secret_is_refused(terms, public_key):
+    rig = Rig(terms)
+    hello = Hello(1, 7, 1, 1400, terms, Extensions.ALL, public_key=public_key)
+    play(rig, handshake.Caller(KEY, 7, hello.pack(), random.randbytes).hello(), ("relay", LISTEN))
+    assert rig.relay.drops["malformed"] == 1 and len(rig.relay.sessions) == 1
+
+
+def test_only_authentic_hellos_within_the_budget_cost_an_exchange(terms, monkeypatch):
+    rig, exchanges, agree = Rig(terms), [], keys.Ephemeral.agree
+    del rig.hosts["destination"]
+    monkeypatch.setattr(keys.Ephemeral, "agree", lambda *both: exchanges.append(1) or agree(*both))
+    for key, most in ((bytes(32), 0), (KEY, answering.STRANGERS_A_PERIOD)):
+        rig.wait(1)
+        for _ in range(2 * answering.STRANGERS_A_PERIOD):
+            caller = Source(Settings(key), terms)
+            caller.tick(0)
+            rig.send(caller.outbox[0].packets, STRANGER, ("relay", LISTEN))
+        rig.wait(0.001)
+        assert len(exchanges) == most
+
+
 def test_a_spent_counter_seals_nothing(terms):
     sealer = seal.Sealer(keys.derive(KEY, b"salt", "caller"), 1)
     sealer.counter = seal.LAST_COUNTER - 1
@@ -145,11 +180,13 @@ def test_another_format_version_is_logged(terms):
     assert sum("speaks packet format 9" in line for line in rig.relay.notices) == 1
 
 
-def test_a_source_pointed_at_a_destination_is_explained(terms):
+def test_a_source_with_terms_for_two_hops_pointed_at_a_destination_is_explained(terms):
     rig = Rig(terms)
-    rig.start("astray", Source(rig.settings, terms), ("destination", LISTEN))
+    astray = rig.start("astray", Source(rig.settings, terms), ("destination", LISTEN)).machine
     rig.wait(1)
-    assert any("point the source at the relay" in line for line in rig.destination.notices)
+    for node in (rig.destination, astray):
+        explained = any("point the source at the relay" in line for line in node.notices)
+        assert explained == terms.promised
 
 
 def test_recorded_hellos_cannot_fill_the_table(terms):

@@ -29,15 +29,16 @@ with (
     from burstline.nodes.session import messages
     from burstline.nodes.session.connection import Connection
     from burstline.nodes.session.events import Feedback, Received
+    from burstline.nodes.session.hello import Extensions, Hello
     from burstline.nodes.session.hop import Hop
     from burstline.nodes.session.settings import Settings
     from rig import Rig, eager, fixed, tuning
 
 TERMS = [fixed(2, 3, 7), fixed(4, 3, 12), tuning(), eager(scatter=2)]
-EXTENSIONS = [messages.Extensions.ALL, messages.Extensions.NONE]
+EXTENSIONS = [Extensions.ALL, Extensions.NONE]
 THROUGH_STAGES, THROUGH_NODES = 0xE0, 0xF8
 LAYOUT = Layout(TERMS[0], packet.MIN_PACKET)
-PARSERS = (packet.route, messages.Hello.unpack, messages.Beat.unpack, Ack.unpack, unpack_parity)
+PARSERS = (packet.route, Hello.unpack, messages.Beat.unpack, Ack.unpack, unpack_parity)
 STEP = struct.Struct("BBB")  # where it goes and how long to wait, kind, length
 
 
@@ -58,8 +59,8 @@ def play(script):
     return way_in(TERMS[choice & 3], steps(script), EXTENSIONS[choice >> 2 & 1])
 
 
-def connection_to_nowhere(terms, extensions=messages.Extensions.ALL):
-    hello = messages.Hello(1, 0, 0, packet.MIN_PACKET, terms, extensions)
+def connection_to_nowhere(terms, extensions=Extensions.ALL):
+    hello = Hello(1, 0, 0, packet.MIN_PACKET, terms, extensions)
     machine, cipher = Machine(), derive(None, b"", "fuzz")
     ciphers = Ciphers(Sealer(cipher, 0), Opener(cipher, machine.drops))
     connection = Connection(Hop(1, machine, Settings()), 0, hello, ciphers, FORWARD, None, 0.0)
@@ -80,8 +81,8 @@ def through_parsers(body):
 
 def through_stages(terms, script, extensions):
     connection, now = connection_to_nowhere(terms, extensions), 0.0
-    forwarder = modes.make_forwarder(terms, connection, connection)
-    receiver = modes.make_receiver(terms, connection)
+    forwarder = modes.make_forwarder(terms.for_hops(2), 1, connection, connection)
+    receiver = modes.make_receiver(terms.for_hops(2), connection)
     for where, pause, kind, body in script:
         stage, now = receiver if where & 1 else forwarder, now + pause
         try:

@@ -20,7 +20,7 @@ def fixed(b1=3, b2=4, T=12, slot_ms=10, jitter_ms=5):
 
 
 def eager(outage1=30, outage2=40, deadline=130, **more):
-    return EagerTerms(outage1 * 1000, outage2 * 1000, deadline * 1000, **more)
+    return EagerTerms((outage1 * 1000, outage2 * 1000), deadline * 1000, **more)
 
 
 def tuning(deadline=300, **more):

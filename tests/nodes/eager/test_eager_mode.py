@@ -6,7 +6,7 @@ import random
 import pytest
 from burstline.codec import groups
 from burstline.nodes.eager.requests import RESEND_SHARE
-from burstline.nodes.session.messages import Extensions
+from burstline.nodes.session.hello import Extensions
 from rig import Rig, eager, link
 
 

@@ -4,7 +4,7 @@ import pytest
 from burstline.channel.wire.packet import PROBE
 from burstline.nodes.path import size_search
 from burstline.nodes.session import connection
-from burstline.nodes.session.messages import Extensions
+from burstline.nodes.session.hello import Extensions
 from hosted import Node, Nodes
 from namespaces import needs_namespaces
 from processes import eventually, needs

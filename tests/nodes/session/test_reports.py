@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from burstline.channel.proxy.shape_spec import parse_capacity
 from burstline.nodes.monitoring.metrics import Metrics
-from burstline.nodes.session.messages import Extensions
+from burstline.nodes.session.hello import Extensions
 from prometheus_client.parser import text_string_to_metric_families
 from rig import BOTH_MODES, Rig, fixed, link, narrow, tuning
 

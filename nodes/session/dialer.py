@@ -1,0 +1,68 @@
+"""Calls until it is welcomed, for a source and for a destination that calls its relay."""
+
+import math
+from collections.abc import Callable, Container
+
+from ...channel.wire.handshake import Entropy
+from .calling import CallingSide
+from .hello import Hello
+
+RETRY_INTERVAL = 0.11
+SLOW_RETRY_INTERVAL = 0.27
+"""After a second without an answer. Neither is a round number, so neither keeps step with loss."""
+
+CALL_SECONDS = 8.0
+"""A call then takes a new number, as its own may be taken at the other end."""
+
+
+def retry_interval(waited: float) -> float:
+    return RETRY_INTERVAL if waited < 1 else SLOW_RETRY_INTERVAL
+
+
+def fresh_number(entropy: Entropy, *taken: Container[int]) -> int:
+    while True:
+        number = int.from_bytes(entropy(3))
+        if not any(number in each for each in taken):
+            return number
+
+
+class Dialer:
+    def __init__(
+        self, side: CallingSide, make_hello: Callable[[int], Hello], entropy: Entropy
+    ) -> None:
+        """`make_hello` is given each call's serial. The first call begins at the first `tick`."""
+        self._side, self._make_hello, self._entropy = side, make_hello, entropy
+        self.first_call = math.inf
+        self.next_hello = -math.inf
+        self._number: int | None = None
+        self._calls, self._began = 0, -math.inf
+
+    @property
+    def is_calling(self) -> bool:
+        return self._number is not None
+
+    def dial(self, now: float) -> None:
+        """A call that is under way is given up."""
+        self.hang_up()
+        self._calls += 1
+        self._number = fresh_number(self._entropy, self._side)
+        self._side.call(self._number, self._make_hello(self._calls))
+        self._began = self.next_hello = now
+        self.first_call = min(self.first_call, now)
+
+    def hang_up(self) -> None:
+        if self._number is not None:
+            self._side.forget(self._number)
+        self.answered()
+
+    def answered(self) -> None:
+        self._number, self.next_hello = None, math.inf
+
+    def tick(self, now: float) -> None:
+        if now < self.next_hello:
+            return
+        if now - self._began > CALL_SECONDS:
+            self.dial(now)
+        assert self._number is not None
+        self._side.say_hello(self._number)
+        self.next_hello = now + retry_interval(now - self._began)
