@@ -13,7 +13,7 @@ from .contenders import Command, Contender
 from .harness import SETTLE, Bench, Running, print_markdown, started
 
 SIZE = 1000
-MOST_TUNNELS, MOST_DATAGRAMS = 5, 900
+MOST_TUNNELS, MOST_DATAGRAMS = 3, 600
 """How many tunnels are measured at once, and how much they may carry each second between them."""
 
 _NOTICE = 0.5
@@ -44,9 +44,12 @@ class Condition:
 def compare(bench: Bench, condition: Condition) -> None:
     field, seconds = bench.chosen(condition.field), bench.seconds or condition.seconds
     turns = math.ceil(len(field) / min(MOST_TUNNELS, MOST_DATAGRAMS // condition.rate))
+    # Burstline's take the most CPU, and a machine that runs them late adds outages of its own.
+    turns = max(turns, sum(contender.family == "Burstline" for contender in field))
+    by_cost = sorted(field, key=lambda contender: contender.family != "Burstline")
     rows: dict[Contender, tuple[object, ...]] = {}
     for turn in range(turns):
-        group = field[turn::turns]  # this spreads out Burstline's, which take the most CPU
+        group = by_cost[turn::turns]
         rows |= zip(group, _measure(bench, condition, group, seconds), strict=True)
     print_markdown(
         f"{condition.title}; {condition.rate}/s, within {condition.deadline_ms} ms",

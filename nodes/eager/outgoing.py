@@ -177,7 +177,9 @@ class Outgoing:
         path, cap = self._connection.path, self._terms.max_overhead
         if path.losses.is_clean(now):
             return None, math.inf
-        demand = Demand(self._window, self._rate, self._terms.jitter_us / 1e6, cap)
+        demand = Demand(
+            self._window, self._rate, self._terms.jitter_us / 1e6, cap, path.losses.has_outages
+        )
         if not resending:
             # The parities of a lump queue as it did, and perhaps behind the next.
             window = max(self._window / 2, self._window - 2 * path.bottleneck.queue)
@@ -185,8 +187,10 @@ class Outgoing:
             return _stronger(fitted, self._promised), window
         quick = QUICK_SHARE * (path.round_trip.recent - path.bottleneck.queue)
         dense = self._rate * quick >= QUICK_MEMBERS and path.losses.scattered_share >= QUICK_SCATTER
-        if dense and self._promised is None and cap is None and not path.losses.has_outages:
-            return fit_groups(path.losses, demand._replace(window=quick)), quick
+        if dense and self._promised is None and cap is None:
+            return fit_groups(
+                path.losses, demand._replace(window=quick, against_outages=False)
+            ), quick
         return None, math.inf
 
     def _on_parity_withheld(self, now: float) -> None:

@@ -214,10 +214,13 @@ class Resender:
         return round_trip.smoothed + self._path.ack_delay + max(self._jitter, round_trip.variation)
 
     def _overdue_at(self, pending: _Pending) -> float:
-        """It leaves time for one acknowledgement to be lost, and the next to come."""
+        """Unless the path has outages, there is time for one acknowledgement to be lost."""
         if pending.copies >= MAX_COPIES:
             return math.inf
-        patience = self._answer_time() + 3 * self._path.round_trip.variation + self._path.ack_delay
+        path, patience = self._path, self._answer_time()
+        patience += path.round_trip.variation
+        if not path.losses.has_outages:
+            patience += 2 * path.round_trip.variation + path.ack_delay
         return pending.last_sent + patience * BACKOFF[min(pending.copies, len(BACKOFF) - 1)]
 
     def _last_moment_of(self, pending: _Pending, now: float) -> float:

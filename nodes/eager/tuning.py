@@ -25,6 +25,7 @@ class Demand(NamedTuple):
     """Records a second."""
     jitter: float
     max_overhead: float | None
+    against_outages: bool
 
 
 def fit_groups(losses: LossHistory, demand: Demand) -> GroupShape:
@@ -33,7 +34,7 @@ def fit_groups(losses: LossHistory, demand: Demand) -> GroupShape:
     affordable = min(1.0, max(USUAL_PARITY, for_outages, PARITY_FOR_LOSS * scatter))
 
     spacing, rounds, accepted = SHORTEST_SPACING, USUAL_MAX_MEMBERS, ACCEPTED_LOSS
-    if losses.has_outages:
+    if demand.against_outages:
         # Each round adds as many members as there are parities. Some time is kept in hand,
         # because records do not come at the very moment when a group could take them.
         outlasting = int(demand.window / (losses.longest_outage + demand.jitter + spacing) - 0.5)
@@ -56,7 +57,7 @@ def fit_groups(losses: LossHistory, demand: Demand) -> GroupShape:
             most_members = members - 2
         else:
             break
-    return GroupShape(spacing, parities, most_members, losses.has_outages)
+    return GroupShape(spacing, parities, most_members, demand.against_outages)
 
 
 def parity_ratio(shape: GroupShape, window: float, rate: float) -> float:

@@ -66,6 +66,8 @@ class Bottleneck:
             self.capacity, self._stalled = math.inf, -math.inf
         elif sample - newest.expected_wait > self._stall:
             self._stalled = now
+        elif sample < self._noticeable and any(run.lasted for run in outcome.losses):
+            self._stalled = -math.inf  # the latest silence was an outage
         self._measure_capacity(outcome, came, sample, now)
         self._samples.append(sample)
         self.queue = min(self._samples)
