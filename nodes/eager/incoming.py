@@ -12,7 +12,16 @@ from ...codec.groups import rebuild
 from ..session.connection import Connection
 from ..session.remote_clock import RemoteClock
 from ..session.terms import EagerTerms
-from .records import MAX_HELD_BYTES, RECORD_HEADER, Run, elapsed, stamp, unpack_parity, weight
+from .records import (
+    MAX_HELD_BYTES,
+    RECORD_HEADER,
+    Run,
+    elapsed,
+    part_size,
+    stamp,
+    unpack_parity,
+    weight,
+)
 from .requests import Requester
 
 LATENESS = 0.2
@@ -34,6 +43,7 @@ class _Held:
 class Incoming:
     def __init__(self, terms: EagerTerms, hop: int, connection: Connection) -> None:
         self._connection = connection
+        self._part_size = part_size(terms, connection.max_packet)
         self._asks = terms.resend and connection.acknowledger is None
         self._deadline, self._spacing = terms.deadline_us / 1e6, terms.spacing_us(hop) / 1e6
         self.clock = RemoteClock(terms.jitter_us / 1e6, silence=max(1.0, 2 * self._deadline))
@@ -107,7 +117,7 @@ class Incoming:
 
     def _admit_run(self, records: list[bytes], admitted: list[Run], now: float) -> None:
         first, born, _, size, _, _ = RECORD_HEADER.unpack_from(records[0])
-        if size != len(records[0]) - RECORD_HEADER.size:
+        if size != len(records[0]) - RECORD_HEADER.size or size > self._part_size:
             self._connection.drops["malformed"] += len(records)
         elif first < self._floor or first in self._records:
             self._connection.drops["too_old" if first < self._floor else "already_repaired"] += 1
