@@ -1,25 +1,57 @@
-"""The fuzzer's ways in, on seeded noise, so that they keep working between its runs."""
+"""The fuzzer on seeded noise, so that it keeps working between its runs, and what it found."""
 
 import random
 from collections import Counter
 
 import fuzz
 import pytest
-from burstline.channel.wire import packet
+from burstline.channel.wire.packet import HEADER_SIZE, MAX_DATAGRAM, RECORD, SEAL_SIZE
+from burstline.nodes.eager import outgoing
+from burstline.nodes.eager.records import RECORD_HEADER, stamp
+from burstline.nodes.eager.resender import Resender
+from burstline.nodes.path.bottleneck import Bottleneck
+from burstline.nodes.path.size_search import SizeSearch
+from burstline.nodes.session.answering import AnsweringSide
+from burstline.nodes.session.directory import Directory
+from burstline.nodes.session.terms import EagerTerms
+from rig import Rig
 
-KINDS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 16, 128]
+INPUTS = {"parsers": 5000, "stages": 150, "nodes": 80}
+MUST_REACH = {
+    "parsers": [(fuzz.Refusal, "explain"), (fuzz.Ack, "missing"), (fuzz, "describe_budget")],
+    "stages": [
+        (Resender, "_copy"),
+        (Bottleneck, "measure"),
+        (SizeSearch, "_sizes_between"),
+        (outgoing, "fit_groups"),
+    ],
+    "nodes": [(Directory, "_grant"), (AnsweringSide, "pass_refusal"), (fuzz.Nodes, "intrude")],
+}
 
 
-@pytest.mark.parametrize("way_in", [0, fuzz.THROUGH_STAGES, fuzz.THROUGH_NODES])
-@pytest.mark.parametrize("terms", range(8))
-def test_nonsense_from_a_neighbour_is_dropped_and_counted(way_in, terms):
-    dice, drops = random.Random(terms), Counter()
-    values = [0, 1, 2, 9, -1, 70, 65535, 1 << 40, None, True, b"\xff", [9, 1, 4, -1], [], 1.5]
-    for _ in range(20):
-        script = bytes([way_in | terms])
-        for _ in range(20):
-            head = packet.pack_head(dice.choices(values, k=dice.randrange(8)))
-            body = head * dice.randrange(2) + dice.randbytes(dice.randrange(30))
-            script += bytes([dice.randrange(32), dice.choice(KINDS), len(body)]) + body
-        drops += fuzz.play(script)
+@pytest.mark.parametrize("depth", fuzz.DEPTHS)
+def test_nonsense_from_a_neighbour_goes_deep_and_is_counted(depth, monkeypatch):
+    dice, drops, reached = random.Random(0), Counter(), set()
+
+    def watch(owner, name):
+        real = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *given: reached.add(name) or real(*given))
+
+    for owner, name in MUST_REACH[depth]:
+        watch(owner, name)
+    for _ in range(INPUTS[depth]):
+        drops.update(fuzz.DEPTHS[depth](dice.randbytes(128)))
     assert drops["malformed"]
+    assert reached == {name for _, name in MUST_REACH[depth]}
+
+
+def test_a_relay_drops_records_whose_parity_would_fit_in_no_packet():
+    rig = Rig(EagerTerms((), 200_000, scatter=8))
+    size = MAX_DATAGRAM - HEADER_SIZE - SEAL_SIZE - RECORD_HEADER.size
+    for number in range(64):
+        record = RECORD_HEADER.pack(number, stamp(rig.now), 0, size, 0, 1) + bytes(size)
+        rig.source.current.connection.send(RECORD, [record], rig.now)
+        rig.settle(rig.hosts["source"])
+        rig.wait(0.0025)
+    rig.wait(1)
+    assert rig.relay.drops["malformed"] == 64
