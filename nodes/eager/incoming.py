@@ -122,7 +122,8 @@ class Incoming:
         elif first < self._floor or first in self._records:
             self._connection.drops["too_old" if first < self._floor else "already_repaired"] += 1
         else:
-            birth = self._stamp_time + elapsed(born, self._stamp)
+            # All that waits for its deadline would wait as long as a birth in the future says.
+            birth = min(self._stamp_time + elapsed(born, self._stamp), now + self._deadline)
             if first > self._expected:
                 self._expect(first, birth + self._deadline, now)
             self._expected = max(self._expected, first + len(records))

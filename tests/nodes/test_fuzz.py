@@ -1,20 +1,21 @@
 """The fuzzer on seeded noise, so that it keeps working between its runs, and what it found."""
 
+import gc
 import random
 from collections import Counter
 
 import fuzz
 import pytest
-from burstline.channel.wire.packet import HEADER_SIZE, MAX_DATAGRAM, RECORD, SEAL_SIZE
+from burstline.channel.wire.packet import AGED_RECORD, HEADER_SIZE, MAX_DATAGRAM, RECORD, SEAL_SIZE
 from burstline.nodes.eager import outgoing
-from burstline.nodes.eager.records import RECORD_HEADER, stamp
+from burstline.nodes.eager.records import RECORD_HEADER, Run, stamp
 from burstline.nodes.eager.resender import Resender
 from burstline.nodes.path.bottleneck import Bottleneck
 from burstline.nodes.path.size_search import SizeSearch
 from burstline.nodes.session.answering import AnsweringSide
 from burstline.nodes.session.directory import Directory
 from burstline.nodes.session.terms import EagerTerms
-from rig import Rig
+from rig import Rig, tuning
 
 INPUTS = {"parsers": 5000, "stages": 150, "nodes": 80}
 MUST_REACH = {
@@ -55,3 +56,22 @@ def test_a_relay_drops_records_whose_parity_would_fit_in_no_packet():
         rig.wait(0.0025)
     rig.wait(1)
     assert rig.relay.drops["malformed"] == 64
+
+
+def test_a_record_from_the_future_does_not_make_a_relay_keep_all_that_follow():
+    rig = Rig(tuning(100))
+    del rig.hosts["destination"]  # so nothing is acknowledged
+    source, before = rig.hosts.pop("source"), runs_in_memory()
+    for number in range(1000):
+        birth = stamp(rig.now + (0 if number else 2000))
+        body = stamp(rig.now).to_bytes(4) + RECORD_HEADER.pack(number, birth, 0, 0, 0, 1)
+        rig.source.current.connection.send(AGED_RECORD, [body], rig.now)
+        rig.settle(source)
+        rig.wait(0.01)
+    assert rig.relay.hops[1].delivered == 1000
+    assert runs_in_memory() - before < 100
+
+
+def runs_in_memory():
+    gc.collect()
+    return sum(type(each) is Run for each in gc.get_objects())
