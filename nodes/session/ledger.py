@@ -123,7 +123,8 @@ class Accounts:
         accounts[key] = account
         if len(accounts) > MAX_ACCOUNTS:
             living = self._living_sources()
-            del accounts[next((hop, source) for hop, source in accounts if source not in living)]
+            ended = ((hop, source) for hop, source in accounts if source not in living)
+            del accounts[next(ended, next(iter(accounts)))]
         return Ledger(account, hello.serial, hello.terms.deadline_us / 1e6)
 
     def settle(self, now: float = math.inf) -> None:

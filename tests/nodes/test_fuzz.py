@@ -14,7 +14,8 @@ from burstline.nodes.path.bottleneck import Bottleneck
 from burstline.nodes.path.size_search import SizeSearch
 from burstline.nodes.session.answering import AnsweringSide
 from burstline.nodes.session.directory import Directory
-from burstline.nodes.session.terms import EagerTerms
+from burstline.nodes.session.ledger import MAX_ACCOUNTS, Accounts
+from burstline.nodes.session.terms import MAX_HOPS, EagerTerms
 from rig import Rig, tuning
 
 INPUTS = {"parsers": 5000, "stages": 150, "nodes": 80}
@@ -75,3 +76,14 @@ def test_a_record_from_the_future_does_not_make_a_relay_keep_all_that_follow():
 def runs_in_memory():
     gc.collect()
     return sum(type(each) is Run for each in gc.get_objects())
+
+
+def test_living_sources_that_have_called_on_every_hop_cannot_overfill_the_accounts():
+    sources = set(range(MAX_ACCOUNTS // MAX_HOPS + 1))
+    accounts = Accounts(lambda: sources)
+    for hop in range(1, MAX_HOPS + 1):
+        connection = fuzz.connection_to_nowhere(tuning(), hop=hop)
+        for source in sources:
+            connection.hello = connection.hello._replace(source=source)
+            accounts.open_ledger(connection)
+    assert len(accounts._accounts) == MAX_ACCOUNTS
