@@ -2,41 +2,17 @@
 
 import json
 import random
-import re
 import shutil
-from pathlib import Path
 
 import pytest
 from burstline.channel.net.process import READY
 from namespaces import needs_namespaces
 from processes import PATIENCE, STALL_PROOF, eventually, needs
+from recipe_page import PATIENT_EAGER, blocks, changed, follow, share_key
 
 pytestmark = needs_namespaces
 
-PAGE = Path(__file__).parents[2] / "docs" / "recipes.md"
 TUNNEL_PORT, SHADOW_PORT = 7000, 7001
-
-PATIENT_EAGER = ("--deadline-ms 150", "--deadline-ms 4000")
-"""With loss counted in packets, this leaves time to repair it on a machine that stalls."""
-
-
-def blocks(heading):
-    """Each block of commands under a heading, as a list of (host, command)."""
-    (section,) = (s for s in PAGE.read_text().split("\n## ") if s.startswith(heading))
-    found = []
-    for block in re.findall(r"```sh\n(.*?)```", section, re.DOTALL):
-        found.append([])
-        for line in filter(None, re.sub(r"\\\n\s*", "", block).splitlines()):
-            if line.startswith("# on "):
-                host = line.removeprefix("# on ")
-            else:
-                found[-1].append((host, line))
-    return found
-
-
-def changed(steps, old, new):
-    assert any(old in command for _, command in steps), f"the page no longer says {old}"
-    return [(host, command.replace(old, new)) for host, command in steps]
 
 
 class World:
@@ -49,9 +25,7 @@ class World:
         )
         self.field.know({"relay.example.net": self.hop1.address})
         self.relay.know({"studio.example.net": self.hop2.address})
-        self.field.run("burstline", "keygen", "--output", "burstline.key")
-        for host in (self.relay, self.studio):
-            shutil.copy(self.field.folder / "burstline.key", host.folder)
+        share_key(self.field, self.relay, self.studio)
 
     def lose(self, there, back=("none", "none")):
         """Start the proxies, and the relay between them."""
@@ -69,17 +43,7 @@ class World:
             proxy.wait_for(READY)
 
     def follow(self, steps):
-        """Run each command in turn, as a person would."""
-        for name, command in steps:
-            host = self.network.hosts[name]
-            if not command.endswith("&"):
-                host.run("sh", "-ec", command)
-                continue
-            process = host.start("sh", "-c", f"exec {command.removesuffix('&')}")
-            if command.startswith("burstline"):
-                process.wait_for("connected" if command.startswith("burstline source") else READY)
-            else:
-                host.wait_until_listening(process)
+        follow(self.network.hosts, steps)
 
     def check_links(self, *directions):
         """Both hops really lost packets, and none had to be fragmented."""

@@ -3,6 +3,8 @@
 import http.client
 import itertools
 import json
+import random
+import time
 from typing import NamedTuple
 
 from burstline.channel.net.process import READY
@@ -89,6 +91,23 @@ def echoes(client, entry, server):
     reply, sender = client.recvfrom(99)
     assert reply == b"reply"
     return sender[:2]
+
+
+def carries_both_ways(client, entry, server, count=100):
+    """Once the way is open, each of a stream of datagrams arrives once, in each direction."""
+    ways = [(client, entry, server), (server, crosses(client, entry, server), client)]
+    dice = random.Random(next(_labels))
+    streams = [[b"data" + dice.randbytes(dice.randint(8, 200)) for _ in range(count)] for _ in ways]
+    for datagrams in zip(*streams, strict=True):
+        for (sender, address, _), datagram in zip(ways, datagrams, strict=True):
+            sender.sendto(datagram, address)
+        time.sleep(0.005)
+    for (_, _, receiver), stream in zip(ways, streams, strict=True):
+        received = []
+        while len(received) < count:
+            if not (datagram := receiver.recv(999)).startswith(b"label"):
+                received.append(datagram)
+        assert sorted(received) == sorted(stream)
 
 
 def patched(folder, code):

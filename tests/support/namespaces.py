@@ -5,6 +5,7 @@ test run that is killed leaves no link or mount behind.
 """
 
 import ctypes
+import json
 import os
 import subprocess
 import sys
@@ -30,7 +31,7 @@ class Host:
 
     def __init__(self, folder, processes):
         self.folder, self._processes = folder, processes
-        self.address = self.address6 = None
+        self.address = self.address6 = self.nat = None
         folder.mkdir()
         (folder / "nsswitch.conf").write_text("passwd: files\ngroup: files\nhosts: files\n")
         (folder / "host.conf").write_text("multi on\n")
@@ -99,6 +100,19 @@ class Host:
         chain = f"chain c {{ type filter hook {hook} priority 0; {'; '.join(rules)}; }}"
         self.run("nft", f"flush ruleset; table inet t {{ {chain}; }}" if rules else "flush ruleset")
 
+    def count(self, name, hook, match, verdict="", kind="filter"):
+        """Add a rule in a table of its own. Returns a function that counts its matches."""
+        chain = f"type {kind} hook {hook} priority 0; {match} counter {verdict};"
+        self.run("nft", f"table ip {name} {{ chain c {{ {chain} }}; }}")
+
+        def matches():
+            rule = json.loads(self.run("nft", "--json", "list", "table", "ip", name))["nftables"][
+                -1
+            ]
+            return sum(each.get("counter", {}).get("packets", 0) for each in rule["rule"]["expr"])
+
+        return matches
+
     def start(self, *command, **variables):
         return self._processes.run(*self.inside(*command), env=environment(**variables))
 
@@ -117,6 +131,33 @@ class Host:
 
     def close(self):
         self._holder.communicate()
+
+
+class Nat:
+    """A router that gives each flow a random port, and lets in only what answers one."""
+
+    def __init__(self, router, inside):
+        self.router = router
+        router.shell(f"""
+            ip link add lan mtu {MTU} type veth peer name eth0 mtu {MTU} netns {inside.pid}
+            ip address add 198.51.100.1/24 dev lan
+            ip link set lan up
+            echo 1 > /proc/sys/net/ipv4/ip_forward
+        """)
+        inside.address = "198.51.100.2"
+        inside.shell(f"""
+            ip address add {inside.address}/24 dev eth0
+            ip link set eth0 up
+            ip route add 192.0.2.0/24 via 198.51.100.1
+        """)
+        router.count("closed", "input", "iifname eth0", "drop")
+        self.mappings = router.count(
+            "mappings", "postrouting", "oifname eth0", "masquerade fully-random", kind="nat"
+        )
+
+    def forget(self):
+        """Linux drops the mappings of a link that goes down."""
+        self.router.shell("ip link set eth0 down; ip link set eth0 up")
 
 
 class Network:
@@ -141,6 +182,24 @@ class Network:
             ip link set eth0 up
         """)
         return host
+
+    def add_behind_nat(self, name):
+        router = self.add(f"{name}-router")
+        host = self.hosts[name] = Host(self._folder / name, self._processes)
+        host.nat = Nat(router, host)
+        return host
+
+    def lose(self, hops, burst=2, every=17):
+        """Drop UDP packets both ways between each pair of hosts, by count and not by time.
+        Returns a function that says whether each direction of each hop has lost some."""
+        for host in self.hosts.values():  # or a filter would see a train of packets as one
+            host.run("ip", "link", "set", "eth0", "gso_max_segs", 1)
+        drops = []
+        for sender, receiver in [*hops, *map(reversed, hops)]:
+            seen_as = (sender.nat.router if sender.nat else sender).address
+            match = f"ip saddr {seen_as} ip protocol udp numgen inc mod {every} >= {every - burst}"
+            drops.append(receiver.count(f"loss{len(drops)}", "input", match, "drop"))
+        return lambda: all(dropped() for dropped in drops)
 
     def fragments(self):
         """How many IP fragments all hosts have made."""

@@ -1,0 +1,102 @@
+"""The recipes for several ports, two NATs and a load balancer, with loss on every hop."""
+
+import random
+import wave
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+from hosted import carries_both_ways, crosses
+from namespaces import needs_namespaces
+from processes import STALL_PROOF, eventually, needs
+from recipe_page import PATIENT_EAGER, blocks, changed, follow, listings, share_key
+
+pytestmark = [needs_namespaces, needs("nft")]
+
+APPLICATION = ("127.0.0.1", 5000)
+
+
+def introduce(network):
+    """Give each host the key, and the page's names for the others."""
+    share_key(*network.hosts.values())
+    names = {f"{name}.example.net": h.address for name, h in network.hosts.items() if not h.nat}
+    for host in network.hosts.values():
+        host.know(names)
+
+
+@needs("ffmpeg")
+def test_rtp_arrives_sample_for_sample_with_its_rtcp(network):
+    field, relay, studio = network.add_behind_nat("field"), *map(network.add, ("relay", "studio"))
+    introduce(network)
+    all_lost = network.lose([(field, relay), (relay, studio)])
+    samples = random.Random(0).randbytes(3 * 44100 * 4)
+    with wave.open(str(field.folder / "music.wav"), "wb") as music:
+        music.setparams((2, 2, 44100, 0, "NONE", ""))
+        music.writeframes(samples)
+    sender_report = "udp dport 5005 @th,72,8 200"  # RTCP's second byte is its type
+    reports_sent, reports_come = (h.count("rtcp", "input", sender_report) for h in (field, studio))
+
+    (steps,) = blocks("RTP and RTCP")
+    follow(network.hosts, [*blocks("# Recipes")[0], *changed(steps, *PATIENT_EAGER)])
+    received, big_endian = studio.folder / "received.au", np.frombuffer(samples, "u2").byteswap()
+    eventually(lambda: received.exists() and received.stat().st_size > len(samples), "the sound")
+    assert received.read_bytes().endswith(big_endian.tobytes())
+    eventually(lambda: reports_sent() == reports_come() > 0, "every report")
+    assert all_lost() and field.nat.mappings() and network.fragments() == 0
+
+
+@pytest.mark.parametrize("mode", ["eager", "fixed"])
+def test_two_ends_behind_nat_outlive_each_restart_and_their_mappings(network, mode):
+    field, studio = map(network.add_behind_nat, ("field", "studio"))
+    relay = network.add("relay")
+    introduce(network)
+    hops, (steps,) = [(field, relay), (relay, studio)], blocks("Both ends behind NAT")
+    if mode == "eager":
+        all_lost, steps = network.lose(hops), changed(steps, *PATIENT_EAGER)
+    else:  # loss that is within the promise
+        all_lost = network.lose(hops, burst=1, every=60)
+        steps = changed(steps, PATIENT_EAGER[0], " ".join(["--code 3,4,12", *STALL_PROOF]))
+    nodes = follow(network.hosts, steps)
+
+    with field.udp_socket("127.0.0.1") as client, studio.udp_socket(*APPLICATION) as server:
+        crosses(client, APPLICATION, server)
+        for name, command in steps:
+            nodes[name].kill()
+            nodes |= follow(network.hosts, [(name, command)])
+            carries_both_ways(client, APPLICATION, server)
+        mappings = {nat: nat.mappings() for nat in (field.nat, studio.nat)}
+        for nat in mappings:
+            nat.forget()
+        carries_both_ways(client, APPLICATION, server)
+    assert all(nat.mappings() > before for nat, before in mappings.items())
+    assert all_lost()
+
+
+@needs("nginx")
+def test_sources_behind_nginx_outlive_one_of_its_relays(network):
+    field = network.add_behind_nat("field")
+    balancer, *relays, studio = map(network.add, ("relay", "relay1", "relay2", "studio"))
+    introduce(network)
+    hops = [(field, balancer), *((end, relay) for relay in relays for end in (balancer, studio))]
+    all_lost = network.lose(hops)
+    (configuration,) = listings("Several relays", "nginx")
+    (balancer.folder / "balancer.conf").write_text(configuration)
+    ((*steps, source),) = blocks("Several relays")
+    # A master that is killed would leave its worker behind.
+    nodes = follow(network.hosts, changed(steps, "daemon off;", "daemon off; master_process off;"))
+    entries = [("127.0.0.1", port) for port in range(5000, 5004)]
+    for _, port in entries:
+        follow(network.hosts, changed(changed([source], *PATIENT_EAGER), ":5000", f":{port}"))
+
+    with ExitStack() as stack:
+        server = stack.enter_context(studio.udp_socket(*APPLICATION))
+        clients = {entry: stack.enter_context(field.udp_socket("127.0.0.1")) for entry in entries}
+        for entry, client in clients.items():
+            carries_both_ways(client, entry, server, count=50)
+        assert all_lost(), "each relay carries some of them"
+        flows = [crosses(client, entry, server) for entry, client in clients.items()]
+        nodes["relay1"].kill()
+        for entry, client in clients.items():
+            carries_both_ways(client, entry, server, count=50)
+        assert [crosses(client, entry, server) for entry, client in clients.items()] == flows
+    assert len(set(flows)) == len(entries) <= field.nat.mappings()
