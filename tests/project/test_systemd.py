@@ -76,7 +76,7 @@ def test_its_command_and_sample_settings_make_a_tunnel(tmp_path, processes):
         ends.run("burstline", "keygen", "--output", tmp_path / credential)
         # One host is both ends, so that `measure` can send and listen.
         changes = {
-            "source": {"BURSTLINE_DEADLINE_MS": "4200", "BURSTLINE_JITTER_MS": "1000"},
+            "source": {"BURSTLINE_DEADLINE_MS": "4200"},
             "destination": {"BURSTLINE_FORWARD": "127.0.0.1:5001"},
         }
         nodes = []
