@@ -1,8 +1,9 @@
-"""Choose settings, and print the three commands that use them.
+"""Choose settings, and print the commands that use them.
 
 From a deadline:      burstline plan --deadline-ms 170
 From outage lengths:  burstline plan --outage-ms 45,20 --deadline-ms 170
 From a recording:     burstline plan --trace ping.log --deadline-ms 170
+For two machines:     burstline plan --no-relay --destination studio.example.net:7000
 """
 
 import argparse
@@ -10,13 +11,13 @@ from pathlib import Path
 
 from ... import UsageError
 from ...nodes.fixed.planner import Traffic
-from ...nodes.session.terms import EagerTerms
+from ...nodes.session.terms import EagerTerms, count_hops
 from ..options.terms import add_terms_options, add_traffic_options, terms_from
 from ..options.trace import add_trace_options
 from ..output import add_force_option, add_json_option
 from ..parser import number
-from ..planning import from_deadline, from_outages, from_recording
-from ..planning.paste import add_paste_options
+from ..planning import from_deadline, from_outages, from_recording, unmeasured
+from ..planning.shape import Shape, add_shape_options, shape_from
 
 _FOR_RECORDINGS = ("max_overhead", "target_loss", "delay_ms", "holdout", "plot")
 _FOR_OUTAGES = ("outage_ms", "code", "slot_ms", "construction", "scatter", "no_resend")
@@ -60,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser, Traffic(), "what the tunnel will carry; with --trace, the usual rate is 100"
     )
     parser.set_defaults(rate=None)
-    add_paste_options(parser)
+    add_shape_options(parser)
     add_trace_options(parser)
 
 
@@ -74,13 +75,36 @@ def run(args: argparse.Namespace) -> int:
             )
             raise UsageError(f"--{name.replace('_', '-')} does not fit here: {mend}")
     args.rate = args.rate or (100 if args.trace else Traffic().rate)
+    shape = shape_from(args)
+    _check_hops(args, shape)
+    if shape.hops != 2:
+        args.mode = "eager"
     if args.trace:
-        from_recording.run(args)
+        from_recording.run(shape, args)
     elif isinstance(terms := terms_from(args), EagerTerms) and not terms.promised:
-        from_deadline.run(terms, args)
+        from_deadline.run(terms, shape, args)
+    elif shape.hops == 2:
+        from_outages.run(terms, shape, args)
     else:
-        from_outages.run(terms, args)
+        unmeasured.run(terms, shape, args)
     return 0
+
+
+def _check_hops(args: argparse.Namespace, shape: Shape) -> None:
+    path = f"this path has {count_hops(shape.hops)}"
+    if args.outage_ms is not None and (lengths := len(args.outage_ms)) != shape.hops:
+        relays = {1: "--no-relay", 2: "one --relay"}.get(lengths, f"--relay {lengths - 1} times")
+        raise UsageError(
+            f"--outage-ms is for {count_hops(lengths)}, and {path}; "
+            f"give a length for each hop, or give {relays}"
+        )
+    if len(args.trace or ()) > shape.hops == 1:
+        raise UsageError(f"{path}; give one --trace")
+    if shape.hops != 2 and (args.mode == "fixed" or args.code or args.slot_ms or args.construction):
+        raise UsageError(
+            f"fixed mode and its codes are for two hops, and {path}; use one relay, "
+            "or give only --deadline-ms and perhaps --outage-ms"
+        )
 
 
 def _percent(text: str) -> float:

@@ -66,7 +66,7 @@ def count_ports(option: str, addresses: Sequence[Address]) -> int:
     return len(addresses)
 
 
-def add_name_option(parser: argparse.ArgumentParser, meaning: str) -> None:
+def add_name_option(parser: argparse._ActionsContainer, meaning: str) -> None:
     parser.add_argument("--name", type=checked(_parse_name), default=b"", metavar="N", help=meaning)
 
 

@@ -18,13 +18,14 @@ from ..options.terms import microseconds, terms_for
 from ..output import print_json, print_table
 from .figures import measure
 from .paste import commands, print_commands
+from .shape import Shape
 
 MODES = ("fixed", "eager")
 WORTH_WAITING = 0.05
 """Fixed mode suits only if holding every datagram saves this much overhead."""
 
 
-def run(asked: Terms, args: argparse.Namespace) -> None:
+def run(asked: Terms, shape: Shape, args: argparse.Namespace) -> None:
     traffic = Traffic(args.rate, args.size)
     if args.outage_ms is not None:
         outages, deadline = args.outage_ms, microseconds(args.deadline_ms)
@@ -54,7 +55,7 @@ def run(asked: Terms, args: argparse.Namespace) -> None:
     suits, why = _verdict(modes)
     pasted = offers[args.mode or ("fixed" if args.code else suits)]
     if args.json:
-        extras = {"modes": modes, "suits": suits, "why": why, "commands": commands(pasted, args)}
+        extras = {"modes": modes, "suits": suits, "why": why, "commands": commands(pasted, shape)}
         print_json(modes[pasted.mode] | extras)
         return
     print(
@@ -67,7 +68,7 @@ def run(asked: Terms, args: argparse.Namespace) -> None:
         print(f"\n{terms.describe()}\n  {describe_budget(terms)}")
     print(f"\n{suits.capitalize()} mode suits: {why}.")
     print(f"Unsure of the outages? --deadline-ms {ms(deadline)} alone tunes itself to the link.")
-    print_commands(commands(pasted, args))
+    print_commands(commands(pasted, shape), shape)
 
 
 def _verdict(modes: dict[str, dict[str, Any]]) -> tuple[str, str]:

@@ -19,13 +19,14 @@ from ..progress import progress
 from .goal import Goal
 from .paste import commands
 from .recording_report import plot_trials, print_trials
+from .shape import Shape
 
 USUAL_OVERHEAD, USUAL_DELAY_MS = 0.5, 20.0
 FEWEST_PACKETS_A_DEADLINE = 3
 FINALISTS, FINAL_ROUNDS = 2, 2
 
 
-def run(args: argparse.Namespace) -> None:
+def run(shape: Shape, args: argparse.Namespace) -> None:
     if not args.deadline_ms or len(args.trace) > 2:
         raise UsageError("give --deadline-ms D, and one --trace for each of at most two hops")
     check_output(args.plot, args.force)
@@ -60,21 +61,22 @@ def run(args: argparse.Namespace) -> None:
             f"as with ping -i {args.deadline_ms / 10_000:g}."
         )
     else:
-        trials = _try_all(_candidates(args, traffic), planned_on, traffic, delay_ms / 1000, goal)
+        settings = _candidates(args, traffic, shape)
+        trials = _try_all(settings, planned_on, traffic, delay_ms / 1000, goal)
         best = goal.choose(trials)
         result |= {
             "settings": list(map(_figures, trials)),
             "verdict": _verdict(best, trials, goal, planned_on),
         }
     if best is not None:
-        result |= {"recommended": _figures(best), "commands": commands(best.terms, args)}
+        result |= {"recommended": _figures(best), "commands": commands(best.terms, shape)}
         if args.holdout:
             rest = recording.part(slice(half, None))
             check = run_trial(best.terms, rest, traffic, delay_ms / 1000, THOROUGH_EFFORT)
             result["holdout"] = _baselines(rest) | _figures(check)
     if figure is not None:
         plot_trials(figure, result, args)
-    (print_json if args.json else partial(print_trials, args=args))(result)
+    (print_json if args.json else partial(print_trials, shape=shape, args=args))(result)
 
 
 def _read(args: argparse.Namespace) -> tuple[Recording, float]:
@@ -93,10 +95,12 @@ def _read(args: argparse.Namespace) -> tuple[Recording, float]:
     )
 
 
-def _candidates(args: argparse.Namespace, traffic: Traffic) -> list[Terms]:
+def _candidates(args: argparse.Namespace, traffic: Traffic, shape: Shape) -> list[Terms]:
     jitter = None if args.jitter_ms is None else microseconds(args.jitter_ms)
     found = candidates(microseconds(args.deadline_ms), traffic, len(args.trace) == 2, jitter)
     found = [terms for terms in found if args.mode in (None, terms.mode)]
+    if shape.hops != 2:  # the promises are for two, and the deadline alone is for any number
+        found = [terms for terms in found if not terms.promised]
     if not found:
         raise UsageError(f"no setting fits into {args.deadline_ms:g} ms; raise --deadline-ms")
     return found

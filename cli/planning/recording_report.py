@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..output import print_table
 from .paste import print_commands
+from .shape import Shape
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,8 +22,12 @@ _SERIES: list[tuple[str, bool, str, dict[str, Any]]] = [
 ]
 
 
-def print_trials(result: dict[str, Any], args: argparse.Namespace) -> None:
+def print_trials(result: dict[str, Any], shape: Shape, args: argparse.Namespace) -> None:
     hops = "on both hops" if len(args.trace) == 2 else "on hop 1, with hop 2 taken as clean"
+    if shape.hops == 1:
+        hops = "on the one hop"
+    elif shape.hops > 2:
+        hops = f"on {len(args.trace)} of {shape.hops} hops, with the others taken as clean"
     print(f"{result['seconds']:g} s of loss {hops}; {result['delay_ms']:g} ms a hop (--delay-ms).")
     print("Outages take both directions, and the overhead counts both.")
     print(
@@ -55,7 +60,7 @@ def print_trials(result: dict[str, Any], args: argparse.Namespace) -> None:
             )
         )
     if "commands" in result:
-        print_commands(result["commands"])
+        print_commands(result["commands"], shape)
 
 
 def plot_trials(figure: "Figure", result: dict[str, Any], args: argparse.Namespace) -> None:

@@ -72,6 +72,76 @@ def test_commands_for_other_machines_take_a_key(run):
     assert "--deadline-ms 141 alone tunes itself" in text
 
 
+@pytest.mark.parametrize(
+    ("options", "commands"),
+    [
+        (
+            "--no-relay --destination d:7 --outage-ms 30",
+            [
+                "source --listen 127.0.0.1:9000 --forward d:7 KEY --mode eager --outage-ms 30 END",
+                "destination --listen 0.0.0.0:7 --forward 127.0.0.1:9003 KEY",
+            ],
+        ),
+        (
+            "--relay a:5 --relay b:6 --outage-ms 1,2,3",
+            [
+                "source --listen 127.0.0.1:9000 --forward a:5 KEY --mode eager --outage-ms 1,2,3 "
+                "END",
+                "relay --listen 0.0.0.0:5 --forward b:6 KEY",
+                "relay --listen 0.0.0.0:6 --forward 127.0.0.1:9002 KEY",
+                "destination --listen 127.0.0.1:9002 --forward 127.0.0.1:9003 KEY",
+            ],
+        ),
+        (
+            "--relay r:5 --destination-calls --name 'a b' --ports 2",
+            [
+                "source --listen 127.0.0.1:9100-9101 --forward r:5 --name 'a b' KEY END",
+                "relay --listen 0.0.0.0:5 KEY",
+                "destination --call r:5 --name 'a b' --forward 127.0.0.1:9200-9201 KEY",
+            ],
+        ),
+    ],
+    ids=["no relay", "chain", "calling"],
+)
+def test_it_writes_the_commands_of_each_shape(run, options, commands):
+    key, end = "--key-file burstline.key", "--deadline-ms 200"
+    expected = [f"burstline {each}".replace("KEY", key).replace("END", end) for each in commands]
+    assert run(f"plan --rate 20 {options}")["commands"] == expected
+    assert run(f"plan --rate 20 {options}", False).endswith("\n  ".join(expected) + "\n")
+
+
+@pytest.mark.parametrize(
+    ("options", "mend"),
+    [
+        ("--mode eager --outage-ms 30", "--no-relay"),
+        ("--mode eager --outage-ms 30,30,30", "--relay 2 times"),
+        ("--no-relay --outage-ms 30,30", "one --relay"),
+        ("--no-relay --code 3,4,12", "for two hops"),
+        ("--relay a:1 --relay b:1 --mode fixed --outage-ms 9,9,9", "for two hops"),
+        ("--relay a:1 --relay b:1 --outage-ms 90,90,90", "the smallest --deadline-ms"),
+        ("--relay a:1 --relay b:1 --scatter 2 --deadline-ms 10", "the smallest --deadline-ms"),
+        ("--no-relay --trace a --trace b", "one --trace"),
+        ("--no-relay --relay a:1", "not both"),
+        ("--no-relay --destination-calls", "leave out --no-relay"),
+        ("--destination a:1 --destination-calls", "leave out --destination"),
+        ("--name studio", "add --destination-calls"),
+        ("--relay a:1 --relay b:1 --relay a:1", "two nodes are at a:1"),
+        (" ".join(f"--relay a:{port}" for port in range(1, 9)), "at most 7"),
+    ],
+)
+def test_a_shape_that_does_not_fit_is_refused_in_one_line(options, mend, capsys):
+    assert main(["plan", *options.split()]) == 2
+    error = capsys.readouterr().err
+    assert error.count("\n") == 1 and mend in error
+
+
+def test_a_recording_of_one_hop_gets_no_promise_for_two(run, tmp_path):
+    trace = saved(tmp_path, bursty(3, 4))
+    plan = run(f"plan --no-relay --trace {trace} --interval-ms 10 --deadline-ms 120")
+    assert [setting["flags"] for setting in plan["settings"]] == ["--deadline-ms 120"]
+    assert plan["recommended"]["missed"] < plan["unprotected"] and len(plan["commands"]) == 2
+
+
 def test_the_floor_counts_what_no_code_can_save():
     lost = np.array([0] * 5 + [1] * 12 + [0] * 5 + [1] * 20 + [0] * 58, bool)
     recording = Recording.of([(lost, 0.01)], deadline=0.12)
