@@ -359,6 +359,6 @@ if __name__ == "__main__":
     if len(sys.argv) < 2 or sys.argv[1] not in DEPTHS:
         sys.exit(f"usage: fuzz.py {'|'.join(DEPTHS)} [libFuzzer's flags]")
     program, depth, *flags = sys.argv
-    limits = ["-max_len=128", "-timeout=10", "-rss_limit_mb=1024"]
+    limits = ["-max_len=128", "-len_control=0", "-timeout=10", "-rss_limit_mb=1024"]
     atheris.Setup([program, *limits, *flags], DEPTHS[depth])
     atheris.Fuzz()
