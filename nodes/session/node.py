@@ -151,6 +151,6 @@ class Node(Machine, Generic[AnySession]):
         }
 
     def _open_connections(self) -> list[Connection]:
-        """A session that is closing has been replaced, and its figures are old."""
-        living = [session for session in self.sessions.values() if not session.connection.closing]
+        """A session that is closing has been replaced, unless the node itself is stopping."""
+        living = [s for s in self.sessions.values() if self.stopping or not s.connection.closing]
         return [connection for session in living for connection in session.diagnoses]

@@ -76,6 +76,13 @@ def test_fixed_mode_says_at_every_node_when_it_does_harm(hops, cause, hop):
     assert not any(map(rig.warnings, NODES))
 
 
+def test_a_warning_is_still_in_the_closing_status():
+    rig = Rig(fixed(), narrow(1.2))
+    rig.stream(4, rate=200)
+    rig.finish()
+    assert ("parity_fills_link", 1) in rig.warnings("source")
+
+
 def test_a_queue_that_a_stall_fills_at_once_is_not_taken_for_a_longer_route():
     rig = Rig(fixed(), link(delay_ms=20))
     rig.stream(2, rate=200)
