@@ -119,8 +119,12 @@ class Relay(Node[RelaySession]):
             self._directory.sweep(now)
 
     def status(self, now: float) -> dict[str, Any]:
-        names = {} if self._directory is None else {"names": self._directory.names(now)}
-        return super().status(now) | names
+        status = super().status(now)
+        if self._directory is not None:
+            status["names"] = self._directory.names(now)
+            if status["names"] and not self.sessions:  # another caller's mistake is not its fault
+                status["fault"] = None
+        return status
 
     def _handle(
         self, side: AnsweringSide | CallingSide, events: Iterable[Event], now: float

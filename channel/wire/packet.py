@@ -14,7 +14,7 @@ VERSION = 1
 
 HELLO, WELCOME, NUDGE, BEAT, ACK, PROBE, PROBE_ANSWER = 1, 2, 3, 4, 5, 6, 7
 RECORD, AGED_RECORD, PARITY, REQUEST, RESENT_RECORD = 8, 9, 10, 11, 12
-REFUSAL = 13
+REFUSAL, PADDING = 13, 14
 RESCUE = 16
 SYMBOLS = 128
 """Kinds from here up carry a slot's symbols, and show the slot's number modulo 128."""

@@ -35,14 +35,16 @@ class Allowance:
         self.capped = False
         """Whether the last refusal was the cap's, and not the queue's."""
         self._connection, self._bottleneck = connection, connection.path.bottleneck
-        self._yielded = -math.inf
+        self._yielded, self._yielded_to = -math.inf, ""
 
     def grant(self, count: int, packets: int, size: int, now: float) -> int:
         """How many of `count` repairs may leave now, each of so many bodies of that size."""
         cost = packets * (size + self._headers())
         room = self._bottleneck.room(now)
         granted = count if room >= count * cost else math.ceil(room / cost)
-        self.capped = self.savings is not None and self.savings.balance < granted * cost
+        capped = self.savings is not None and self.savings.balance < granted * cost
+        if capped or granted < count:
+            self.capped = capped
         if self.savings is not None:
             granted = min(granted, int(self.savings.balance // cost))
             self.savings.balance -= granted * cost
@@ -55,16 +57,15 @@ class Allowance:
         counter = connection.send(kind, bodies, now)
         connection.counts.repair_bytes += (wire_bytes := connection.counts.wire_bytes - before)
         connection.path.repair_bytes += wire_bytes
-        self._bottleneck.sent_repair(now)
         return counter
 
     def withhold(self, packets: int, now: float) -> None:
         """Count repair that was wanted, and found no room in time."""
         self._connection.counts.withheld += packets
-        self._yielded = now
+        self._yielded, self._yielded_to = now, "cap" if self.capped else "queue"
 
-    def is_yielding(self, now: float) -> bool:
-        return now < self._yielded + YIELDING_MEMORY
+    def yields_to(self, now: float) -> str | None:
+        return self._yielded_to if now < self._yielded + YIELDING_MEMORY else None
 
     def _headers(self) -> int:
         connection = self._connection

@@ -1,5 +1,7 @@
 """The relay's part: each record goes on at once, and is protected afresh for the next hop."""
 
+import math
+
 from ...channel.wire.packet import RECORD, RESENT_RECORD
 from ..path.ack import Ack
 from ..session.connection import Connection
@@ -40,6 +42,8 @@ class EagerForwarder:
         self._outgoing.take_feedback(message, now, self._clock(now))
 
     def wake(self) -> float:
+        if self._uncounted:
+            return -math.inf
         return min(self._outgoing.wake(), self._incoming.requester.wake())
 
     def tick(self, now: float) -> list[Receipt]:

@@ -2,18 +2,22 @@
 
 A policer, or a very short queue, drops what exceeds its rate and shows no delay. More loss then
 draws more repair, and that more loss. From outside this looks like heavy random loss, so it is put
-to the test: parity and guesses stop for a moment, and stay stopped if fewer records are missed.
+to the test: parity and guesses stop for a moment. They stay stopped if the link then loses less,
+and no more records are missed.
 """
 
 import math
+from dataclasses import dataclass
 from operator import sub
 from typing import NamedTuple
 
 from ..path.path import Path
 
 PERIOD, FEWEST_RECORDS = 0.4, 40
+FALLEN_LOSS, PERIODS_TO_FALL = 0.75, 2
 HEAVY_LOSS, HEAVY_REPAIR, MANY_MISSED = 0.08, 0.08, 0.02
-FIRST_PAUSE, LONGEST_PAUSE = 20.0, 320.0
+PAUSE, PAUSE_UNDER_A_PROMISE, MOST_BACKOFF = 20.0, 5.0, 4
+"""How long a decision holds. It doubles each time that the trouble comes straight back."""
 
 
 class _Counts(NamedTuple):
@@ -23,47 +27,74 @@ class _Counts(NamedTuple):
     sent_bytes: int = 0
     repair_bytes: int = 0
 
+    @property
+    def loss(self) -> float:
+        return self.lost / max(1, self.packets)
+
+
+@dataclass(slots=True)
+class _Score:
+    records: int = 0
+    missed: int = 0
+
+    def __add__(self, other: "_Score") -> "_Score":
+        return _Score(self.records + other.records, self.missed + other.missed)
+
+    def is_clearly_worse_than(self, other: "_Score") -> bool:
+        """By two standard errors."""
+        both = (self.missed + other.missed) / (self.records + other.records)
+        error = math.sqrt(both * (1 - both) * (1 / self.records + 1 / other.records))
+        return self.missed / self.records - other.missed / other.records > 2 * error
+
 
 class OverflowTest:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, promised: bool) -> None:
         self.holding_back = False
         self._path, self._counted = path, _Counts()
-        self._records = self._missed = 0
+        self._period, self._with_repair, self._without = _Score(), _Score(), _Score()
+        self._loss, self._periods_held = 0.0, 0  # the link's, when it began to hold back
         self._counts_from = self._period_ends = self._decision_holds_until = -math.inf
-        self._pause = FIRST_PAUSE
-        self._bad_periods: list[float] = []  # the share missed in each, with repair at its full
-        self._worse_periods = 0
+        self._pause = self._first_pause = PAUSE_UNDER_A_PROMISE if promised else PAUSE
 
     def count(self, records: int, missed: int, sent: float) -> None:
         """The fate of records that were first sent at that time."""
         if sent >= self._counts_from:
-            self._records += records
-            self._missed += missed
+            self._period.records += records
+            self._period.missed += missed
 
     def review(self, now: float) -> None:
-        if now < self._period_ends or self._records < FEWEST_RECORDS:
+        score = self._period
+        if now < self._period_ends or score.records < FEWEST_RECORDS:
             return
-        missed, period = self._missed / self._records, self._end_period(now)
+        period = self._end_period(now)
         overflowing = period.lost > max(HEAVY_LOSS * period.packets, 2 * period.lost_in_outages)
         if self.holding_back:
-            self._worse_periods = self._worse_periods + 1 if missed > max(self._bad_periods) else 0
+            self._without += score
+            self._periods_held += 1
+            unmoved = (
+                self._periods_held == PERIODS_TO_FALL and period.loss > FALLEN_LOSS * self._loss
+            )
             if now >= self._decision_holds_until:
                 self._change(now, holding_back=False, for_seconds=0)
-            elif self._worse_periods >= 2 or missed > 2 * max(self._bad_periods):
+            elif unmoved or self._without.is_clearly_worse_than(self._with_repair):
                 self._change(now, holding_back=False, for_seconds=self._pause)
         elif period.repair_bytes < HEAVY_REPAIR * period.sent_bytes:
-            self._bad_periods, self._counts_from = [], now  # these misses are not repair's doing
-        elif overflowing and missed > MANY_MISSED:
-            self._bad_periods = [*self._bad_periods[-1:], missed]
-            if len(self._bad_periods) == 2 and now >= self._decision_holds_until:
+            self._with_repair, self._counts_from = _Score(), now  # repair is not the cause
+        elif overflowing and score.missed > MANY_MISSED * score.records:
+            self._with_repair += score
+            twice_running = self._with_repair.records > score.records
+            if twice_running and now >= self._decision_holds_until:
+                if now > self._decision_holds_until + self._pause:
+                    self._pause = self._first_pause
+                self._loss, self._periods_held = period.loss, 0
                 self._change(now, holding_back=True, for_seconds=self._pause)
-                self._pause = min(LONGEST_PAUSE, 2 * self._pause)
+                self._pause = min(MOST_BACKOFF * self._first_pause, 2 * self._pause)
         else:
-            self._bad_periods.clear()
+            self._with_repair = _Score()
 
     def _end_period(self, now: float) -> _Counts:
         path, losses, before = self._path, self._path.losses, self._counted
-        self._records, self._missed, self._period_ends = 0, 0, now + PERIOD
+        self._period, self._period_ends = _Score(), now + PERIOD
         self._counted = _Counts(
             losses.packets,
             losses.lost,
@@ -75,6 +106,6 @@ class OverflowTest:
 
     def _change(self, now: float, holding_back: bool, for_seconds: float) -> None:
         self.holding_back, self._decision_holds_until = holding_back, now + for_seconds
-        self._counts_from, self._worse_periods = now, 0
+        self._counts_from, self._without = now, _Score()
         if not holding_back:
-            self._bad_periods.clear()
+            self._with_repair = _Score()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ...channel.net.schedule import Schedule
 from ...channel.wire.packet import REQUEST, RESENT_RECORD, pack_head
+from ..path.ack import Ack
 from ..session.connection import Connection
 from ..session.messages import MAX_REQUESTED, Request
 from ..session.terms import EagerTerms
@@ -87,7 +88,10 @@ class Responder:
         self._savings = Savings(RESEND_SHARE)
         self._wary_until = -math.inf
 
-    def keep(self, run: Run, now: float) -> None:
+    def is_in_time(self, rate: float) -> bool:
+        return self._enabled
+
+    def keep(self, run: Run, counter: int, now: float) -> None:
         self._by_number.update(dict.fromkeys(run.numbers, _Sent(now, run)))
         self._savings.earn(len(run.records) * len(run.records[0]), now)
 
@@ -97,7 +101,14 @@ class Responder:
         if self._asked:
             self._asked.difference_update(numbers)
 
-    def answer(self, request: Request, now: float, clock: float) -> None:
+    def wake(self) -> float:
+        return math.inf
+
+    def tick(self, now: float, clock: float) -> None:
+        """It acts only when it is asked."""
+
+    def take_feedback(self, request: Ack | Request, now: float, clock: float) -> None:
+        assert isinstance(request, Request)  # its connection lets no acknowledgement through
         round_trip, sent = self._connection.path.round_trip.recent, self._by_number
         # A record that left less than half a round trip ago crossed the request on its way.
         asked = [n for n in request.numbers if n in sent and sent[n].time <= now - round_trip / 2]

@@ -21,6 +21,7 @@ from ..path.ack import Ack
 from ..path.acknowledger import SHORTEST_DELAY
 from ..session.calling import ANSWER_TIMEOUT
 from ..session.connection import Connection
+from ..session.messages import Request
 from ..session.terms import EagerTerms
 from .allowance import Allowance
 from .grouping import Grouper
@@ -31,6 +32,8 @@ MAX_COPIES = 4
 BACKOFF = (1, 4, 16)
 RETRY_INTERVAL = 0.004
 LONGEST_VERDICT = 2.0
+MOST_REVIEWS = 64
+"""In one tick, so that fresh data does not wait behind the work of a long outage."""
 
 WORTH_ANOTHER = 0.01
 """A copy that left after the link came back is followed by another, if so many of them are lost."""
@@ -91,15 +94,16 @@ class Resender:
         self._reviews: Schedule[_Pending] = Schedule()  # some entries are stale
         self._doubted: dict[int, _Pending] = {}  # by the number of each record lost or overdue
         self._held_bytes = 0
-        self._wariness, self._wary_until = WARY_SECONDS * terms.promised, -math.inf
+        self._wariness, self._wary_until = WARY_SECONDS if terms.promised else 0.0, -math.inf
         self._copy_loss = 2 * WORTH_ANOTHER  # of those that left after the link came back
 
-    @property
-    def is_in_time(self) -> bool:
-        """Whether the round trip lets a copy arrive within the deadline."""
-        round_trip = self._path.round_trip.recent - self._path.bottleneck.queue
-        fits = round_trip + SHORTEST_DELAY + 2 * self._jitter <= self._last_moment
-        return self._enabled and (fits or round_trip == math.inf)
+    def is_in_time(self, rate: float) -> bool:
+        """Whether a copy can arrive within the deadline, at so many records a second."""
+        path = self._path
+        # A loss shows when the next packet or two arrive, or when its acknowledgement does not.
+        noticed = min(2 / max(rate, 1.0), path.ack_delay + self._jitter) + SHORTEST_DELAY
+        needed = path.round_trip.recent - path.bottleneck.queue + noticed + self._jitter
+        return self._enabled and (needed <= self._last_moment or needed == math.inf)
 
     def keep(self, run: Run, counter: int, now: float) -> None:
         """The run left at `now`, in packets from this counter on."""
@@ -111,8 +115,11 @@ class Resender:
             self._in_flight.append(_Transmission(counter, len(run.records), pending, 0))
             self._plan(pending, now)
 
-    def take_ack(self, ack: Ack, now: float, clock: float) -> None:
-        bereft: dict[int, _Pending] = {}
+    def forget(self, numbers: range) -> None:
+        """It lets each run go when that is acknowledged, or given up."""
+
+    def take_feedback(self, ack: Ack | Request, now: float, clock: float) -> None:
+        assert isinstance(ack, Ack)  # its connection lets no request through
         for sent in self._take_acknowledged(ack.newest):
             pending, missing = sent.pending, ack.missing(sent.counter, sent.count) << sent.offset
             self._settle(pending, sent.records & ~missing)
@@ -121,17 +128,16 @@ class Resender:
             if missing and sent.counter >= ack.oldest:
                 pending.link_back_by = min(pending.link_back_by, ack.newest)
                 for copy in pending.copied:
-                    missing &= ~copy.records if copy.counter > sent.counter else -1
+                    if copy.counter > sent.counter:
+                        missing &= ~copy.records
                 if missing & pending.lacking:
                     pending.lost |= missing
-                    bereft[pending.run.first] = pending
+                    self._review_at(pending, now)
                     self._doubt(pending)
         for numbers in ack.rebuilt if self._doubted else ():
             for number in self._doubted.keys() & numbers:
                 pending = self._doubted[number]
                 self._settle(pending, 1 << number - pending.run.first)
-        for pending in bereft.values():
-            self._review(pending, now, clock)
 
     def wake(self) -> float:
         reviews = self._reviews
@@ -140,7 +146,9 @@ class Resender:
         return reviews.next_time
 
     def tick(self, now: float, clock: float) -> None:
-        while self.wake() <= now:
+        for _ in range(MOST_REVIEWS):
+            if self.wake() > now:
+                break
             self._review(self._reviews.pop(), now, clock)
 
     def _take_acknowledged(self, newest: int) -> Iterator[_Transmission]:
@@ -160,8 +168,10 @@ class Resender:
         if not pending.lacking:
             return
         if now + self._path.bottleneck.wait(now) < pending.run.birth + self._deadline:
-            if (wanted := self._wanted(pending, now)) and not self._parity_will_do(pending, now):
-                self._copy(pending, wanted, now, clock)
+            if wanted := self._wanted(pending, now):
+                self._doubt(pending)
+                if not self._leave_to_parity(pending, now):
+                    self._copy(pending, wanted, now, clock)
         elif now >= self._verdict_at(pending):
             self._give_up(pending, now)
             return
@@ -179,7 +189,7 @@ class Resender:
         return pending.lacking & pending.lost if pending.copies < MAX_COPIES else 0
 
     def _plan(self, pending: _Pending, now: float) -> None:
-        """Review it at the next moment at which it may want a copy, or else be given up."""
+        """Review it when `_wanted` may next have another answer, or else to give it up."""
         last_moment, overdue = self._last_moment_of(pending, now), self._overdue_at(pending)
         if now >= last_moment:
             time = max(self._verdict_at(pending), now + RETRY_INTERVAL)
@@ -187,6 +197,9 @@ class Resender:
             time = min(last_moment, now + RETRY_INTERVAL)
         else:  # two copies in quick succession would share one fate
             time = overdue if now < overdue < last_moment - self._deadline / 16 else last_moment
+        self._review_at(pending, time)
+
+    def _review_at(self, pending: _Pending, time: float) -> None:
         pending.review_at = time
         self._reviews.add(time, pending)
 
@@ -224,14 +237,15 @@ class Resender:
         return pending.last_sent + patience * BACKOFF[min(pending.copies, len(BACKOFF) - 1)]
 
     def _last_moment_of(self, pending: _Pending, now: float) -> float:
-        return pending.run.birth + self._last_moment - self._path.bottleneck.queue
+        beyond_allowance = max(0.0, self._path.bottleneck.usual_wait - self._jitter / 2)
+        return pending.run.birth + self._last_moment - beyond_allowance
 
     def _verdict_at(self, pending: _Pending) -> float:
         """By when any repair of it has been acknowledged."""
         return pending.run.birth + self._deadline + min(2 * self._answer_time(), LONGEST_VERDICT)
 
-    def _parity_will_do(self, pending: _Pending, now: float) -> bool:
-        self._doubt(pending)
+    def _leave_to_parity(self, pending: _Pending, now: float) -> bool:
+        """False if its groups cannot repair it, and they are then distrusted for a while."""
         if now < self._wary_until or pending.run.first not in self._grouper.bundles:
             return False
         since = now - self._answer_time()

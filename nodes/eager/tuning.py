@@ -11,8 +11,8 @@ from .records import USUAL_MAX_MEMBERS
 ACCEPTED_LOSS = 0.0002
 """The share of records that scattered loss may still take."""
 
-PARITY_FOR_LOSS, USUAL_PARITY, MOST_FOR_OUTAGES = 5, 1 / 3, 1 / 2
-"""Parity may be five times the loss, or a third. Past a half, it gains little against outages."""
+USUAL_PARITY, PARITY_FOR_LOSS, MOST_FOR_OUTAGES = 1 / 3, 5, 1 / 2
+"""Parity may be a third, or five times the loss. Past a half, it gains little against outages."""
 
 SHORTEST_SPACING = 0.0005
 _HEADERS = 1.15  # what a parity costs on the wire, for each byte of a usual datagram

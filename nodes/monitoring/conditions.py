@@ -9,12 +9,14 @@ class Protection:
     resending: bool = False
     parity: float = 0.0
     """Parities for each member of a full group, or 1 / rate - 1 for a code."""
-    yielding: bool = False
-    """Whether some repair is being left out, so that it does not crowd the data."""
+    yields_to: str | None = None
+    """Why some repair is being left out: a `queue`, a `policer` or the `cap`."""
 
     def __str__(self) -> str:
         means = ["resending"] * self.resending + ["parity"] * bool(self.parity)
-        return (" and ".join(means) or "none") + ", yielding" * self.yielding
+        return (" and ".join(means) or "none") + (
+            f", yielding to the {self.yields_to}" if self.yields_to else ""
+        )
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Conditions:
     round_trip: float | None = None
     queue: float | None = None
     loss: float | None = None
+    usual_loss: float = 0.0
+    """Over a longer time, for the log."""
 
     def snapshot(self) -> dict[str, Any]:
         return {
@@ -36,14 +40,14 @@ class Conditions:
             "protection": str(self.protection),
             "resending": self.protection.resending,
             "parity": round(self.protection.parity, 3),
-            "yielding": self.protection.yielding,
+            "yielding": self.protection.yields_to is not None,
         }
 
     def __str__(self) -> str:
         parity = f" ({self.protection.parity:.2f} of parity)" if self.protection.parity else ""
         return (
             f"round trip {1000 * (self.round_trip or 0):.0f} ms, "
-            f"queue {1000 * (self.queue or 0):.0f} ms, loss {self.loss or 0:.1%}; "
+            f"queue {1000 * (self.queue or 0):.0f} ms, loss {self.usual_loss:.1%}; "
             f"protection: {self.protection}{parity}"
         )
 
@@ -53,7 +57,7 @@ class Conditions:
             or _far_apart(self.protection.parity, other.protection.parity, 2, 0.2)
             or _far_apart(self.round_trip, other.round_trip, 1.5, 0.02)
             or _far_apart(self.queue, other.queue, 3, 0.03)
-            or _far_apart(self.loss, other.loss, 5, 0.02)
+            or _far_apart(self.usual_loss, other.usual_loss, 3, 0.02)
         )
 
 

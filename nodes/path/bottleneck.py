@@ -1,15 +1,17 @@
 """The queue at a path's narrowest point, and so the room that it has for repair.
 
-A measured queue is a round trip old. So once a queue has shown the capacity, what was sent since
-is played through a model of the bottleneck, and repair stops before it has filled the real one.
+A measured queue is a round trip old. So once the capacity is known, what was sent since is played
+through a model of the bottleneck, and repair stops before it has filled the real one.
 """
 
 import math
 from collections import deque
 from collections.abc import Iterable
 
+from .ack import Ack
 from .base_delay import BaseDelay
 from .flight import Batch, Outcome
+from .padding import Padding, PaddingTest
 
 LIMIT_SHARE, LONGEST_LIMIT = 1 / 8, 0.025
 """No repair joins a queue that is longer than this share of the deadline, beyond the jitter."""
@@ -22,16 +24,24 @@ RAISE = 1.25
 class Bottleneck:
     def __init__(self, deadline: float, jitter: float) -> None:
         self.limit = jitter + min(LIMIT_SHARE * deadline, LONGEST_LIMIT)
-        self._noticeable = (self.limit + jitter) / 2
         self.capacity = math.inf
         """In bytes a second, with IP and UDP headers."""
         self.queue = 0.0
         """The least of the last few measurements, so that jitter is not taken for a queue."""
-        self._stall = jitter + STALL_SHARE * deadline
-        self._base = BaseDelay(self._noticeable)
+        self._noticeable, self._stall = (self.limit + jitter) / 2, jitter + STALL_SHARE * deadline
+        self._base = BaseDelay()
+        self.test = PaddingTest(self._base, self._noticeable)
+        self._in_lumps = False
         self._samples: deque[float] = deque([0.0], maxlen=3)
         self._free_at = self._last_sent = self._last_raise = self._stalled = -math.inf
-        self._busy_since, self._busy_bytes = 0.0, 0.0  # on the receiver's clock
+        self._last_came = self._busy_since = self._busy_bytes = 0.0  # on the receiver's clock
+
+    @property
+    def usual_wait(self) -> float:
+        """How much slower than the quickest a packet can expect to be."""
+        # A lump waits for itself, however wide the link is for the stream as a whole.
+        own = min(self._base.excused, self.limit) if self._in_lumps else 0.0
+        return max(self.queue + own, self._base.spread)
 
     def wait(self, now: float) -> float:
         """How long a packet that is sent now would queue."""
@@ -39,8 +49,10 @@ class Bottleneck:
 
     def room(self, now: float) -> float:
         """The bytes of repair that may be sent now."""
-        spare = self.limit - self.wait(now)
-        return spare * self.capacity if spare > 0 and not self._base.may_have_stepped else 0.0
+        if (spare := self.limit - self.wait(now)) > 0:
+            return spare * self.capacity
+        self.test.asked_at = now
+        return 0.0
 
     def stalls(self, now: float) -> bool:
         """Whether it has lately held packets for longer than our own sending explains. A silence
@@ -53,31 +65,42 @@ class Bottleneck:
         self._free_at = max(self._free_at, now) + wire_bytes / self.capacity
         return self._free_at - now
 
-    def sent_repair(self, now: float) -> None:
-        self._base.last_repair = now
-
     def measure(
-        self, outcome: Outcome, came: float, round_trip: float, flight: Iterable[Batch], now: float
+        self, outcome: Outcome, ack: Ack, round_trip: float, flight: Iterable[Batch], now: float
     ) -> None:
-        """`came` is when the outcome's newest packet did, on the receiver's clock."""
-        newest, steps = outcome.newest, self._base.steps
-        sample = self._base.queue(came - newest.time, round_trip, outcome, now)
-        if self._base.steps > steps:  # what looked like a queue was a longer route
-            self.capacity, self._stalled = math.inf, -math.inf
-        elif sample - newest.expected_wait > self._stall:
+        newest, base = outcome.newest, self._base
+        excess = base.excess(ack.came - newest.time, round_trip, outcome.delivered_bytes, now)
+        self._in_lumps = newest.count > 1
+        self.test.note(excess)
+        padding = self.test.under_way
+        if padding is not None and padding.counters.start < newest.first:
+            self._judge(padding, outcome, ack, now)
+        sample = max(0.0, excess - base.excused)
+        if sample - newest.expected_wait > self._stall + base.spread:
             self._stalled = now
         elif sample < self._noticeable and any(run.lasted for run in outcome.losses):
             self._stalled = -math.inf  # the latest silence was an outage
-        self._measure_capacity(outcome, came, sample, now)
+        self._measure_capacity(outcome, ack.came, sample, now)
         self._samples.append(sample)
-        self.queue = min(self._samples)
-        if self.capacity == math.inf:
-            self._free_at = -math.inf
+        self.queue, self._last_came = min(self._samples), ack.came
+        self._free_at = -math.inf
+        if self.capacity < math.inf:
+            self._free_at = newest.time + sample
+            for batch in flight:
+                self._free_at = max(self._free_at, batch.time) + batch.wire_bytes / self.capacity
+
+    def _judge(self, padding: Padding, outcome: Outcome, ack: Ack, now: float) -> None:
+        self.test.under_way, arrived = None, padding.arrived_bytes(ack)
+        self._busy_bytes += arrived
+        if padding.is_survey:
+            if self.test.judge_survey(padding, now) and ack.came > self._last_came:
+                self.capacity = (outcome.delivered_bytes + arrived + 1) / (
+                    ack.came - self._last_came
+                )
             return
-        free_at = newest.time + sample
-        for batch in flight:
-            free_at = max(free_at, batch.time) + batch.wire_bytes / self.capacity
-        self._free_at = free_at
+        dropped = bool(outcome.losses) or arrived < padding.wire_bytes
+        if self.test.judge_question(padding, dropped, now):
+            self.capacity = math.inf  # it was only the stream's own rate
 
     def _measure_capacity(self, outcome: Outcome, came: float, sample: float, now: float) -> None:
         """It is the rate of arrivals while the queue is never empty."""

@@ -101,4 +101,4 @@ class Flight:
         if packets:
             seconds = times[-1] - times[0]
             margin = min(PATIENCE, (after - before - seconds) / 2)
-            outcome.losses.append(LossRun(packets, seconds, margin))
+            outcome.losses.append(LossRun(gap, packets, seconds, margin))

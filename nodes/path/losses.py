@@ -14,7 +14,9 @@ BURSTINESS = 1.35
 class LossRun(NamedTuple):
     """Packets that were lost one after another."""
 
+    counters: range
     packets: int
+    """Of those, the ones that carried data."""
     seconds: float
     """From the sending of the first to that of the last."""
     margin: float

@@ -3,13 +3,16 @@
 import math
 
 from ...channel.net.address import SocketAddress
+from ...channel.net.schedule import Schedule
 from .ack import Ack
 from .acknowledger import USUAL_DELAYS
 from .bottleneck import Bottleneck
 from .flight import Batch, Flight
-from .losses import LossHistory
+from .losses import LossHistory, LossRun
 from .round_trip import RoundTrip
 from .size_search import SizeSearch
+
+REORDERING = 0.015
 
 
 class Path:
@@ -26,6 +29,7 @@ class Path:
         self.last_ack = -math.inf
         self.sent_bytes = self.repair_bytes = 0  # the first includes the second
         self._flight = Flight()
+        self._gaps: Schedule[LossRun] = Schedule()  # by when each counts as lost
 
     def sent(self, first: int, packets: list[bytes], wire_bytes: int, now: float) -> None:
         """Packets that will be acknowledged, by the counter of the first."""
@@ -40,10 +44,21 @@ class Path:
             round_trip = max(0.0, now - outcome.newest.time - ack.held)
             self.round_trip.add(round_trip)
             self.sizes.crossed(outcome.largest_crossed)
-            self.losses.add(outcome.packets, outcome.losses, now)
-            self.bottleneck.measure(outcome, ack.came, round_trip, self._flight.batches, now)
+            self.losses.add(outcome.packets, self._confirm_losses(ack, outcome.losses, now), now)
+            self.bottleneck.measure(outcome, ack, round_trip, self._flight.batches, now)
 
     def silence(self, now: float) -> float:
         """How long the oldest packet in flight has gone without any acknowledgement."""
         batches = self._flight.batches
         return now - max(batches[0].time, self.last_ack) if batches else 0.0
+
+    def _confirm_losses(self, ack: Ack, gaps: list[LossRun], now: float) -> list[LossRun]:
+        """A gap is resent at once, but is no loss if it fills by itself."""
+        runs = [
+            run._replace(packets=min(run.packets, missing))
+            for run in self._gaps.take_due(now)
+            if (missing := ack.missing(run.counters.start, len(run.counters)).bit_count())
+        ]
+        for run in gaps:
+            self._gaps.add(now + REORDERING, run)
+        return runs

@@ -77,7 +77,7 @@ class SizeSearch:
         patience = 2 * round_trip + ROUND_INTERVAL * self._unanswered
         self.due = now + min(SLOWEST_INTERVAL * max(1, self._unanswered - 4), patience, 5.0)
         sizes = [self._wanted]
-        if self._failures + bool(self._found) and self._unanswered < 3:
+        if (self._failures or self._found) and self._unanswered < 3:
             sizes = [*self._sizes_between(), self._wanted]
         return [Probe(self._search, size) for size in (*sizes, 0)]
 

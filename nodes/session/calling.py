@@ -89,6 +89,7 @@ class CallingSide:
         connection = Connection(hop, number, hello, ciphers, self._port, call.address, now)
         connection.path_hops = welcome.hops
         del self._calls[number]
+        self._hops.forget_refusal()
         self._connections[number] = connection
         return Connected(connection)
 

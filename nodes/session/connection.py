@@ -1,6 +1,7 @@
 """One session's traffic with one neighbour, in both directions."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from ...channel.net.address import SocketAddress
@@ -10,10 +11,12 @@ from ...channel.wire.packet import (
     BEAT,
     HEADER_SIZE,
     MIN_PACKET,
+    PADDING,
     PROBE,
     PROBE_ANSWER,
     REQUEST,
     Rejected,
+    room,
 )
 from ..monitoring.conditions import Conditions, Protection
 from ..path.ack import Ack
@@ -33,7 +36,7 @@ WORN, WORN_PACKET_SIZE = 1 << 28, 2048
 
 TROUBLE_MEMORY = 5.0
 _DRAIN_MARGIN = 3.0
-_CONTROL = frozenset((BEAT, ACK, PROBE, PROBE_ANSWER, REQUEST))
+_CONTROL = frozenset((BEAT, ACK, PROBE, PROBE_ANSWER, PADDING, REQUEST))
 """These are never acknowledged."""
 
 
@@ -169,8 +172,8 @@ class Connection:
             return Received(self, kind, bodies)
         if kind == BEAT:
             return BeatReceived(self, self._take_beat(bodies[-1], now))
-        if kind in (PROBE, PROBE_ANSWER):
-            self._take_probes(kind, bodies, now)
+        if kind in (PROBE, PROBE_ANSWER, PADDING):
+            self._take_probes(kind, () if kind == PADDING else bodies, now)
             return Probed(self)
         if (kind == ACK) != (self.acknowledger is not None):
             raise Rejected
@@ -180,6 +183,7 @@ class Connection:
         if ack.newest >= self._sealer.counter:
             raise Rejected
         self.path.take_ack(ack, now)
+        self._pad(now)
         return Feedback(self, ack)
 
     def wake(self) -> float:
@@ -197,7 +201,7 @@ class Connection:
             self.send(PROBE, bodies, now)
 
     def complain(self, cause: Cause, now: float, of_this_hop: bool = True) -> None:
-        self._troubled[Trouble(cause, self.hop.number * of_this_hop)] = now
+        self._troubled[Trouble(cause, self.hop.number if of_this_hop else 0)] = now
 
     def troubles(self, now: float) -> frozenset[Trouble]:
         """Those that were found here."""
@@ -214,9 +218,18 @@ class Connection:
             round_trip=path.round_trip.recent if path.round_trip.recent < math.inf else None,
             queue=path.bottleneck.queue if measured else None,
             loss=path.losses.recent.share if measured else None,
+            usual_loss=path.losses.longer.share,
         )
 
-    def _take_probes(self, kind: int, bodies: list[bytes], now: float) -> None:
+    def _pad(self, now: float) -> None:
+        bottleneck = self.path.bottleneck
+        wants_survey = self.hello.terms.mode == "eager" and bottleneck.capacity == math.inf
+        if padding := bottleneck.test.plan(wants_survey, now):
+            count = -(-padding.wire_bytes // room(self.max_packet))
+            first = self.send(PADDING, [bytes(padding.wire_bytes // count)] * count, now)
+            padding.counters = range(first, first + count)
+
+    def _take_probes(self, kind: int, bodies: Sequence[bytes], now: float) -> None:
         sizes = self.path.sizes
         for probe in map(Probe.unpack, bodies):
             if kind == PROBE_ANSWER:

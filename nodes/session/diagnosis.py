@@ -75,7 +75,9 @@ class Diagnosis:
         queued = bottleneck.queue > bottleneck.limit and connection.path.last_ack > then.time
         full = queued and self._sent.wire_bytes - then.wire_bytes > carried
         self._full_looks = self._full_looks + 1 if full else 0
-        if self._full_looks >= 2:
+        if full:
+            bottleneck.test.asked_at = now
+        if self._full_looks >= 2 and bottleneck.test.queue_is_real:
             would_fit = self._fixed and self._sent.bare_bytes - then.bare_bytes < carried
             cause = Cause.PARITY_FILLS_LINK if would_fit else Cause.NARROWER_THAN_STREAM
             connection.complain(cause, now)

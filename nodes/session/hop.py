@@ -69,5 +69,8 @@ class Hops:
         self._refusal, self._refused_at = text, now
         self.machine.notice(topic, text, now)
 
+    def forget_refusal(self) -> None:
+        self._refused_at = -math.inf
+
     def recent_refusal(self, now: float) -> str | None:
         return self._refusal if now < self._refused_at + REFUSAL_MEMORY else None

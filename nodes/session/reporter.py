@@ -1,7 +1,7 @@
 """Tells a node's operator how its hops are doing: in the status, and in the log when it changes."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,8 +9,8 @@ from ..monitoring.conditions import Conditions
 from .connection import TROUBLE_MEMORY, Connection
 from .trouble import Cause, Trouble
 
-QUIET_SECONDS = 5.0
-"""Between two lines on one hop's conditions."""
+LASTING_LOOKS = 4
+"""A hop's conditions are logged again once they have been very different for so many seconds."""
 REMINDER_SECONDS = 300.0
 
 
@@ -23,11 +23,12 @@ def worst_conditions(connections: Iterable[Connection], hop: int, now: float) ->
     )
 
 
-def troubles(connections: Iterable[Connection], now: float) -> list[Trouble]:
+def troubles(connections: list[Connection], now: float) -> list[Trouble]:
     """Those found here, and those that the other nodes tell of."""
-    return sorted(
-        {trouble for c in connections for trouble in c.troubles(now) | c.heard_troubles(now)}
-    )
+    found = {trouble for c in connections for trouble in c.troubles(now) | c.heard_troubles(now)}
+    heard = {each.hop.number for each in connections if now < each.heard + TROUBLE_MEMORY}
+    silent = {each.hop.number for each in connections} - heard
+    return sorted(found | {Trouble(Cause.SILENT, hop) for hop in silent})
 
 
 def fault(connections: list[Connection], refusal: str | None, now: float) -> str | None:
@@ -48,21 +49,19 @@ class Reporter:
     def __init__(self, log: deque[str]) -> None:
         self._log = log
         self._conditions: dict[int, Conditions] = {}  # as last logged, by hop
-        self._quiet_until: dict[int | Trouble, float] = {}
+        self._quiet_until: dict[Trouble, float] = {}
+        self._differing: Counter[int] = Counter()
 
     def report(self, connections: list[Connection], hops: Iterable[int], now: float) -> None:
         for hop in hops:
             conditions, logged = worst_conditions(connections, hop, now), self._conditions.get(hop)
-            is_news = logged is None or conditions.differs_much_from(logged)
-            if conditions.loss is not None and is_news and self._may_speak(hop, QUIET_SECONDS, now):
-                self._conditions[hop] = conditions
+            differs = logged is not None and conditions.differs_much_from(logged)
+            self._differing[hop] = self._differing[hop] + 1 if differs else 0
+            is_news = logged is None or self._differing[hop] >= LASTING_LOOKS
+            if is_news and conditions.loss is not None:
+                self._conditions[hop], self._differing[hop] = conditions, 0
                 self._log.append(f"hop {hop}: {conditions}")
         for trouble in troubles(connections, now):
-            if self._may_speak(trouble, REMINDER_SECONDS, now):
+            if now >= self._quiet_until.get(trouble, -math.inf):
+                self._quiet_until[trouble] = now + REMINDER_SECONDS
                 self._log.append(f"warning: {trouble}")
-
-    def _may_speak(self, topic: int | Trouble, pause: float, now: float) -> bool:
-        if now < self._quiet_until.get(topic, -math.inf):
-            return False
-        self._quiet_until[topic] = now + pause
-        return True

@@ -21,6 +21,7 @@ class Cause(IntEnum):
     PACKETS_TOO_LARGE = 6
     NOTHING_ARRIVES = 7
     END_NOT_READY = 8
+    SILENT = 9
 
 
 _USE_EAGER = "give the source only --deadline-ms, for eager mode, which fits its repair to the link"
@@ -45,6 +46,8 @@ _TEXTS = {
     "arrives; look for a filter on the path, or try a smaller --max-packet",
     Cause.END_NOT_READY: "the source or the destination is not ready, and may be unable to reach "
     "its application; its own log and /ready say why",
+    Cause.SILENT: "nothing has come for seconds, though no session was closed; the link is down, "
+    "or a node beyond it has died",
 }
 
 

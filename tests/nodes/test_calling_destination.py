@@ -100,6 +100,13 @@ def test_one_relay_joins_several_pairs_by_name(terms):
     assert "no destination with the name 'west'" in lonely["fault"] and not lonely["connected"]
 
 
+def test_a_source_with_a_wrong_name_does_not_make_the_relay_unready(terms):
+    rig = Rendezvous(terms, connect=False)
+    rig.start("source", Source(rig.settings, terms, name=b"west"), RELAY)
+    rig.wait(2)
+    assert rig.relay.drops["turned_away"] and rig.relay.status(rig.now)["fault"] is None
+
+
 def test_a_doubled_name_stays_with_the_first_until_that_is_gone(terms):
     rig = Rendezvous(terms)
     second, heard = rig.add_destination("second", b"")

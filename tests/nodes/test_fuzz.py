@@ -7,7 +7,7 @@ from collections import Counter
 import fuzz
 import pytest
 from burstline.channel.wire.packet import AGED_RECORD, HEADER_SIZE, MAX_DATAGRAM, RECORD, SEAL_SIZE
-from burstline.nodes.eager import outgoing
+from burstline.nodes.eager import parity_plan
 from burstline.nodes.eager.records import RECORD_HEADER, Run, stamp
 from burstline.nodes.eager.resender import Resender
 from burstline.nodes.path.bottleneck import Bottleneck
@@ -25,7 +25,7 @@ MUST_REACH = {
         (Resender, "_copy"),
         (Bottleneck, "measure"),
         (SizeSearch, "_sizes_between"),
-        (outgoing, "fit_groups"),
+        (parity_plan, "fit_groups"),
     ],
     "nodes": [(Directory, "_grant"), (AnsweringSide, "pass_refusal"), (fuzz.Nodes, "intrude")],
 }

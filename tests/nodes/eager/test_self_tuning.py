@@ -76,6 +76,31 @@ def test_parity_comes_with_the_loss_and_goes_when_the_link_has_long_been_clean()
     assert not rig.missed(100, since=learnt)
 
 
+@pytest.mark.parametrize("delay_ms", [87, 90, 92, 94, 96, 99])
+def test_no_round_trip_falls_between_resending_and_parity(delay_ms):
+    rig = Rig(tuning(200), both("random:3", delay_ms))
+    rig.stream(12, rate=50, size=172)
+    rig.finish()
+    assert rig.links[HOPS[0]].counts["erased"] > 10 and rig.missed(delay_ms) <= 3
+
+
+def test_reordering_is_no_loss_and_draws_no_parity():
+    rig = Rig(tuning(120), both("none", 100, reorder=0.05))
+    rig.stream(2, rate=500)
+    assert protection(rig)["loss"] == rig.source.hops[1].repair_bytes == 0
+
+
+def test_a_relay_counts_a_datagram_that_comes_with_an_acknowledgement():
+    rig = Rig(tuning(200), link(delay_ms=10), link(delay_ms=10))
+    rig.wait(2.3)
+    rig.offer(100)
+    rig.wait(0.0101)
+    rig.offer(101)
+    rig.hosts["relay"].paused_until = rig.now + 0.035
+    rig.wait(5)
+    assert (rig.relay.hops[1].delivered, rig.relay.hops[1].lost) == (2, 0)
+
+
 def test_each_hop_and_direction_tunes_for_itself():
     rig = Rig(tuning(120), link("none", 100), link("random:5", 10))
     rig.links["relay", "source"].set_loss(link("random:5").loss)

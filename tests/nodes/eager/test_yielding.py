@@ -4,7 +4,7 @@ import random
 from dataclasses import replace
 
 import pytest
-from burstline.channel.proxy.shape_spec import parse_capacity
+from burstline.channel.proxy.shape_spec import parse_capacity, parse_delay
 from burstline.nodes.eager.allowance import SAVINGS_FLOOR, SAVINGS_SECONDS
 from rig import Rig, eager, link, narrow, tuning
 
@@ -60,6 +60,32 @@ def test_a_link_that_stalls_is_sent_no_copies_once_that_is_known():
     assert rig.source.hops[1].resent == at_first and not rig.missed(20)
 
 
+@pytest.mark.parametrize("width", [1.1, 1.2])
+def test_the_first_outage_on_a_narrow_link_costs_no_more_than_it_takes(width):
+    rig = Rig(tuning(200), narrow(width, queue_bytes=200_000))
+    rig.stream(2, rate=200)
+    rig.links[HOP1].cut(0.3, rig.now)
+    rig.stream(3, rate=200)
+    rig.finish()
+    assert rig.missed(20) <= 0.3 * 200 + 1
+
+
+def test_a_delay_that_ramps_up_is_not_taken_for_a_queue():
+    ramp = ",".join(f"{3 * step}ms:250ms" for step in range(40))
+    rig = Rig(tuning(300), link("random:3", 20, extra_delay=parse_delay(f"steps:{ramp},120ms:60s")))
+    rig.stream(14)
+    rig.finish()
+    assert len(rig.missing()) <= 5 and not rig.missing(since=11)
+    assert not any("warning" in line for line in rig.source.notices)
+
+
+def test_heavy_jitter_is_not_taken_for_a_queue():
+    rig = Rig(tuning(200), link("ms:80,500-1500", 20, jitter_ms=40, both_ways=True))
+    rig.stream(15)
+    rig.finish()
+    assert rig.links[HOP1].counts["erased"] > 100 and len(rig.missing(since=3)) <= 3
+
+
 def test_overflow_is_left_for_the_application_to_see():
     rig = Rig(tuning(120), narrow(0.9))
     rig.stream(15, rate=200)
@@ -71,7 +97,7 @@ def test_overflow_is_left_for_the_application_to_see():
 def test_parity_that_feeds_a_policer_is_stopped():
     rig = Rig(tuning(120), narrow(1.06, "random:4", 100, queue_bytes=1200))
     rig.stream(18, rate=200)
-    assert rig.source.status(rig.now)["hops"]["1"]["yielding"]
+    assert rig.source.status(rig.now)["hops"]["1"]["protection"] == "none, yielding to the policer"
     rig.finish()
     assert len(rig.missing(since=8)) <= 0.05 * 10 * 200
 

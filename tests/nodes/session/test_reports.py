@@ -76,6 +76,14 @@ def test_fixed_mode_says_at_every_node_when_it_does_harm(hops, cause, hop):
     assert not any(map(rig.warnings, NODES))
 
 
+def test_nodes_behind_a_dead_hop_say_that_nothing_comes():
+    rig = Rig(tuning())
+    rig.stream(1)
+    rig.links["source", "relay"].cut(60, rig.now)
+    rig.stream(8, rate=10)
+    assert ("silent", 1) in rig.warnings("relay") and ("silent", 2) in rig.warnings("destination")
+
+
 def test_a_warning_is_still_in_the_closing_status():
     rig = Rig(fixed(), narrow(1.2))
     rig.stream(4, rate=200)

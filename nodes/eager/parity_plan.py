@@ -1,0 +1,86 @@
+"""Chooses the groups in which a hop sends its records, if any.
+
+Parity is sent where the terms promise something, and on a link that has been losing in two cases:
+the round trip is too long to resend, or the stream is so dense that parity is cheap and repairs
+much sooner. A copy is then overtaken by hundreds of datagrams, and TCP inside a VPN would take that
+for a loss.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..path.path import Path
+from ..session.terms import EagerTerms
+from .grouping import GroupShape
+from .records import max_members
+from .tuning import Demand, fit_groups, parity_ratio
+
+QUICK_SHARE, QUICK_MEMBERS, QUICK_SCATTER = 1 / 4, 5, 0.002
+"""A stream is dense if so many members come within this share of a round trip."""
+
+
+class Groups(NamedTuple):
+    shape: GroupShape
+    patience: float = math.inf
+    """How long one may stay open."""
+
+
+class ParityPlan:
+    def __init__(self, terms: EagerTerms, hop: int, path: Path, steady: bool) -> None:
+        """With `steady`, the terms' outages are covered whatever the path has shown."""
+        self._terms, self._path, self._deadline = terms, path, terms.deadline_us / 1e6
+        self.window = (terms.due_us(hop) if steady else terms.last_moment_us) / 1e6
+        """The greatest age of a record at which its parities leave."""
+        shape = GroupShape(terms.spacing_us(hop) / 1e6, terms.scatter, max_members(terms))
+        self._steady = Groups(shape) if steady else None
+        self._tuned: Groups | None = None
+
+    def groups_for(self, age: float) -> Groups | None:
+        tuned, steady = self._tuned, self._steady
+        # An old record would close its group early. A copy of its own costs no more.
+        if tuned is not None and age + max(tuned.shape.spacing, self.window / 2) <= self.window:
+            return tuned
+        # Jitter may have taken its allowance already. Any later, a parity would come too late.
+        return steady if steady and age + steady.shape.spacing <= self._deadline else None
+
+    def ratio(self, rate: float) -> float:
+        if (groups := self.groups_for(0.0)) is None:
+            return 0.0
+        return parity_ratio(groups.shape, min(self.window, groups.patience), rate)
+
+    def tune(self, resending: bool, rate: float, now: float) -> None:
+        """A new shape leaves the open groups short, so a slight change is not worth making."""
+        before, fitted = self._tuned, self._fit(resending, rate, now)
+        if before is not None and fitted is not None:
+            alike = before.shape._replace(spacing=fitted.shape.spacing) == fitted.shape
+            if alike and math.isclose(before.shape.spacing, fitted.shape.spacing, rel_tol=0.1):
+                fitted = fitted._replace(shape=before.shape)
+        self._tuned = fitted
+
+    def _fit(self, resending: bool, rate: float, now: float) -> Groups | None:
+        path, losses, cap = self._path, self._path.losses, self._terms.max_overhead
+        jitter = self._terms.jitter_us / 1e6
+        if losses.is_clean(now):
+            return None
+        if not resending:
+            # The parities of a lump queue as it did, and perhaps behind the next.
+            wait = 2 * path.bottleneck.usual_wait
+            window = max(self.window / 2, self.window - max(0.0, wait - jitter))
+            fitted = fit_groups(losses, Demand(window, rate, jitter, cap, losses.has_outages))
+            return Groups(self._with_the_promise(fitted), window)
+        quick = QUICK_SHARE * (path.round_trip.recent - path.bottleneck.queue)
+        dense = rate * quick >= QUICK_MEMBERS and losses.scattered_share >= QUICK_SCATTER
+        if not dense or self._steady is not None or cap is not None:
+            return None
+        demand = Demand(quick, rate, jitter, cap, against_outages=False)
+        return Groups(fit_groups(losses, demand), quick)
+
+    def _with_the_promise(self, fitted: GroupShape) -> GroupShape:
+        if self._steady is None:
+            return fitted
+        promised = self._steady.shape
+        return GroupShape(
+            max(fitted.spacing, promised.spacing),
+            max(fitted.parities, promised.parities),
+            min(fitted.max_members, promised.max_members),
+        )
