@@ -98,7 +98,9 @@ class Bottleneck:
                     ack.came - self._last_came
                 )
             return
-        dropped = bool(outcome.losses) or arrived < padding.wire_bytes
+        # A full queue drops as much as the padding added, which a chance loss seldom amounts to.
+        lost = sum(len(run.counters) for run in outcome.losses)
+        dropped = arrived < padding.wire_bytes / 2 or lost > len(padding.counters) / 2
         if self.test.judge_question(padding, dropped, now):
             self.capacity = math.inf  # it was only the stream's own rate
 
