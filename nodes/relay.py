@@ -146,7 +146,7 @@ class Relay(Node[RelaySession]):
                 case Called(connection):
                     self._pass_hello(connection, now)
                 case Connected(connection) if side is self._downstream:
-                    self._pass_welcome(sessions[connection.number], connection)
+                    self._pass_welcome(sessions[connection.number], connection, now)
                 case Connected(connection):
                     self._open_directions(sessions[connection.number], now)
                 case Refused(number, refusal):
@@ -226,10 +226,12 @@ class Relay(Node[RelaySession]):
         self._downstream.say_hello(session.onward_number, address)
         self._ask(now)
 
-    def _pass_welcome(self, session: RelaySession, downstream: Connection) -> None:
+    def _pass_welcome(self, session: RelaySession, downstream: Connection, now: float) -> None:
         session.downstream, upstream = downstream, session.upstream
         upstream.max_packet, upstream.path_hops = downstream.max_packet, downstream.path_hops
         self._asking_since, self.ever_answered = math.inf, True
+        if downstream.caveat:
+            self.notice("older", f"the next node answered{downstream.caveat}", now)
         self._upstream.welcome(upstream)
 
     def _open_directions(self, session: RelaySession, now: float) -> None:
