@@ -77,8 +77,8 @@ def test_a_burst_is_repaired_a_longer_one_is_lost_and_eager_mode_is_quicker(proc
 
     page.get_by_label("Burst on hop 2").fill("20")
     page.get_by_role("button", name="Inject on hop 2").click()
-    expect(outcome).to_contain_text("lost. Hop 2 erased 20 slots, and the promise covers 4 slots")
     expect(page.locator("#why")).to_contain_text("Hop 2 lost packets for 20 slots in a row")
+    expect(outcome).to_contain_text("lost. Hop 2 erased 20 slots, and the promise covers 4 slots")
     lost_on_page = int(re.search(r"(\d+) datagrams lost", outcome.inner_text())[1])
     assert demo.tick()["streams"]["protected"]["lost"] == lost_on_page > 0
 

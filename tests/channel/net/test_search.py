@@ -26,8 +26,8 @@ class VirtualHop(ToNode):
     """The real search, over sockets that are only numbers."""
 
     def __init__(self, caller, answerer, addresses, world):
-        self.name = SimpleNamespace(name=Address("next.test", 7), addresses=addresses)
-        super().__init__(caller, self.name, None, PLAIN)
+        self.resolved = SimpleNamespace(name=Address("next.test", 7), addresses=addresses)
+        super().__init__(caller, self.resolved, None, PLAIN)
         self.caller, self.answerer, self._world = caller, answerer, world
         self.opened, self.passes = [], lambda port, target, back: True
         self.follow_name()
@@ -165,7 +165,7 @@ def test_an_address_that_answers_is_kept_though_the_name_drops_it():
     world = World([FOUR])
     world.run(2)
     for hop in world.hops:
-        hop.name.addresses = [SECOND]
+        hop.resolved.addresses = [SECOND]
         hop.follow_name()
     assert world.settled() and [hop.target for hop in world.hops] == [FOUR, FOUR]
     for hop in world.hops:
