@@ -129,6 +129,7 @@ CASES = {  # terms, relays, and the name of a destination that calls
     "no relay": (tuning(200), [], None),
     "a chain to a destination that calls": (THREE_HOPS, ["relay1", "relay2"], b"studio"),
     "fixed mode": (fixed(1, 1, 3), ["relay"], None),
+    "padding": (tuning(200), [], None),
 }
 
 
@@ -163,6 +164,8 @@ def record(name):
             [each.upper() for each in sent], address, sender
         )
     network.run_until(0.2)
+    if name == "padding":  # so short a stream would draw none
+        source.current.connection.send(packet.PADDING, [bytes(40)], network.now)
     for index, (place, datagram) in enumerate(DATAGRAMS):
         network.links[names[0], names[1]].set_loss(
             link("random:100" if index == 2 else "none").loss
@@ -275,3 +278,13 @@ def test_the_tapes_hold_every_new_kind_and_field():
         seen = {field for each in packets if each.kind == kind for field in each.fields}
         assert seen == set(fields.split())
     assert {each.fields["hop"] for each in packets if each.kind == 1} == {0, 1, 2, 3}
+
+
+def test_padding_is_taken_and_ignored():
+    (padding,) = (each for each in opened(GOLDEN["sessions"]["padding"]) if each.kind == 14)
+    assert padding.body == bytes(40) and not padding.lost
+    padded, plain = (
+        replay(name, "destination", lambda settings: Destination(settings, PORTS), LISTEN)
+        for name in ("padding", "no relay")
+    )
+    assert padded.drops == plain.drops

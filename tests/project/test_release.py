@@ -108,6 +108,7 @@ def test_only_a_deadline_falls_back_beside_an_old_node_and_says_so(processes, re
     echo_through(tunnel, 100)
     hop = 1 if old == "relay" else 2
     tunnel.parts["source"].wait_for(f"warning: hop {hop}: one end runs a release that does not")
+    tunnel.parts["source" if old == "relay" else "relay"].wait_for("with no forward secrecy")
 
 
 FLAGS = """

@@ -178,6 +178,7 @@ _MESSAGES = [
     *[(packet.ACK, _ack)] * 4,
     (packet.PROBE, _probe),
     (packet.PROBE_ANSWER, _probe),
+    (packet.PADDING, _noise),
     (packet.BEAT, _beat),
     (packet.REQUEST, _request),
     (packet.RECORD, _record),

@@ -52,6 +52,7 @@ class Nodes(NamedTuple):
     def connect(self):
         self.destination.wait_for(READY)
         self.relay.wait_for(READY)
+        self.source.wait_for(READY)
         self.source.wait_for("connected")
         return self
 
