@@ -35,6 +35,9 @@ LONGEST_VERDICT = 2.0
 MOST_REVIEWS = 64
 """In one tick, so that fresh data does not wait behind the work of a long outage."""
 
+NOISE_MARGIN, MOST_MARGIN_SHARE = 2.0, 1 / 8
+"""A last copy must be in time nearly always, so it allows for more than the mean jitter."""
+
 WORTH_ANOTHER = 0.01
 """A copy that left after the link came back is followed by another, if so many of them are lost."""
 
@@ -94,6 +97,7 @@ class Resender:
         self._reviews: Schedule[_Pending] = Schedule()  # some entries are stale
         self._doubted: dict[int, _Pending] = {}  # by the number of each record lost or overdue
         self._held_bytes = 0
+        self._lateness = 0.0  # of this node's own timers, on average
         self._wariness, self._wary_until = WARY_SECONDS if terms.promised else 0.0, -math.inf
         self._copy_loss = 2 * WORTH_ANOTHER  # of those that left after the link came back
 
@@ -147,8 +151,9 @@ class Resender:
 
     def tick(self, now: float, clock: float) -> None:
         for _ in range(MOST_REVIEWS):
-            if self.wake() > now:
+            if (late := now - self.wake()) < 0:
                 break
+            self._lateness += (min(late, self._deadline) - self._lateness) / 32
             self._review(self._reviews.pop(), now, clock)
 
     def _take_acknowledged(self, newest: int) -> Iterator[_Transmission]:
@@ -237,7 +242,10 @@ class Resender:
         return pending.last_sent + patience * BACKOFF[min(pending.copies, len(BACKOFF) - 1)]
 
     def _last_moment_of(self, pending: _Pending, now: float) -> float:
-        beyond_allowance = max(0.0, self._path.bottleneck.usual_wait - self._jitter / 2)
+        bottleneck = self._path.bottleneck
+        noise = NOISE_MARGIN * (bottleneck.spread + self._lateness)
+        margin = bottleneck.usual_wait + min(noise, MOST_MARGIN_SHARE * self._deadline)
+        beyond_allowance = max(0.0, margin - self._jitter / 2)
         return pending.run.birth + self._last_moment - beyond_allowance
 
     def _verdict_at(self, pending: _Pending) -> float:

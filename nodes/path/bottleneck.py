@@ -37,6 +37,10 @@ class Bottleneck:
         self._last_came = self._busy_since = self._busy_bytes = 0.0  # on the receiver's clock
 
     @property
+    def spread(self) -> float:
+        return self._base.spread
+
+    @property
     def usual_wait(self) -> float:
         """How much slower than the quickest a packet can expect to be."""
         # A lump waits for itself, however wide the link is for the stream as a whole.
