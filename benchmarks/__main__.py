@@ -62,6 +62,7 @@ def _arguments() -> argparse.Namespace:
     )
     add("--capacity-recording", type=_file, metavar="FILE", help="Mahimahi's, for cellular")
     add("--only-burstline", action="store_true", help="leave out the peers and the bare link")
+    add("--brief", action="store_true", help="on the links, only each tunnel's first setting")
     add("--seconds", type=number(1, 600), metavar="N", help="stream this long on each of the links")
     args = parser.parse_args()
     for name in set(args.parts) - {*PARTS, "links"}:
@@ -86,6 +87,7 @@ def main() -> None:
             capacity_recording=args.capacity_recording,
             only_burstline=args.only_burstline,
             seconds=args.seconds,
+            brief=args.brief,
         )
         bench.set_up()
         for name in parts or PARTS:

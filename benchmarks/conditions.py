@@ -30,7 +30,7 @@ def clean(bench: Bench) -> Condition:
         *_reference(bench),
         _promising(bench, "eager", "29,19"),
         *udpspeeder(_SPEEDER_LONG, bench.udpspeeder),
-        *srt("latency=52"),
+        *srt("latency=40"),
     ]
     return Condition("Clean links, 40 ms a hop", (Hop(40), Hop(40)), field, seconds=20)
 
@@ -78,8 +78,8 @@ def outages(bench: Bench) -> Condition:
 def scatter(bench: Bench, delay_ms: int) -> Condition:
     field = [
         *_reference(bench),
-        *udpspeeder(_SPEEDER_LONG, bench.udpspeeder),
         *udpspeeder(_SPEEDER_LIGHT, bench.udpspeeder),
+        *udpspeeder(_SPEEDER_LONG, bench.udpspeeder),
         *srt(_SRT_FEC),
     ]
     hop = Hop(delay_ms, "random:3")

@@ -35,6 +35,8 @@ class Bench:
     only_burstline: bool
     seconds: float | None
     """In place of each link's own."""
+    brief: bool = False
+    """On the links, only the first setting of each tunnel."""
 
     @property
     def load_program(self) -> Path:

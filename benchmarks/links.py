@@ -1,7 +1,6 @@
 """Datagrams missed, and overhead, on links that lose, stall or are narrow."""
 
 import contextlib
-import math
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,12 +8,10 @@ from dataclasses import dataclass
 
 from burstline.nodes.monitoring.client import fetch
 
-from .contenders import Command, Contender
+from .contenders import BARE, Command, Contender
 from .harness import SETTLE, Bench, Running, print_markdown, started
 
 SIZE = 1000
-MOST_TUNNELS, MOST_DATAGRAMS = 3, 600
-"""How many tunnels are measured at once, and how much they may carry each second between them."""
 
 _NOTICE = 0.5
 """Seconds in which to tell the proxies and the load when the stream begins."""
@@ -43,18 +40,21 @@ class Condition:
 
 def compare(bench: Bench, condition: Condition) -> None:
     field, seconds = bench.chosen(condition.field), bench.seconds or condition.seconds
-    turns = math.ceil(len(field) / min(MOST_TUNNELS, MOST_DATAGRAMS // condition.rate))
-    # Burstline's take the most CPU, and a machine that runs them late adds outages of its own.
-    turns = max(turns, sum(contender.family == "Burstline" for contender in field))
-    by_cost = sorted(field, key=lambda contender: contender.family != "Burstline")
+    bare = [contender for contender in field if contender.family == BARE.family]
+    tunnels = [contender for contender in field if contender not in bare]
+    if bench.brief:
+        families = [contender.family for contender in tunnels]
+        tunnels = [tunnels[families.index(family)] for family in dict.fromkeys(families)]
+    # Each has the machine to itself: one that runs a tunnel late adds outages of its own.
+    turns = [[tunnel] for tunnel in tunnels]
+    turns[-1] += bare
     rows: dict[Contender, tuple[object, ...]] = {}
-    for turn in range(turns):
-        group = by_cost[turn::turns]
+    for group in turns:
         rows |= zip(group, _measure(bench, condition, group, seconds), strict=True)
     print_markdown(
         f"{condition.title}; {condition.rate}/s, within {condition.deadline_ms} ms",
         ("tunnel", f"missed of {int(condition.rate * seconds)}", "overhead"),
-        [rows[contender] for contender in field],
+        [rows[contender] for contender in (*bare, *tunnels)],
     )
 
 
