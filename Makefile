@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/burstline demo
 
 test: .venv/installed-test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3
 
 # For instance: make bench BENCH="rates cpu --udpspeeder /path/to/speederv2"
 bench: .venv/installed-bench
