@@ -2,13 +2,14 @@
 but by its seed, and nothing waits."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
 from functools import partial
 from random import Random
+from typing import NamedTuple
 
 from ..channel.net.address import SocketAddress
-from ..channel.net.machine import FORWARD, LISTEN, Machine
+from ..channel.net.machine import FORWARD, LISTEN, Machine, Uplink
 from ..channel.net.schedule import Schedule
 from ..channel.proxy.link import Impairments, Link
 from ..nodes.destination import Destination
@@ -19,6 +20,15 @@ from ..nodes.source import Source
 
 Application = Callable[[list[bytes], SocketAddress], None]
 """Is given datagrams, and who sent them."""
+
+
+End = str | SocketAddress
+"""Of a link: a host by its name, or one port of it."""
+
+
+class Duplex(NamedTuple):
+    there: Link
+    back: Link
 
 
 class Host:
@@ -37,7 +47,7 @@ class Host:
         self.paused_until = -math.inf
 
     def target_of(self, port: int) -> SocketAddress:
-        if port == LISTEN and self.call is not None:
+        if port <= LISTEN and self.call is not None:
             return self.call
         return self.forwards[(port - FORWARD) % len(self.forwards)]
 
@@ -47,8 +57,8 @@ class Network:
         self.now = 0.0
         self.hosts: dict[str, Host] = {}
         self.applications: dict[SocketAddress, Application] = {}
-        self.links: dict[tuple[str, str], Link] = {}
-        """By the names of the two hosts. Where there is none, packets pass at once."""
+        self.links: dict[tuple[End, End], Link] = {}
+        """A port's goes before its host's. Where there is none, packets pass at once."""
         self._events: Schedule[Callable[[], None]] = Schedule()
 
     def start(
@@ -74,7 +84,8 @@ class Network:
         self.now = max(self.now, end)
 
     def send(self, packets: list[bytes], sender: SocketAddress, to: SocketAddress) -> None:
-        link = self.links.get((sender[0], to[0]))
+        find = self.links.get
+        link = find((sender, to[0])) or find((sender[0], to)) or find((sender[0], to[0]))
         if link is None:
             self.at(self.now, self._arrive, packets, sender, to)
             return
@@ -125,28 +136,39 @@ class VirtualTunnel(Network):
     def __init__(
         self,
         terms: Terms,
-        hop1: Impairments | None = None,
+        hop1: Impairments | Sequence[Impairments] | None = None,
         hop2: Impairments | None = None,
         settings: Settings | None = None,
         seed: int = 0,
+        metered: Container[int] = (),
     ) -> None:
-        """Replies meet each hop's delay and jitter, and its loss if that is `both_ways`."""
+        """Replies meet each hop's delay and jitter, and its loss if that is `both_ways`.
+
+        Hop 1 may have several paths. `metered` holds places in that list.
+        """
         super().__init__()
         self.terms, self._seed = terms, seed
         self.settings = replace(settings or Settings(), entropy=Random(seed).randbytes)
-        for near, far, given in (("source", "relay", hop1), ("relay", "destination", hop2)):
-            self.join(near, far, given or Impairments())
+        first, *others = hop1 if isinstance(hop1, Sequence) else [hop1 or Impairments()]
+        self.paths = [self.join("source", "relay", first)]
+        """Those of hop 1."""
+        for place, path in enumerate(others, 1):
+            self.paths.append(self.join(("source", FORWARD + place), "relay", path))
+        self._uplinks = tuple(Uplink(f"link {n + 1}", n in metered) for n in range(len(self.paths)))
+        self.join("relay", "destination", hop2 or Impairments())
         self.start_destination()
         self.start_relay()
         self.start_source()
 
-    def join(self, near: str, far: str, hop: Impairments) -> None:
+    def join(self, near: End, far: End, hop: Impairments) -> Duplex:
         there = self.links[near, far] = Link(hop, f"{self._seed} {near}")
         back = Impairments(delay=hop.delay, jitter=hop.jitter)
-        self.links[far, near] = there.way_back(back, f"{self._seed} {far} back")
+        seed = f"{self._seed} {far} back" + f" to {near}" * isinstance(near, tuple)
+        self.links[far, near] = there.way_back(back, seed)
+        return Duplex(there, self.links[far, near])
 
     def start_source(self) -> None:
-        self.source = Source(self.settings, self.terms)
+        self.source = Source(replace(self.settings, uplinks=self._uplinks), self.terms)
         self.start("source", self.source, ("relay", LISTEN))
 
     def start_relay(self) -> None:

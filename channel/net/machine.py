@@ -1,7 +1,7 @@
 """What the runner and the simulator drive: logic that is handed packets and the time."""
 
 import math
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from typing import Any, NamedTuple
 
 from .address import SocketAddress
@@ -13,7 +13,16 @@ FORWARD = 1
 """This port and those above it send to `--forward`, each from a socket of its own. If that has
 several addresses, they take them in turn."""
 
+MAX_PATHS = 8
 NOTICE_INTERVAL = 10.0
+
+
+class Uplink(NamedTuple):
+    """One of a node's ways to the node that it calls. The nth, from 0, is at the port
+    `FORWARD + n`, or with `--call` at `LISTEN - n`."""
+
+    name: str
+    metered: bool = False
 
 
 class Transmit(NamedTuple):
@@ -35,8 +44,8 @@ class Machine:
         self.released_ports: list[int] = []
         self.notices: deque[str] = deque(maxlen=64)
         self.drops: Counter[str] = Counter()
-        self.forward_header_bytes = 28
-        """What IP and UDP add to a packet for the next node. The driver knows, and sets it."""
+        self.forward_header_bytes: defaultdict[int, int] = defaultdict(lambda: 28)
+        """By port, what IP and UDP add to a packet for the next node. The driver sets it."""
         self.ever_answered = False
         """Whether the node that it calls has ever answered."""
         self.fault: str | None = None
@@ -76,6 +85,10 @@ class Machine:
     def unanswered(self, now: float) -> bool:
         """Whether the node that it calls should have answered by now, and has not."""
         return False
+
+    def is_silent(self, port: int, now: float) -> bool:
+        """The same for the uplink at this port."""
+        return self.unanswered(now)
 
     def notice(self, topic: str, text: str, now: float) -> None:
         """Log a line, unless one on this topic was logged lately."""

@@ -80,7 +80,7 @@ class ToNode(Forwarding):
 
     def _aim(self, target: SocketAddress) -> None:
         super()._aim(target)
-        self._machine.forward_header_bytes = header_bytes(target)
+        self._machine.forward_header_bytes[self._number] = header_bytes(target)
 
     def _candidates(self) -> list[SocketAddress]:
         addresses, home = self._resolver.addresses, self._home

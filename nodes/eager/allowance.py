@@ -69,4 +69,8 @@ class Allowance:
 
     def _headers(self) -> int:
         connection = self._connection
-        return HEADER_SIZE + SEAL_SIZE + connection.hop.header_bytes(connection.path.address)
+        return (
+            HEADER_SIZE
+            + SEAL_SIZE
+            + connection.hop.header_bytes(connection.path.port, connection.path.address)
+        )

@@ -140,7 +140,9 @@ class Connection:
     def count_sent(self, datagrams: int, payload_bytes: int) -> None:
         self.counts.sent_datagrams += datagrams
         self.counts.payload_bytes += payload_bytes
-        self.bare_bytes += payload_bytes + datagrams * self.hop.header_bytes(self.path.address)
+        self.bare_bytes += payload_bytes + datagrams * self.hop.header_bytes(
+            self.path.port, self.path.address
+        )
 
     def send_beat(self, tally: Tally, news: News, now: float) -> None:
         echo = None if self._their_clock is None else max(0, int((now + self._their_clock) * 1e6))
@@ -238,7 +240,7 @@ class Connection:
                 if sizes.limit not in (0, before, self.max_packet):
                     self.hop.machine.notices.append(
                         f"hop {self.hop.number} carries packets of up to {sizes.limit} bytes, "
-                        f"an MTU of {sizes.limit + self.hop.header_bytes(self.path.address)}"
+                        f"an MTU of {sizes.limit + self.hop.header_bytes(self.path.port, self.path.address)}"
                     )
             elif answer := self._echo.take(probe):
                 self.send(PROBE_ANSWER, [answer.pack()], now)

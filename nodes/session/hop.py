@@ -30,13 +30,13 @@ class Hop:
         if not packets:
             return 0
         self.machine.outbox.append((SizeProbes if probing else Transmit)(port, address, packets))
-        wire_bytes = sum(map(len, packets)) + self.header_bytes(address) * len(packets)
+        wire_bytes = sum(map(len, packets)) + self.header_bytes(port, address) * len(packets)
         self.counts.sent_packets += len(packets)
         self.counts.wire_bytes += wire_bytes
         return wire_bytes
 
-    def header_bytes(self, address: SocketAddress | None) -> int:
-        return self.machine.forward_header_bytes if address is None else header_bytes(address)
+    def header_bytes(self, port: int, address: SocketAddress | None) -> int:
+        return self.machine.forward_header_bytes[port] if address is None else header_bytes(address)
 
 
 class Hops:

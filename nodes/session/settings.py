@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...channel.net.machine import Uplink
 from ...channel.wire.handshake import Entropy
 from ...channel.wire.packet import DEFAULT_PACKET
 from .hello import Extensions
@@ -21,6 +22,8 @@ class Settings:
     entropy: Entropy = secrets.token_bytes
     journal: Journal | None = None
     extensions: Extensions = Extensions.ALL
+    uplinks: tuple[Uplink, ...] = ()
+    """Of `--forward` or `--call`. With two or more, its hop is bonded."""
 
     @property
     def offered(self) -> Extensions:
