@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ..channel.net.address import SocketAddress
 from ..channel.net.flows import FlowTable
-from ..channel.net.machine import FORWARD, LISTEN, Transmit
+from ..channel.net.machine import FORWARD, Transmit
 from ..channel.wire.packet import session_of, trains
 from .endpoint import Endpoint
 from .session.answering import AnsweringSide
@@ -61,16 +61,17 @@ class Destination(Node[DestinationSession]):
         self._current: dict[int, DestinationSession] = {}  # by source
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
-        if port != LISTEN:
+        if port >= FORWARD:
             self._take_replies(port, packets, now)
         elif self._registration is None:
-            self._take_packets(packets, sender, now)
+            self._take_packets(port, packets, sender, now)
         else:
             for train in trains(packets):
                 if session_of(train[0]) in self._registration.side:
-                    self._registration.receive(train, sender, now)
+                    self._registration.receive(port, train, sender, now)
+                    self.start_sweeping(now)
                 else:
-                    self._take_packets(train, sender, now)
+                    self._take_packets(port, train, sender, now)
 
     def wake(self) -> float:
         if self._registration is None or self.stopping:
@@ -98,9 +99,17 @@ class Destination(Node[DestinationSession]):
     def sweep(self, now: float) -> None:
         super().sweep(now)
         self._flows.sweep(now)
+        for line in self._lines():
+            line.review(now)
 
-    def _take_packets(self, packets: list[bytes], sender: SocketAddress, now: float) -> None:
-        for event in self._side.receive(packets, sender, now):
+    def _lines(self) -> list[Connection]:
+        line = None if self._registration is None else self._registration.line
+        return [] if line is None else [line]
+
+    def _take_packets(
+        self, port: int, packets: list[bytes], sender: SocketAddress, now: float
+    ) -> None:
+        for event in self._side.receive(port, packets, sender, now):
             match event:
                 case Received(connection, kind, bodies):
                     self._endpoint(connection).receive(kind, bodies, now)

@@ -17,7 +17,7 @@ from .session.answering import AnsweringSide
 from .session.calling import ANSWER_TIMEOUT, CallingSide
 from .session.connection import Connection
 from .session.diagnosis import Diagnosis
-from .session.dialer import fresh_number
+from .session.dialer import SessionNumbers
 from .session.directory import Directory
 from .session.events import (
     BeatReceived,
@@ -94,16 +94,17 @@ class Relay(Node[RelaySession]):
         self._downstream = CallingSide(self._hops, FORWARD if forwards else LISTEN)
         self._directory = None if forwards else Directory(self._upstream, self._follow_name)
         self._onward: dict[int, RelaySession] = {}  # by their numbers on the next hop
+        self._numbers = SessionNumbers(settings)
         self._asking_since, self._last_asked = math.inf, -math.inf
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
         if self._directory is None:
             side = self._upstream if port == LISTEN else self._downstream
-            self._handle(side, side.receive(packets, sender, now), now)
+            self._handle(side, side.receive(port, packets, sender, now), now)
             return
         for train in trains(packets):  # both neighbours send to one port
             side = self._downstream if session_of(train[0]) in self._onward else self._upstream
-            self._handle(side, side.receive(train, sender, now), now)
+            self._handle(side, side.receive(port, train, sender, now), now)
 
     def unanswered(self, now: float) -> bool:
         return now - self._asking_since > ANSWER_TIMEOUT > now - self._last_asked
@@ -200,7 +201,7 @@ class Relay(Node[RelaySession]):
         return session.directions.get(inward)
 
     def _screen(self, number: int, hello: Hello, now: float) -> Refusal | None:
-        directory, earlier = self._directory, self.sessions.get(number)
+        directory, earlier = self._directory, self.sessions.get(number) or self._onward.get(number)
         if hello.hop == REGISTRATION:
             return directory.screen(hello, now) if directory else Refusal(Reason.TAKES_NO_CALLS)
         if earlier and earlier.hello.source == hello.source and earlier.hello.hop < hello.hop:
@@ -214,16 +215,18 @@ class Relay(Node[RelaySession]):
     def _pass_hello(self, upstream: Connection, now: float) -> None:
         hello, directory, number = upstream.hello, self._directory, upstream.number
         if (session := self.sessions.get(number)) is None:
-            if directory is not None:  # on one port, only their numbers tell the two hops apart
-                number = fresh_number(self._hops.settings.entropy, self._upstream, self._onward)
+            # On one port, only their numbers tell the two hops apart.
+            if directory is not None or self._hops.uplinks.are_several:
+                number = self._numbers.fresh(self._upstream, self._onward)
             session = self._onward[number] = RelaySession(upstream, number)
             self.add(session, now)
-            self._downstream.call(number, hello._replace(hop=hello.hop + 1))
+            bonded = directory is not None and directory.line_of(hello.name).bond is not None
+            self._downstream.call(number, hello._replace(hop=hello.hop + 1), bonded)
         if session.downstream is not None:
             self._upstream.welcome(upstream)
             return
-        address = directory.address_of(hello.name, now) if directory else None
-        self._downstream.say_hello(session.onward_number, address)
+        addresses = directory.addresses_of(hello.name, now) if directory else None
+        self._downstream.say_hello(session.onward_number, now, addresses)
         self._ask(now)
 
     def _pass_welcome(self, session: RelaySession, downstream: Connection, now: float) -> None:
@@ -250,13 +253,17 @@ class Relay(Node[RelaySession]):
     def _pass_nudge(self, session: RelaySession, now: float) -> None:
         if session.directions and now >= session.next_nudge:
             session.next_nudge = now + NUDGE_INTERVAL
-            self._upstream.nudge(session.number, session.upstream.path.address)
+            self._upstream.nudge(session.upstream)
 
-    def _follow_name(self, name: bytes, address: SocketAddress) -> None:
+    def _follow_name(self, line: Connection) -> None:
         """If another destination is there now, it will nudge these sessions."""
         for session in self.sessions.values():
-            if session.hello.name == name and session.downstream is not None:
-                session.downstream.path.address = address
+            if session.hello.name != line.hello.name or session.downstream is None:
+                continue
+            if session.downstream.bond is None and line.bond is None:
+                session.downstream.path.address = line.path.address
+            else:
+                self._pass_nudge(session, line.heard)
 
     def _ask(self, now: float) -> None:
         afresh = now - self._last_asked > ANSWER_TIMEOUT

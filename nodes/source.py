@@ -79,7 +79,7 @@ class Source(Node[SourceSession]):
         self.current: SourceSession | None = None
         self._settings, self._ports, self._name = settings, ports, name
         self.side = side = CallingSide(self._hops, FORWARD)
-        self._dialer = Dialer(side, self._make_hello, settings.entropy)
+        self._dialer = Dialer(side, self._make_hello, settings)
         self._identity = int.from_bytes(settings.entropy(7))
         self._max_packet = self._ceiling = settings.max_packet
         """What it asks for, and what the nodes would grant if every hop carried it."""
@@ -95,7 +95,7 @@ class Source(Node[SourceSession]):
         if port <= LISTEN:
             self._take_datagrams(packets, Application(port, sender), now)
             return
-        for event in self.side.receive(packets, sender, now):
+        for event in self.side.receive(port, packets, sender, now):
             match event:
                 case Received(connection, kind, bodies):
                     session = self.sessions[connection.number]

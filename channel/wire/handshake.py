@@ -33,6 +33,9 @@ class Ciphers(NamedTuple):
     sealer: Sealer
     opener: Opener
 
+    def for_path(self, place: int) -> "Ciphers":
+        return Ciphers(self.sealer.for_path(place), self.opener.for_path(place))
+
 
 def salt_of(packet: bytes) -> bytes:
     return packet[HEADER_SIZE : HEADER_SIZE + SALT_SIZE]
@@ -46,11 +49,20 @@ def _open(cipher: Cipher, packet: bytes) -> bytes:
 
 
 class Caller:
-    def __init__(self, key: bytes | None, session: int, request: bytes, entropy: Entropy) -> None:
+    def __init__(
+        self,
+        key: bytes | None,
+        session: int,
+        request: bytes,
+        entropy: Entropy,
+        bonded: bool = False,
+    ) -> None:
         self.session = session
         self._key, self._request = key, request
         self._salt = entropy(SALT_SIZE)
         self._sealer = Sealer(derive(key, self._salt, "hello"), session)
+        if bonded:  # so that it is steered to the worker that the later packets will reach
+            self._sealer = self._sealer.for_path(0)
 
     def hello(self) -> list[bytes]:
         return self._sealer.seal(HELLO, [self._request], self._salt)

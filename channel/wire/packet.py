@@ -14,7 +14,7 @@ VERSION = 1
 
 HELLO, WELCOME, NUDGE, BEAT, ACK, PROBE, PROBE_ANSWER = 1, 2, 3, 4, 5, 6, 7
 RECORD, AGED_RECORD, PARITY, REQUEST, RESENT_RECORD = 8, 9, 10, 11, 12
-REFUSAL, PADDING = 13, 14
+REFUSAL, PADDING, PING = 13, 14, 15
 RESCUE = 16
 SYMBOLS = 128
 """Kinds from here up carry a slot's symbols, and show the slot's number modulo 128."""
@@ -28,6 +28,9 @@ NONCE = struct.Struct(">BIIBH")
 HEADER_SIZE = 2 + NONCE.size
 ROUTE_SIZE = 7  # the header as far as the session
 SEAL_SIZE = 16  # the most that sealing adds
+
+BONDED, PATH_COUNTERS = 1 << 31, 1 << 28
+"""On a bonded hop a counter has its top bit set, and the next three say which path it counts."""
 
 _LIMITS = {
     "max_str_len": 0,
@@ -52,12 +55,13 @@ def room(max_packet: int) -> int:
 
 
 def trains(packets: list[bytes]) -> list[list[bytes]]:
-    """Cut packets into runs that share a kind and a session."""
-    runs, route, start = [], packets[0][:ROUTE_SIZE], 0
+    """Cut packets into runs that share a kind, a session and a path."""
+    size = ROUTE_SIZE + 1
+    runs, route, start = [], packets[0][:size], 0
     for index in range(1, len(packets)):
-        if not packets[index].startswith(route) or len(route) < ROUTE_SIZE:
+        if not packets[index].startswith(route) or len(route) < size:
             runs.append(packets[start:index])
-            route, start = packets[index][:ROUTE_SIZE], index
+            route, start = packets[index][:size], index
     runs.append(packets[start:])
     return runs
 
@@ -78,6 +82,15 @@ def session_of(packet: bytes) -> int:
 
 def counter_of(packet: bytes) -> int:
     return int.from_bytes(packet[ROUTE_SIZE : ROUTE_SIZE + 4])
+
+
+def counters_of_path(place: int) -> range:
+    return range(BONDED + place * PATH_COUNTERS, BONDED + (place + 1) * PATH_COUNTERS)
+
+
+def place_of(counter: int) -> int:
+    """Of the path that a counter of a bonded hop belongs to."""
+    return counter % BONDED // PATH_COUNTERS
 
 
 def fault(packet: bytes) -> str:

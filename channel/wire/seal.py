@@ -6,7 +6,7 @@ from collections import Counter
 from cryptography.exceptions import InvalidTag
 
 from .keys import Checksum, Cipher
-from .packet import HEADER_SIZE, NONCE, OPENING, SEAL_SIZE, fault
+from .packet import HEADER_SIZE, NONCE, OPENING, SEAL_SIZE, counters_of_path, fault
 from .ranges import Ranges
 
 WINDOW = 1 << 14
@@ -20,15 +20,21 @@ _counter_of = struct.Struct(">7xI").unpack_from
 
 class Sealer:
     def __init__(self, cipher: Cipher, session: int) -> None:
-        self.counter = 0
-        self._encrypt = cipher.encrypt
+        self.counter, self._last = 0, LAST_COUNTER
+        self._cipher, self._encrypt = cipher, cipher.encrypt
         self._session = session
         self.growth = 4 if isinstance(cipher, Checksum) else SEAL_SIZE
+
+    def for_path(self, place: int) -> "Sealer":
+        """Call it once for a place: a second Sealer would use the first one's nonces."""
+        sealer, counters = Sealer(self._cipher, self._session), counters_of_path(place)
+        sealer.counter, sealer._last = counters[0], counters[-1]
+        return sealer
 
     def seal(self, kind: int, bodies: list[bytes], salt: bytes = b"") -> list[bytes]:
         """The packets for these bodies, or none once the counter is spent: it must not wrap."""
         first = self.counter
-        if first + len(bodies) > LAST_COUNTER:
+        if first + len(bodies) > self._last:
             return []
         self.counter += len(bodies)
         route, growth = kind << 24 | self._session, self.growth + len(salt)
@@ -48,8 +54,11 @@ class Opener:
         """Counters below `expected` that have not come."""
         self.gaps = Ranges()
         """Which those are, within the window."""
-        self._decrypt = cipher.decrypt
+        self._cipher, self._decrypt = cipher, cipher.decrypt
         self._drops = drops
+
+    def for_path(self, place: int) -> "Opener":
+        return Opener(self._cipher, self._drops, counters_of_path(place).start)
 
     def open(self, packets: list[bytes]) -> list[bytes]:
         """The bodies of the packets that are authentic and new."""

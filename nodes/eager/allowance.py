@@ -3,6 +3,7 @@
 import math
 
 from ...channel.wire.packet import HEADER_SIZE, SEAL_SIZE
+from ..path.path import Path
 from ..session.connection import Connection
 
 SAVINGS_SECONDS = 2.0
@@ -34,13 +35,15 @@ class Allowance:
         self.savings = None if max_overhead is None else Savings(max_overhead)
         self.capped = False
         """Whether the last refusal was the cap's, and not the queue's."""
-        self._connection, self._bottleneck = connection, connection.path.bottleneck
+        self._connection = connection
         self._yielded, self._yielded_to = -math.inf, ""
 
-    def grant(self, count: int, packets: int, size: int, now: float) -> int:
+    def grant(self, count: int, packets: int, size: int, path: Path, now: float) -> int:
         """How many of `count` repairs may leave now, each of so many bodies of that size."""
-        cost = packets * (size + self._headers())
-        room = self._bottleneck.room(now)
+        headers = (
+            HEADER_SIZE + SEAL_SIZE + self._connection.hop.header_bytes(path.port, path.address)
+        )
+        cost, room = packets * (size + headers), path.bottleneck.room(now)
         granted = count if room >= count * cost else math.ceil(room / cost)
         capped = self.savings is not None and self.savings.balance < granted * cost
         if capped or granted < count:
@@ -50,13 +53,13 @@ class Allowance:
             self.savings.balance -= granted * cost
         return granted
 
-    def send(self, kind: int, bodies: list[bytes], now: float) -> int:
+    def send(self, kind: int, bodies: list[bytes], path: Path, now: float) -> int:
         """For what has been granted. Returns the first packet's counter."""
         connection = self._connection
         before = connection.counts.wire_bytes
-        counter = connection.send(kind, bodies, now)
+        counter = connection.send(kind, bodies, now, path)
         connection.counts.repair_bytes += (wire_bytes := connection.counts.wire_bytes - before)
-        connection.path.repair_bytes += wire_bytes
+        path.repair_bytes += wire_bytes
         return counter
 
     def withhold(self, packets: int, now: float) -> None:
@@ -66,11 +69,3 @@ class Allowance:
 
     def yields_to(self, now: float) -> str | None:
         return self._yielded_to if now < self._yielded + YIELDING_MEMORY else None
-
-    def _headers(self) -> int:
-        connection = self._connection
-        return (
-            HEADER_SIZE
-            + SEAL_SIZE
-            + connection.hop.header_bytes(connection.path.port, connection.path.address)
-        )

@@ -17,6 +17,7 @@ from typing import NamedTuple
 from ...channel.net.schedule import Schedule
 from ...channel.wire.packet import PARITY
 from ...codec.groups import parity
+from ..path.path import Path
 from .allowance import Allowance
 from .records import MAX_OFFSET, pack_parities, parity_size, stamp
 
@@ -110,29 +111,29 @@ class Grouper:
             closing.pop()
         return closing.next_time
 
-    def tick(self, now: float, clock: float) -> None:
-        """`clock` is what the source's clock reads at `now`."""
+    def tick(self, path: Path, now: float, clock: float) -> None:
+        """Parities leave on `path`. `clock` is what the source's clock reads at `now`."""
         bodies: list[bytes] = []
         for bundle in self._closing.take_due(now):
             if bundle.closed < math.inf:
                 continue
             if bundle.times[-1] + bundle.shape.spacing > now + _EPSILON:
                 self._closing.add(self._parity_time(bundle), bundle)
-            elif self._find_room(bundle, now):
+            elif self._find_room(bundle, path, now):
                 bundle.closed, groups = now, list(map(list, zip(*bundle.rounds, strict=True)))
                 for index in range(bundle.shape.parities):
                     contents = [parity(group, index) for group in groups]
                     bodies += pack_parities(stamp(clock), bundle.firsts, index, contents)
         if bodies:
             bodies.sort(key=len, reverse=True)  # packets of one size leave in one system call
-            self._allowance.send(PARITY, bodies, now)
+            self._allowance.send(PARITY, bodies, path, now)
         if self._open and not self._closing:
             self._open.clear()
 
-    def _find_room(self, bundle: Bundle, now: float) -> bool:
+    def _find_room(self, bundle: Bundle, path: Path, now: float) -> bool:
         """Cuts it to the groups whose parities may leave. The rest try until they are due."""
         size = parity_size(len(bundle.rounds), max(len(row[0]) for row in bundle.rounds))
-        granted = self._allowance.grant(bundle.width, bundle.shape.parities, size, now)
+        granted = self._allowance.grant(bundle.width, bundle.shape.parities, size, path, now)
         if granted < bundle.width:
             rest = self._split(bundle, granted) if granted else bundle
             if now + _EPSILON < rest.due and not self._allowance.capped:

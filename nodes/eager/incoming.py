@@ -44,7 +44,7 @@ class Incoming:
     def __init__(self, terms: EagerTerms, hop: int, connection: Connection) -> None:
         self._connection = connection
         self._part_size = part_size(terms, connection.max_packet)
-        self._asks = terms.resend and connection.acknowledger is None
+        self._asks = terms.resend and not connection.acknowledges
         self._deadline, self._spacing = terms.deadline_us / 1e6, terms.spacing_us(hop) / 1e6
         self.clock = RemoteClock(terms.jitter_us / 1e6, silence=max(1.0, 2 * self._deadline))
         self._records: dict[int, bytes] = {}
@@ -171,8 +171,7 @@ class Incoming:
                     self._connection.drops["malformed"] += 1
                     continue
                 self._admit_run([padded[: RECORD_HEADER.size + size]], rebuilt, now)
-                if self._connection.acknowledger is not None:
-                    self._connection.acknowledger.rebuilt(number, now)
+                self._connection.report_rebuilt(number, now)
                 if self._connection.journal is not None:
                     self._connection.journal(
                         {"event": "rebuilt", "unit": number, "members": members}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ...channel.wire.packet import AGED_RECORD, RECORD
 from ..monitoring.conditions import Protection
 from ..path.ack import Ack
+from ..path.path import Path
 from ..session.connection import Connection
 from ..session.messages import Request
 from ..session.terms import EagerTerms
@@ -25,6 +26,7 @@ RATE_SECONDS = 1.0
 @dataclass(slots=True)
 class _Sent:
     run: Run
+    path: Path
     counter: int
     time: float
 
@@ -44,13 +46,14 @@ class Outgoing:
         self._deadline = terms.deadline_us / 1e6
         self._allowance = Allowance(connection, terms.max_overhead)
         self._grouper = Grouper(self._allowance, self._on_parity_withheld)
-        self._overflow = OverflowTest(connection.path, terms.promised)
+        self._overflow = OverflowTest(connection.paths, terms.promised)
         parts = (terms, connection, self._allowance, self._grouper)
-        acknowledged = connection.acknowledger is not None
+        acknowledged = connection.acknowledges
         self._copier: Resender | Responder = (
             Resender(*parts, self._overflow) if acknowledged else Responder(*parts)
         )
-        self._plan = ParityPlan(terms, hop, connection.path, terms.promised or not acknowledged)
+        steady = terms.promised or not acknowledged
+        self._plan = ParityPlan(terms, hop, connection.scheduler, steady)
         self._noted: list[_Sent] = []
         self._held: deque[_Held] = deque()
         self._held_bytes = 0
@@ -65,14 +68,16 @@ class Outgoing:
 
     def send(self, runs: list[Run], now: float, clock: float | None = None) -> None:
         """With `clock`, they are aged: they leave later than their birth says."""
-        kind, bodies = RECORD, [record for run in runs for record in run.records]
-        if clock is not None:
-            prefix = stamp(clock).to_bytes(4)
-            kind, bodies = AGED_RECORD, [prefix + record for record in bodies]
-        counter = self._connection.send(kind, bodies, now)
+        scheduler = self._connection.scheduler
+        if len(scheduler.usable) == 1:
+            self._send_on(scheduler.main, runs, now, clock)
+            return
         for run in runs:
-            self._noted.append(_Sent(run, counter, now))
-            counter += len(run.records)
+            start = 0
+            for path, count in scheduler.spread(len(run.records), len(run.records[0]), now):
+                part = Run(run.first + start, run.birth, run.records[start : start + count])
+                self._send_on(path, [part], now, clock)
+                start += count
 
     def take_feedback(self, message: Ack | Request, now: float, clock: float) -> None:
         self._protect_noted(now)
@@ -89,17 +94,28 @@ class Outgoing:
         if now >= self._tuned_at + TUNING_INTERVAL:
             self._tune(now)
         self._copier.tick(now, clock)  # first, as a copy is worth more than a parity
-        self._grouper.tick(now, clock)
+        if self._grouper.wake() <= now:
+            self._grouper.tick(self._plan.path(now), now, clock)
+
+    def _send_on(self, path: Path, runs: list[Run], now: float, clock: float | None) -> None:
+        kind, bodies = RECORD, [record for run in runs for record in run.records]
+        if clock is not None:
+            prefix = stamp(clock).to_bytes(4)
+            kind, bodies = AGED_RECORD, [prefix + record for record in bodies]
+        counter = self._connection.send(kind, bodies, now, path)
+        for run in runs:
+            self._noted.append(_Sent(run, path, counter, now))
+            counter += len(run.records)
 
     def _protect_noted(self, now: float) -> None:
         if self._noted:
             for sent in self._noted:
-                self._protect(sent.run, sent.counter, sent.time)
+                self._protect(sent)
             self._noted.clear()
             self._forget(now)
 
-    def _protect(self, run: Run, counter: int, now: float) -> None:
-        count = len(run.records)
+    def _protect(self, sent: _Sent) -> None:
+        run, count, now = sent.run, len(sent.run.records), sent.time
         if self._held_bytes > 2 * MAX_HELD_BYTES:  # a relay cannot refuse what it has passed on
             self._connection.drops["unprotected"] += count
             return
@@ -112,7 +128,7 @@ class Outgoing:
             due = min(run.birth + self._plan.window, now + groups.patience)
             shape = groups.shape
             self._grouper.add(run.first, run.records, shape, max(due, now + shape.spacing), now)
-        self._copier.keep(run, counter, now)
+        self._copier.keep(run, sent.path, sent.counter, now)
 
     def _tune(self, now: float) -> None:
         connection = self._connection

@@ -7,6 +7,7 @@ and no more records are missed.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import sub
 from typing import NamedTuple
@@ -26,6 +27,12 @@ class _Counts(NamedTuple):
     lost_in_outages: int = 0
     sent_bytes: int = 0
     repair_bytes: int = 0
+
+    @classmethod
+    def of(cls, path: Path) -> "_Counts":
+        losses = path.losses
+        in_outages = losses.lost_in_lasting_runs
+        return cls(losses.packets, losses.lost, in_outages, path.sent_bytes, path.repair_bytes)
 
     @property
     def loss(self) -> float:
@@ -48,9 +55,9 @@ class _Score:
 
 
 class OverflowTest:
-    def __init__(self, path: Path, promised: bool) -> None:
+    def __init__(self, paths: Sequence[Path], promised: bool) -> None:
         self.holding_back = False
-        self._path, self._counted = path, _Counts()
+        self._paths, self._counted = paths, _Counts()
         self._period, self._with_repair, self._without = _Score(), _Score(), _Score()
         self._loss, self._periods_held = 0.0, 0  # the link's, when it began to hold back
         self._counts_from = self._period_ends = self._decision_holds_until = -math.inf
@@ -93,15 +100,9 @@ class OverflowTest:
             self._with_repair = _Score()
 
     def _end_period(self, now: float) -> _Counts:
-        path, losses, before = self._path, self._path.losses, self._counted
+        before, each = self._counted, map(_Counts.of, self._paths)
         self._period, self._period_ends = _Score(), now + PERIOD
-        self._counted = _Counts(
-            losses.packets,
-            losses.lost,
-            losses.lost_in_lasting_runs,
-            path.sent_bytes,
-            path.repair_bytes,
-        )
+        self._counted = _Counts(*map(sum, zip(*each, strict=True)))
         return _Counts(*map(sub, self._counted, before))
 
     def _change(self, now: float, holding_back: bool, for_seconds: float) -> None:

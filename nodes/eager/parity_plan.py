@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 from ..path.path import Path
+from ..path.scheduler import Scheduler
 from ..session.terms import EagerTerms
 from .grouping import GroupShape
 from .records import max_members
@@ -17,6 +18,9 @@ from .tuning import Demand, fit_groups, parity_ratio
 
 QUICK_SHARE, QUICK_MEMBERS, QUICK_SCATTER = 1 / 4, 5, 0.002
 """A stream is dense if so many members come within this share of a round trip."""
+
+OTHER_PATH_SHARE = 1 / 4
+"""So much of a group's time is given up for its parities to take another, slower path."""
 
 
 class Groups(NamedTuple):
@@ -26,14 +30,21 @@ class Groups(NamedTuple):
 
 
 class ParityPlan:
-    def __init__(self, terms: EagerTerms, hop: int, path: Path, steady: bool) -> None:
+    def __init__(self, terms: EagerTerms, hop: int, scheduler: Scheduler, steady: bool) -> None:
         """With `steady`, the terms' outages are covered whatever the path has shown."""
-        self._terms, self._path, self._deadline = terms, path, terms.deadline_us / 1e6
-        self.window = (terms.due_us(hop) if steady else terms.last_moment_us) / 1e6
+        self._terms, self._scheduler, self._deadline = terms, scheduler, terms.deadline_us / 1e6
+        self.window = self._longest_window = (
+            terms.due_us(hop) if steady else terms.last_moment_us
+        ) / 1e6
         """The greatest age of a record at which its parities leave."""
         shape = GroupShape(terms.spacing_us(hop) / 1e6, terms.scatter, max_members(terms))
         self._steady = Groups(shape) if steady else None
         self._tuned: Groups | None = None
+        self._spare = (self.window - shape.spacing * steady) * OTHER_PATH_SHARE
+
+    def path(self, now: float) -> Path:
+        """The one for parity."""
+        return self._scheduler.for_repair(self._scheduler.main, self._spare, now)
 
     def groups_for(self, age: float) -> Groups | None:
         tuned, steady = self._tuned, self._steady
@@ -50,6 +61,7 @@ class ParityPlan:
 
     def tune(self, resending: bool, rate: float, now: float) -> None:
         """A new shape leaves the open groups short, so a slight change is not worth making."""
+        self.window = self._longest_window - min(self._spare, self._scheduler.lag(self.path(now)))
         before, fitted = self._tuned, self._fit(resending, rate, now)
         if before is not None and fitted is not None:
             alike = before.shape._replace(spacing=fitted.shape.spacing) == fitted.shape
@@ -58,8 +70,8 @@ class ParityPlan:
         self._tuned = fitted
 
     def _fit(self, resending: bool, rate: float, now: float) -> Groups | None:
-        path, losses, cap = self._path, self._path.losses, self._terms.max_overhead
-        jitter = self._terms.jitter_us / 1e6
+        path, cap = self._scheduler.busiest, self._terms.max_overhead
+        losses, jitter = path.losses, self._terms.jitter_us / 1e6
         if losses.is_clean(now):
             return None
         if not resending:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ...channel.net.schedule import Schedule
 from ...channel.wire.packet import REQUEST, RESENT_RECORD, pack_head
 from ..path.ack import Ack
+from ..path.path import Path
 from ..session.connection import Connection
 from ..session.messages import MAX_REQUESTED, Request
 from ..session.terms import EagerTerms
@@ -91,7 +92,7 @@ class Responder:
     def is_in_time(self, rate: float) -> bool:
         return self._enabled
 
-    def keep(self, run: Run, counter: int, now: float) -> None:
+    def keep(self, run: Run, path: Path, counter: int, now: float) -> None:
         self._by_number.update(dict.fromkeys(run.numbers, _Sent(now, run)))
         self._savings.earn(len(run.records) * len(run.records[0]), now)
 
@@ -109,7 +110,8 @@ class Responder:
 
     def take_feedback(self, request: Ack | Request, now: float, clock: float) -> None:
         assert isinstance(request, Request)  # its connection lets no acknowledgement through
-        round_trip, sent = self._connection.path.round_trip.recent, self._by_number
+        path, sent = self._connection.path, self._by_number
+        round_trip = path.round_trip.recent
         # A record that left less than half a round trip ago crossed the request on its way.
         asked = [n for n in request.numbers if n in sent and sent[n].time <= now - round_trip / 2]
         self._asked.update(asked)
@@ -122,7 +124,7 @@ class Responder:
                 continue
             record = run.records[number - run.first]
             affordable = len(record) <= self._savings.balance
-            if not affordable or not self._allowance.grant(1, 1, len(prefix + record), now):
+            if not affordable or not self._allowance.grant(1, 1, len(prefix + record), path, now):
                 self._connection.drops["resend_cap"] += 1
                 continue
             self._savings.balance -= len(record)
@@ -130,7 +132,7 @@ class Responder:
             bodies.append(prefix + record)
         if bodies:
             self._connection.counts.resent += len(bodies)
-            self._allowance.send(RESENT_RECORD, bodies, now)
+            self._allowance.send(RESENT_RECORD, bodies, path, now)
 
 
 def _as_ranges(numbers: list[int]) -> list[int]:

@@ -1,6 +1,7 @@
 """What a hop is like at the moment, and what is being done about it."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 
@@ -19,6 +20,40 @@ class Protection:
         )
 
 
+class PathState(StrEnum):
+    UP = "up"
+    STANDBY = "standby"
+    """Metered, and not needed."""
+    DOWN = "down"
+    ELSEWHERE = "elsewhere"
+    """It leads to another node."""
+
+
+@dataclass(frozen=True)
+class PathConditions:
+    """Of one of a hop's several paths."""
+
+    number: int
+    name: str
+    state: PathState
+    metered: bool
+    round_trip: float | None = None
+    queue: float | None = None
+    loss: float | None = None
+    share: float | None = None
+    """Of the last seconds' data, in both directions."""
+
+    def snapshot(self) -> dict[str, Any]:
+        return {
+            "number": self.number,
+            "name": self.name,
+            "state": self.state.value,
+            "metered": self.metered,
+            **_measurements(self),
+            "share": _rounded(self.share, 1, 3),
+        }
+
+
 @dataclass(frozen=True)
 class Conditions:
     """Of the way from this node. What has not been measured lately is None."""
@@ -33,9 +68,7 @@ class Conditions:
 
     def snapshot(self) -> dict[str, Any]:
         return {
-            "round_trip_ms": _rounded(self.round_trip, 1000, 2),
-            "queue_ms": _rounded(self.queue, 1000, 2),
-            "loss": _rounded(self.loss, 1, 4),
+            **_measurements(self),
             "max_packet": self.max_packet,
             "protection": str(self.protection),
             "resending": self.protection.resending,
@@ -59,6 +92,14 @@ class Conditions:
             or _far_apart(self.queue, other.queue, 3, 0.03)
             or _far_apart(self.usual_loss, other.usual_loss, 3, 0.02)
         )
+
+
+def _measurements(of: Conditions | PathConditions) -> dict[str, float | None]:
+    return {
+        "round_trip_ms": _rounded(of.round_trip, 1000, 2),
+        "queue_ms": _rounded(of.queue, 1000, 2),
+        "loss": _rounded(of.loss, 1, 4),
+    }
 
 
 def _far_apart(one: float | None, other: float | None, ratio: float, difference: float) -> bool:

@@ -15,6 +15,7 @@ from prometheus_client.process_collector import ProcessCollector
 from prometheus_client.registry import Collector
 
 from ...channel.net.drops import REASONS
+from .conditions import PathState
 from .counts import DELAY_EDGES
 
 _HOP_COUNTERS = {
@@ -49,6 +50,37 @@ _HOP_GAUGES = {
 }
 
 
+_PATH_GAUGES = {
+    "round_trip_ms": ("round_trip_seconds", "The path's round trip", 1000),
+    "queue_ms": ("queue_seconds", "How long this node's packets queue on the path", 1000),
+    "loss": ("loss_ratio", "The share of this node's packets that the path has lately lost", 1),
+    "share": ("share_ratio", "The path's share of the hop's data, lately", 1),
+    "metered": ("metered", "1 if the path is spared while the others will do", 1),
+}
+
+
+def _path_metrics(hops: dict[str, dict[str, Any]]) -> Iterator[Metric]:
+    labels = ["hop", "path"]
+    paths = {(hop, str(path["number"])): path for hop in hops for path in hops[hop]["paths"]}
+    states = GaugeMetricFamily(
+        "burstline_path_state", "1 for the state that the path is in", labels=[*labels, "state"]
+    )
+    sent = CounterMetricFamily(
+        "burstline_path_wire_bytes", "Bytes that this node sent over the path", labels=labels
+    )
+    for where, path in paths.items():
+        for state in PathState:
+            states.add_metric([*where, state], path["state"] == state)
+        sent.add_metric(where, path["wire_bytes"])
+    yield from (states, sent)
+    for key, (name, meaning, scale) in _PATH_GAUGES.items():
+        gauge = GaugeMetricFamily(f"burstline_path_{name}", meaning, labels=labels)
+        for where, path in paths.items():
+            if path[key] is not None:
+                gauge.add_metric(where, path[key] / scale)
+        yield gauge
+
+
 class Metrics(Collector):
     def __init__(self, status: Callable[[], dict[str, Any]]) -> None:
         self._status = status
@@ -75,6 +107,7 @@ class Metrics(Collector):
                 "burstline_fault", "1 while the status has a fault", bool(status["fault"])
             )
             yield from self._hop_metrics(status["hops"])
+            yield from _path_metrics(status["hops"])
             warnings = GaugeMetricFamily(
                 "burstline_warning", "1 for each warning in the status", labels=["cause", "hop"]
             )

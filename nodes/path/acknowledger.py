@@ -38,8 +38,11 @@ class _Rebuilt(NamedTuple):
 
 
 class Acknowledger:
-    def __init__(self, gaps: Ranges, round_trip: RoundTrip, repair_time: float, now: float) -> None:
-        """`repair_time` is how long the sender has to resend a packet, or 0 if it never does."""
+    def __init__(
+        self, gaps: Ranges, round_trip: RoundTrip, repair_time: float, now: float, first: int = 0
+    ) -> None:
+        """`repair_time` is how long the sender has to resend a packet, or 0 if it never does.
+        The path's counters begin at `first`."""
         self.due = math.inf
         self._gaps, self._round_trip, self._repair_time = gaps, round_trip, repair_time
         self._began = now
@@ -48,7 +51,7 @@ class Acknowledger:
         self._delay = USUAL_DELAYS[0]  # as last announced
         self._memory = max(_SHORTEST_MEMORY, repair_time)
         self._told: deque[_Told] = deque(maxlen=256)  # each is repeated for `_memory`
-        self._oldest = 0
+        self._oldest = first
         self._rebuilt: deque[_Rebuilt] = deque(maxlen=MAX_REBUILT)
 
     def received(self, newest: int | None, skipped: int, now: float) -> None:
@@ -65,6 +68,10 @@ class Acknowledger:
                 self._prompt_until = now + PROMPT_SECONDS
         if self._came > -math.inf:
             self.due = due
+
+    def hurry(self, now: float) -> None:
+        if self.due < math.inf:
+            self.due = now
 
     def rebuilt(self, number: int, now: float) -> None:
         first = number

@@ -33,7 +33,9 @@ class BaseDelay:
         self.excused = self.spread = 0.0
         """`spread` is by how much a packet is usually slower than the quickest ones around it."""
         self.windows: deque[Window] = deque(maxlen=3)  # that have ended
-        self._one_way = self._round_trip = math.inf
+        self.one_way = math.inf
+        """The least, plus the offset between the two clocks."""
+        self._round_trip = math.inf
         self._window = Window(-math.inf)
 
     def excess(
@@ -43,8 +45,8 @@ class BaseDelay:
         if now >= self._window.began + WINDOW:
             self._end_window(now)
         self._round_trip = min(self._round_trip, round_trip)
-        excess = min(max(0.0, one_way - self._one_way), round_trip - self._round_trip)
-        self._one_way = one_way - excess
+        excess = min(max(0.0, one_way - self.one_way), round_trip - self._round_trip)
+        self.one_way = one_way - excess
         window = self._window
         window.delivered_bytes += delivered_bytes
         window.samples += 1

@@ -20,6 +20,10 @@ STALL_SHARE, STALL_MEMORY = 1 / 4, 3.0
 SHORTEST_MEASUREMENT = 0.04
 RAISE = 1.25
 
+IDLE_SECONDS, CREEP = 0.25, 1.1
+"""A path that has had only pings for so long owes none of its delay to us. With each ping that
+finds no queue, a capacity that had fallen creeps back, as nothing else would put it to the test."""
+
 
 class Bottleneck:
     def __init__(self, deadline: float, jitter: float) -> None:
@@ -31,7 +35,7 @@ class Bottleneck:
         self._noticeable, self._stall = (self.limit + jitter) / 2, jitter + STALL_SHARE * deadline
         self._base = BaseDelay()
         self.test = PaddingTest(self._base, self._noticeable)
-        self._in_lumps = False
+        self._in_lumps, self._widest = False, 0.0
         self._samples: deque[float] = deque([0.0], maxlen=3)
         self._free_at = self._last_sent = self._last_raise = self._stalled = -math.inf
         self._last_came = self._busy_since = self._busy_bytes = 0.0  # on the receiver's clock
@@ -39,6 +43,11 @@ class Bottleneck:
     @property
     def spread(self) -> float:
         return self._base.spread
+
+    @property
+    def own_delay(self) -> float:
+        """Without a queue. Only its difference from that of the hop's other paths has a meaning."""
+        return self._base.one_way + self._base.excused
 
     @property
     def usual_wait(self) -> float:
@@ -79,6 +88,8 @@ class Bottleneck:
         padding = self.test.under_way
         if padding is not None and padding.counters.start < newest.first:
             self._judge(padding, outcome, ack, now)
+        if newest.since_data > IDLE_SECONDS:
+            self.test.excuse()
         sample = max(0.0, excess - base.excused)
         if sample - newest.expected_wait > self._stall + base.spread:
             self._stalled = now
@@ -111,7 +122,10 @@ class Bottleneck:
     def _measure_capacity(self, outcome: Outcome, came: float, sample: float, now: float) -> None:
         """It is the rate of arrivals while the queue is never empty."""
         least = min(sample, self._samples[-1])
-        if least > max(self._noticeable, outcome.longest_pause):
+        if outcome.newest.since_data:
+            if sample < self._noticeable and self.capacity < self._widest:
+                self.capacity *= CREEP
+        elif least > max(self._noticeable, outcome.longest_pause):
             self._busy_bytes += outcome.delivered_bytes
             if (seconds := came - self._busy_since) < SHORTEST_MEASUREMENT:
                 return
@@ -119,6 +133,8 @@ class Bottleneck:
         elif self._is_wider_than_thought(outcome, sample):
             self.capacity, self._last_raise = self.capacity * RAISE, now
         self._busy_since, self._busy_bytes = came, 0.0
+        if self.capacity < math.inf:
+            self._widest = max(self._widest, self.capacity)
 
     def _is_wider_than_thought(self, outcome: Outcome, sample: float) -> bool:
         """Lost packets may never have queued, and those from before a raise have had their say."""

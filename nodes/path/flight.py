@@ -23,6 +23,8 @@ class Batch:
     """The size of one packet."""
     expected_wait: float
     """In the bottleneck's queue, for the last of them."""
+    since_data: float = 0.0
+    """If it is a ping, how long the path had then been without data."""
 
 
 @dataclass(slots=True)

@@ -55,6 +55,10 @@ class PaddingTest:
     def note(self, excess: float) -> None:
         self._delays.append(excess)
 
+    def excuse(self) -> None:
+        """The delay as it has lately been, with no test."""
+        self._base.excused = min(self._delays)
+
     def plan(self, wants_survey: bool, now: float) -> Padding | None:
         """The padding to send now, if any."""
         base, windows = self._base, self._base.windows

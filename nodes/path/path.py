@@ -1,42 +1,88 @@
 """One way to a neighbour: where its packets go, and what is known of it."""
 
 import math
+from typing import NamedTuple
 
 from ...channel.net.address import SocketAddress
 from ...channel.net.schedule import Schedule
+from ...channel.wire.handshake import Ciphers
+from ..monitoring.conditions import PathState
 from .ack import Ack
-from .acknowledger import USUAL_DELAYS
+from .acknowledger import USUAL_DELAYS, Acknowledger
 from .bottleneck import Bottleneck
 from .flight import Batch, Flight
 from .losses import LossHistory, LossRun
 from .round_trip import RoundTrip
-from .size_search import SizeSearch
+from .size_search import ProbeEcho, SizeSearch
 
 REORDERING = 0.015
 
 
+class Timing(NamedTuple):
+    """What all the paths of a connection share."""
+
+    opened: float
+    deadline: float
+    jitter: float
+    repair_time: float | None
+    """How long a sender has to resend. None on a hop without acknowledgements."""
+
+
 class Path:
-    """The queue and the loss are those of the way there."""
+    """It counts its own packets. The queue and the loss are those of the way there."""
 
     def __init__(
-        self, port: int, address: SocketAddress | None, deadline: float, jitter: float
+        self, place: int, port: int, address: SocketAddress | None, ciphers: Ciphers, timing: Timing
     ) -> None:
-        """Without an address, it leads to `--forward`."""
-        self.port, self.address, self.sizes = port, address, SizeSearch()
+        """Without an address, it leads to `--forward` or `--call`."""
+        self.place, self.port, self.address = place, port, address
+        self.state, self.metered = PathState.UP, False
+        self.sealer, self.opener = ciphers
+        self._first = self.sealer.counter
+        self.sizes, self.echo = SizeSearch(), ProbeEcho()
         self.round_trip, self.losses = RoundTrip(), LossHistory()
-        self.bottleneck = Bottleneck(deadline, jitter)
-        self.ack_delay = USUAL_DELAYS[0]
-        self.last_ack = -math.inf
+        self.bottleneck = Bottleneck(timing.deadline, timing.jitter)
+        self.acknowledger: Acknowledger | None = None
+        if timing.repair_time is not None:
+            self.acknowledger = Acknowledger(
+                self.opener.gaps, self.round_trip, timing.repair_time, timing.opened, self._first
+            )
+        self.ack_delay, self.jitter = USUAL_DELAYS[0], max(timing.jitter, 0.001)
+        self.last_ack = self.last_sent = self.last_data = -math.inf
         self.sent_bytes = self.repair_bytes = 0  # the first includes the second
+        self.received_bytes = 0  # of data, and only on a bonded hop
         self._flight = Flight()
         self._gaps: Schedule[LossRun] = Schedule()  # by when each counts as lost
 
+    @property
+    def packets_out(self) -> int:
+        return self.sealer.counter - self._first
+
+    @property
+    def packets_in(self) -> int:
+        """With those that were lost."""
+        return self.opener.expected - self._first
+
+    @property
+    def answer_time(self) -> float:
+        """By when the acknowledgement of a packet normally comes."""
+        round_trip = self.round_trip
+        return round_trip.smoothed + self.ack_delay + max(self.jitter, round_trip.variation)
+
+    def has_sent(self, counter: int) -> bool:
+        return self._first <= counter < self.sealer.counter
+
     def sent(self, first: int, packets: list[bytes], wire_bytes: int, now: float) -> None:
-        """Packets that will be acknowledged, by the counter of the first."""
+        """Packets that carry data, by the counter of the first."""
         self.sent_bytes += wire_bytes
+        self.last_sent = self.last_data = now
         wait = self.bottleneck.sent(wire_bytes, now)
         self.sizes.sent(largest := max(map(len, packets)))
         self._flight.add(Batch(first, len(packets), now, wire_bytes, largest, wait))
+
+    def pinged(self, counter: int, wire_bytes: int, now: float) -> None:
+        self.last_sent, wait = now, self.bottleneck.sent(wire_bytes, now)
+        self._flight.add(Batch(counter, 1, now, wire_bytes, 0, wait, now - self.last_data))
 
     def take_ack(self, ack: Ack, now: float) -> None:
         self.ack_delay, self.last_ack = ack.max_delay, now
@@ -51,6 +97,17 @@ class Path:
         """How long the oldest packet in flight has gone without any acknowledgement."""
         batches = self._flight.batches
         return now - max(batches[0].time, self.last_ack) if batches else 0.0
+
+    def overdue(self, now: float) -> float:
+        """How much longer the oldest packet has been in flight than it would with no queue."""
+        if not (batches := self._flight.batches):
+            return 0.0
+        unqueued = max(0.0, self.round_trip.recent - self.bottleneck.queue)
+        return max(0.0, now - batches[0].time - unqueued - self.ack_delay - self.jitter)
+
+    def wait(self, now: float) -> float:
+        """How much later than on the empty path a packet that is sent now should arrive."""
+        return max(self.bottleneck.wait(now), self.overdue(now))
 
     def _confirm_losses(self, ack: Ack, gaps: list[LossRun], now: float) -> list[LossRun]:
         """A gap is resent at once, but is no loss if it fills by itself."""

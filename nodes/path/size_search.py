@@ -44,6 +44,10 @@ class SizeSearch:
         # The largest packet sent, and acknowledged, in this second and in the one before.
         self._sent = self._crossed = self._sent_before = self._crossed_before = 0
 
+    @property
+    def started(self) -> bool:
+        return bool(self._in_use)
+
     def start(self, in_use: int, ceiling: int, now: float) -> None:
         """The session uses packets of `in_use` bytes, and could use `ceiling`."""
         self.limit, self._in_use, self._ceiling = in_use, in_use, ceiling

@@ -7,10 +7,11 @@ recording. Until then it is sent nothing but WELCOME, and no work is spent on it
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ... import UsageError
 from ...channel.net.address import SocketAddress, show
-from ...channel.net.machine import LISTEN, Transmit
+from ...channel.net.machine import Transmit
 from ...channel.wire import handshake
 from ...channel.wire.handshake import Answerer, open_hello, salt_of
 from ...channel.wire.keys import KEY_SIZE, Ephemeral
@@ -31,6 +32,7 @@ from .hello import REGISTRATION, Extensions, Hello, Welcome
 from .hop import Hops
 from .refusal import Refusal
 from .terms import check_terms, describe_budget
+from .uplinks import uplink_at
 
 Screen = Callable[[int, Hello, float], Refusal | None]
 """A node's objection to a call with this session number. It may also raise Rejected."""
@@ -45,10 +47,17 @@ STRANGER_PERIOD, STRANGERS_A_PERIOD = 0.05, 128
 """HELLOs and NUDGEs cost a key derivation before they prove anything. Each has this budget."""
 
 
+class _WayBack(NamedTuple):
+    port: int
+    address: SocketAddress | None
+
+
 @dataclass(slots=True)
 class _HalfOpen:
     answerer: Answerer
     public_key: bytes
+    way_back: _WayBack
+    """Of its last HELLO."""
     last_hello: int = -1  # its counter
     welcomed: bool = False
 
@@ -65,13 +74,15 @@ class AnsweringSide:
     def __contains__(self, number: object) -> bool:
         return number in self._connections
 
-    def receive(self, packets: list[bytes], sender: SocketAddress, now: float) -> Iterator[Event]:
+    def receive(
+        self, port: int, packets: list[bytes], sender: SocketAddress, now: float
+    ) -> Iterator[Event]:
         for train in trains(packets):
             try:
                 kind, number = route(train[0])
                 connection = self._connections.get(number)
                 if kind == HELLO:
-                    yield from self._take_hello(number, train[-1], sender, now)
+                    yield from self._take_hello(number, train[-1], port, sender, now)
                     self._hops.machine.drops.update(["repeated"] * (len(train) - 1))
                 elif connection is None or kind in (WELCOME, NUDGE, REFUSAL):
                     raise Rejected("unknown_session")
@@ -82,12 +93,12 @@ class AnsweringSide:
                         connection.expires = now + IDLE_SECONDS
                     yield connection.read(kind, bodies, now)
                 elif number in self._half_open:  # it may hold a WELCOME from before a restart
-                    self._turn_away(train[0], sender, now)
+                    self._turn_away(train[0], port, sender, now)
             except Rejected as rejection:
                 self._hops.reject(rejection.reason, train, sender, now)
                 # A nudge that will not open also tells the caller that keys or versions differ.
                 if rejection.reason in ("unknown_session", "unauthentic", "version"):
-                    self._turn_away(train[0], sender, now)
+                    self._turn_away(train[0], port, sender, now)
 
     def welcome(self, connection: Connection) -> None:
         half_open, hello = self._half_open[connection.number], connection.hello
@@ -100,32 +111,31 @@ class AnsweringSide:
             half_open.public_key,
         )
         packets = half_open.answerer.welcome(grant.pack())
-        connection.hop.transmit(LISTEN, connection.path.address, packets)
+        connection.hop.transmit(*half_open.way_back, packets)
 
     def pass_refusal(self, connection: Connection, refusal: Refusal) -> None:
-        salt = self._half_open[connection.number].answerer.caller_salt
-        self._refuse(connection.number, salt, refusal, connection.path.address)
+        half_open = self._half_open[connection.number]
+        self._refuse(connection.number, half_open.answerer.caller_salt, refusal, half_open.way_back)
 
-    def nudge(self, number: int, address: SocketAddress | None, largest: float = math.inf) -> None:
-        packet = handshake.nudge(self._hops.settings.key, number, self._hops.settings.entropy)
-        if len(packet) <= largest:
-            self._hops.machine.outbox.append(Transmit(LISTEN, address, [packet]))
+    def nudge(self, connection: Connection) -> None:
+        for path in connection.scheduler.usable:
+            self._nudge(connection.number, _WayBack(path.port, path.address))
 
     def forget(self, number: int) -> None:
         self._connections.pop(number, None)
         self._half_open.pop(number, None)
 
     def _take_hello(
-        self, number: int, packet: bytes, sender: SocketAddress, now: float
+        self, number: int, packet: bytes, port: int, sender: SocketAddress, now: float
     ) -> Iterator[Event]:
         self._renew_budgets(now)
         self._hellos += 1
         if not self.admitting or self._hellos > STRANGERS_A_PERIOD:
             raise Rejected("overload")
         hello = Hello.unpack(open_hello(self._hops.settings.key, packet))
-        address = None if self._one_peer else sender
+        way_back = self._way_back(port, sender)
         if refusal := self._screen(number, hello, now):
-            self._refuse(number, salt_of(packet), refusal, address)
+            self._refuse(number, salt_of(packet), refusal, way_back)
             text = f"refusing {show(sender)}: {refusal.explain(hello)}"
             self._hops.note_refusal(refusal.reason.name, text, now)
             raise Rejected(refusal.drop_reason)
@@ -134,12 +144,13 @@ class AnsweringSide:
             yield Evicted(number)  # a relay was restarted between two of the source's HELLOs
         if number not in self._connections:
             yield from self._make_room(now)
-            self._admit(number, hello, packet, address, now)
+            self._admit(number, hello, packet, way_back, now)
         half_open = self._half_open.get(number)
         if half_open is None or counter_of(packet) <= half_open.last_hello:
             raise Rejected("repeated")
         connection = self._connections[number]
-        half_open.last_hello, connection.path.address = counter_of(packet), address
+        half_open.last_hello, half_open.way_back = counter_of(packet), way_back
+        connection.path.address = way_back.address
         yield Called(connection)
 
     def _make_room(self, now: float) -> Iterator[Evicted]:
@@ -154,12 +165,14 @@ class AnsweringSide:
             yield Evicted(idlest.number)
 
     def _admit(
-        self, number: int, hello: Hello, packet: bytes, address: SocketAddress | None, now: float
+        self, number: int, hello: Hello, packet: bytes, way_back: _WayBack, now: float
     ) -> None:
-        settings = self._hops.settings
+        settings, offered = self._hops.settings, self._hops.settings.offered
+        if self._one_peer and not self._hops.uplinks.are_several:
+            offered &= ~Extensions.PATHS
         hello = hello._replace(
             max_packet=min(hello.max_packet, settings.max_packet),
-            extensions=hello.extensions & settings.offered,
+            extensions=hello.extensions & offered,
         )
         secret = public_key = b""
         if Extensions.SECRECY in hello.extensions:
@@ -167,17 +180,18 @@ class AnsweringSide:
             secret, public_key = ephemeral.agree(hello.public_key), ephemeral.public
         answerer = Answerer(settings.key, number, packet, settings.entropy)
         ciphers = answerer.ciphers(secret, self._hops.machine.drops)
-        connection = Connection(self._hops[hello.hop], number, hello, ciphers, LISTEN, address, now)
+        hop, place = self._hops[hello.hop], uplink_at(way_back.port)
+        connection = Connection(hop, number, hello, ciphers, *way_back, now, place)
         connection.expires = now + HALF_OPEN_SECONDS
         self._connections[number] = connection
-        self._half_open[number] = _HalfOpen(answerer, public_key)
+        self._half_open[number] = _HalfOpen(answerer, public_key, way_back)
 
     def _refuse(
-        self, number: int, caller_salt: bytes, refusal: Refusal, address: SocketAddress | None
+        self, number: int, caller_salt: bytes, refusal: Refusal, way_back: _WayBack
     ) -> None:
         key, entropy = self._hops.settings.key, self._hops.settings.entropy
         packet = handshake.refusal(key, number, caller_salt, refusal.pack(), entropy)
-        self._hops.machine.outbox.append(Transmit(LISTEN, address, [packet]))
+        self._hops.machine.outbox.append(Transmit(*way_back, [packet]))
 
     def _confirm(self, connection: Connection) -> Iterator[Event]:
         if not self._half_open[connection.number].welcomed:
@@ -197,14 +211,22 @@ class AnsweringSide:
             )
         yield Connected(connection)
 
-    def _turn_away(self, packet: bytes, sender: SocketAddress, now: float) -> None:
+    def _turn_away(self, packet: bytes, port: int, sender: SocketAddress, now: float) -> None:
         self._renew_budgets(now)
         kind, number = packet[3], session_of(packet)
         live = number in self._connections and number not in self._half_open
         affordable = number not in self._nudged and len(self._nudged) < STRANGERS_A_PERIOD
         if kind not in (NUDGE, REFUSAL) and not live and affordable:
             self._nudged.add(number)
-            self.nudge(number, None if self._one_peer else sender, len(packet))
+            self._nudge(number, self._way_back(port, sender), len(packet))
+
+    def _nudge(self, number: int, way_back: _WayBack, largest: float = math.inf) -> None:
+        packet = handshake.nudge(self._hops.settings.key, number, self._hops.settings.entropy)
+        if len(packet) <= largest:
+            self._hops.machine.outbox.append(Transmit(*way_back, [packet]))
+
+    def _way_back(self, port: int, sender: SocketAddress) -> _WayBack:
+        return _WayBack(port, None if self._one_peer else sender)
 
     def _renew_budgets(self, now: float) -> None:
         if now >= self._period_ends:

@@ -3,8 +3,8 @@
 The node says when to call, and when to say HELLO again.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 from ...channel.net.address import SocketAddress
 from ...channel.wire.handshake import Caller, check_nudge
@@ -15,6 +15,7 @@ from .events import Connected, Event, Nudged, Refused
 from .hello import Extensions, Hello, Welcome
 from .hop import Hops
 from .refusal import Refusal, objection
+from .uplinks import port_of, uplink_at
 
 ANSWER_TIMEOUT = 3.0
 
@@ -24,7 +25,8 @@ class _Call:
     hello: Hello
     caller: Caller
     ephemeral: Ephemeral | None
-    address: SocketAddress | None = None
+    hellos: int = 0
+    addresses: Mapping[int, SocketAddress] = field(default_factory=dict)
 
 
 class CallingSide:
@@ -36,16 +38,20 @@ class CallingSide:
     def __contains__(self, number: object) -> bool:
         return number in self._connections or number in self._calls
 
-    def receive(self, packets: list[bytes], sender: SocketAddress, now: float) -> Iterator[Event]:
+    def receive(
+        self, port: int, packets: list[bytes], sender: SocketAddress, now: float
+    ) -> Iterator[Event]:
         for train in trains(packets):
             try:
                 kind, number = route(train[0])
                 connection, is_answer = self._connections.get(number), kind in (WELCOME, REFUSAL)
                 if kind == NUDGE and number in self:
                     check_nudge(self._hops.settings.key, train[0])
-                    yield Nudged(number)
+                    bond = connection and connection.bond
+                    if bond is None or bond.believes_nudge(port, now):
+                        yield Nudged(number)
                 elif is_answer and number in self._calls:
-                    yield self._take_answer(kind, number, train[0], now)
+                    yield self._take_answer(number, train[0], port, sender, now)
                 elif connection is None or is_answer:
                     raise Rejected("unknown_session" if connection is None else "repeated")
                 elif bodies := connection.receive(kind, train, sender, now):
@@ -53,28 +59,41 @@ class CallingSide:
             except Rejected as rejection:
                 self._hops.reject(rejection.reason, train, sender, now)
 
-    def call(self, number: int, hello: Hello) -> None:
+    def call(self, number: int, hello: Hello, bonded: bool = False) -> None:
+        """`bonded` says that the other end has several uplinks."""
         settings, ephemeral = self._hops.settings, None
         if Extensions.SECRECY in settings.offered:
             ephemeral = Ephemeral(settings.entropy(KEY_SIZE))
         public_key = b"" if ephemeral is None else ephemeral.public
-        hello = hello._replace(extensions=settings.offered, public_key=public_key)
-        caller = Caller(settings.key, number, hello.pack(), settings.entropy)
+        bonded = (bonded or self._hops.uplinks.are_several) and Extensions.PATHS in settings.offered
+        offered = settings.offered if bonded else settings.offered & ~Extensions.PATHS
+        hello = hello._replace(extensions=offered, public_key=public_key)
+        caller = Caller(settings.key, number, hello.pack(), settings.entropy, bonded)
         self._calls[number] = _Call(hello, caller, ephemeral)
 
-    def say_hello(self, number: int, address: SocketAddress | None = None) -> None:
+    def say_hello(
+        self, number: int, now: float, addresses: Mapping[int, SocketAddress] | None = None
+    ) -> None:
+        """On its own uplinks, or else to the other end's, which are given by their places."""
         call = self._calls[number]
-        call.address = address
-        self._hops[call.hello.hop].transmit(self._port, address, call.caller.hello())
+        hop, attempt = self._hops[call.hello.hop], call.hellos
+        call.hellos, call.addresses = attempt + 1, addresses or {}
+        for place in self._hops.uplinks.for_hello(attempt, now) if addresses is None else ():
+            hop.transmit(port_of(place, self._port), None, call.caller.hello())
+        for address in call.addresses.values():
+            hop.transmit(self._port, address, call.caller.hello())
 
     def forget(self, number: int) -> None:
         self._calls.pop(number, None)
         self._connections.pop(number, None)
 
-    def _take_answer(self, kind: int, number: int, packet: bytes, now: float) -> Event:
+    def _take_answer(
+        self, number: int, packet: bytes, port: int, sender: SocketAddress, now: float
+    ) -> Event:
         call = self._calls[number]
         body = call.caller.open_answer(packet)
-        if kind == REFUSAL:
+        self._hops.uplinks.stop_asking()
+        if packet[3] == REFUSAL:
             return self._refused(number, Refusal.unpack(body), now)
         welcome = Welcome.unpack(body, call.hello)
         # A node of the first release refuses nothing, as it reads only what it knows.
@@ -86,7 +105,12 @@ class CallingSide:
         ciphers = call.caller.ciphers(packet, secret, self._hops.machine.drops)
         hello = call.hello._replace(max_packet=welcome.max_packet, extensions=welcome.extensions)
         hop = self._hops[hello.hop]
-        connection = Connection(hop, number, hello, ciphers, self._port, call.address, now)
+        places = {address: place for place, address in call.addresses.items()}
+        address = sender if sender in places else next(iter(places), None)
+        place = uplink_at(port) if address is None else places[address]
+        connection = Connection(hop, number, hello, ciphers, port, address, now, place)
+        if connection.bond is not None:
+            connection.bond.open_on(connection.path)
         connection.path_hops = welcome.hops
         del self._calls[number]
         self._hops.forget_refusal()

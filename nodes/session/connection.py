@@ -12,21 +12,25 @@ from ...channel.wire.packet import (
     HEADER_SIZE,
     MIN_PACKET,
     PADDING,
+    PATH_COUNTERS,
+    PING,
     PROBE,
     PROBE_ANSWER,
     REQUEST,
     Rejected,
     room,
 )
-from ..monitoring.conditions import Conditions, Protection
+from ..monitoring.conditions import Conditions, PathState, Protection
 from ..path.ack import Ack
-from ..path.acknowledger import Acknowledger
-from ..path.path import Path
-from ..path.size_search import Probe, ProbeEcho
+from ..path.bottleneck import IDLE_SECONDS
+from ..path.path import Path, Timing
+from ..path.scheduler import Scheduler
+from ..path.size_search import Probe
+from .bond import Bond
 from .events import BeatReceived, Event, Feedback, Probed, Received
 from .hello import Extensions, Hello
 from .hop import Hop
-from .messages import Beat, News, PacketCounts, Request, Tally
+from .messages import Beat, News, PacketCounts, Ping, Request, Tally
 from .settings import Journal
 from .terms import EagerTerms, Terms
 from .trouble import Cause, Trouble
@@ -36,8 +40,8 @@ WORN, WORN_PACKET_SIZE = 1 << 28, 2048
 
 TROUBLE_MEMORY = 5.0
 _DRAIN_MARGIN = 3.0
-_CONTROL = frozenset((BEAT, ACK, PROBE, PROBE_ANSWER, PADDING, REQUEST))
-"""These are never acknowledged."""
+_CONTROL = frozenset((BEAT, ACK, PROBE, PROBE_ANSWER, PADDING, REQUEST, PING))
+"""These carry no data. Only a ping is acknowledged."""
 
 
 class Connection:
@@ -52,14 +56,30 @@ class Connection:
         port: int,
         address: SocketAddress | None,
         now: float,
+        place: int = 0,
     ) -> None:
-        """`hello` holds what both ends have agreed to."""
+        """`hello` holds what both ends have agreed to. It crossed the path at `place`."""
         self.hop, self.number, self.hello = hop, number, hello
         self.max_packet, terms = hello.max_packet, hello.terms
-        self.path = Path(port, address, terms.deadline_us / 1e6, terms.jitter_us / 1e6)
         self.path_hops = hello.hop
         """From the source to the destination, once that has answered."""
-        self._probes, self._echo = Extensions.PROBES in hello.extensions, ProbeEcho()
+        self.acknowledges = Extensions.ACKS in hello.extensions
+        repair_time = terms.last_moment_us / 1e6 if isinstance(terms, EagerTerms) else 0.0
+        timing = Timing(
+            now,
+            terms.deadline_us / 1e6,
+            terms.jitter_us / 1e6,
+            repair_time if self.acknowledges else None,
+        )
+        self.bond: Bond | None = None
+        if self.acknowledges and Extensions.PATHS in hello.extensions:
+            self.bond = Bond(hop, ciphers, timing, port, address, place)
+            self.scheduler, self.paths = self.bond.scheduler, self.bond.paths
+        else:
+            self.paths = [Path(0, port, address, ciphers, timing)]
+            self.scheduler = Scheduler(self.paths[0], timing.deadline)
+        self._searches = False
+        """Whether it looks for each path's packet size."""
         self.counts, self.drops = hop.counts, hop.machine.drops
         self.journal: Journal | None = None if hop.settings.journal is None else self._note
         self.heard = self.opened = now
@@ -70,15 +90,14 @@ class Connection:
         self.bare_bytes = 0
         """What its datagrams would have put on a link with no tunnel."""
         self.news = News()  # the neighbour's latest
-        self._sealer, self._opener = ciphers
+        self._heard_on = self.path
         self._their_clock: float | None = None  # add it to local time
         self._troubled: dict[Trouble, float] = {}  # when each was last seen
-        self.acknowledger: Acknowledger | None = None
-        if Extensions.ACKS in hello.extensions:
-            repair_time = terms.last_moment_us / 1e6 if isinstance(terms, EagerTerms) else 0.0
-            self.acknowledger = Acknowledger(
-                self._opener.gaps, self.path.round_trip, repair_time, now
-            )
+
+    @property
+    def path(self) -> Path:
+        """The only one, or of several the one that was last found best."""
+        return self.scheduler.main
 
     @property
     def terms(self) -> Terms:
@@ -93,30 +112,39 @@ class Connection:
 
     @property
     def worn(self) -> bool:
-        packets = max(self._sealer.counter, self._opener.expected)
-        return packets * max(self.max_packet, WORN_PACKET_SIZE) > WORN * WORN_PACKET_SIZE
+        sent, came = (sum(p.packets_out for p in self.paths), sum(p.packets_in for p in self.paths))
+        most = WORN if self.bond is None else min(WORN, PATH_COUNTERS // 2)
+        return max(sent, came) * max(self.max_packet, WORN_PACKET_SIZE) > most * WORN_PACKET_SIZE
 
     @property
     def incoming(self) -> PacketCounts:
-        return PacketCounts(self._opener.expected - self._opener.erased, self._opener.erased)
+        erased = sum(path.opener.erased for path in self.paths)
+        return PacketCounts(sum(path.packets_in for path in self.paths) - erased, erased)
 
     @property
     def own_limit(self) -> int:
         """The largest packet that this hop is known to carry from here."""
-        return max(self.path.sizes.limit, MIN_PACKET) if self._probes else self.max_packet
+        limits = [p.sizes.limit for p in self.paths if p.sizes.started and p.state is PathState.UP]
+        return max(min(limits, default=self.max_packet), MIN_PACKET)
 
     def confirm(self, now: float) -> None:
         """The whole path is open. Until then, `max_packet` may be lowered."""
-        if self._probes:
-            ceiling = min(self.hello.ceiling, self.hop.settings.max_packet)
-            self.path.sizes.start(self.max_packet, ceiling, now)
+        self._searches = Extensions.PROBES in self.hello.extensions
+        self._start_searches(now)
 
     def review(self, now: float) -> None:
         """Once a second."""
-        if self._probes and not self.closing:
-            self.path.sizes.review(now)
-            if not self.path.sizes.limit:
-                self.complain(Cause.PACKETS_TOO_LARGE, now)
+        if self.bond is not None:
+            for cause in self.bond.review(self.heard, now):
+                self.complain(cause, now)
+        elif self.path.address is None and self.hop.uplinks.are_several:
+            self.complain(Cause.ONE_PATH, now)
+        for path in self.paths if not self.closing else ():
+            if path.sizes.started and path.state is PathState.UP:
+                path.sizes.review(now)
+                if not path.sizes.limit:
+                    self.complain(Cause.PACKETS_TOO_LARGE, now)
+        self._start_searches(now)
 
     def drain(self, now: float) -> None:
         """The source sends no more. Stay for as long as a datagram or its reply can take."""
@@ -124,18 +152,22 @@ class Connection:
             self.closing = True
             self.expires = now + 2 * self.hello.terms.deadline_us / 1e6 + _DRAIN_MARGIN
 
-    def send(self, kind: int, bodies: list[bytes], now: float) -> int:
+    def send(self, kind: int, bodies: list[bytes], now: float, path: Path | None = None) -> int:
         """Returns the first packet's counter, by which acknowledgements name it."""
-        first, path = self._sealer.counter, self.path
-        packets = self._sealer.seal(kind, bodies)
+        if path is None:
+            path = self.scheduler.choose(now)
+        first, packets = path.sealer.counter, path.sealer.seal(kind, bodies)
         wire_bytes = self.hop.transmit(path.port, path.address, packets, kind == PROBE)
-        if wire_bytes and self.acknowledger is not None and kind not in _CONTROL:
+        if self.bond is not None:
+            self.hop.path_bytes[path.place] += wire_bytes
+        if wire_bytes and self.acknowledges and kind not in _CONTROL:
             path.sent(first, packets, wire_bytes, now)
         return first
 
     def ping(self, now: float) -> None:
         """Draw an answer from the neighbour, if it is there."""
-        self.send(PROBE, [Probe(0, 0).pack()], now)
+        for path in self.scheduler.usable:
+            self.send(PROBE, [Probe(0, 0).pack()], now, path)
 
     def count_sent(self, datagrams: int, payload_bytes: int) -> None:
         self.counts.sent_datagrams += datagrams
@@ -146,61 +178,84 @@ class Connection:
 
     def send_beat(self, tally: Tally, news: News, now: float) -> None:
         echo = None if self._their_clock is None else max(0, int((now + self._their_clock) * 1e6))
-        told = None if self.acknowledger is None else news
+        told = news if self.acknowledges else None
         self.send(BEAT, [Beat(int((now - self.opened) * 1e6), echo, tally, told).pack()], now)
 
     def receive(
         self, kind: int, packets: list[bytes], sender: SocketAddress, now: float
     ) -> list[bytes]:
-        """The bodies of those that are authentic and new."""
-        opener = self._opener
+        """The bodies of those that are authentic and new. Raises Rejected."""
+        bond = self.bond
+        path = self.scheduler.main if bond is None else bond.path_of(packets[0])
+        opener = path.opener
         expected, erased = opener.expected, opener.erased
         bodies = opener.open(packets)
         if bodies:
-            self.heard = now
+            self.heard, self._heard_on = now, path
             self.counts.received += len(bodies)
             self.counts.erased += opener.erased - erased
             newest = opener.expected - 1 if opener.expected > expected else None
             # Only the newest packet so far moves the address, so a delayed one cannot.
-            if self.path.address is not None and newest is not None:
-                self.path.address = sender
-            if self.acknowledger is not None and kind not in _CONTROL:
-                self.acknowledger.received(newest, opener.erased - erased, now)
+            if bond is not None:
+                bond.heard(path, sender, newest is not None, now)
+                path.received_bytes += sum(map(len, bodies)) * (kind not in _CONTROL)
+            elif path.address is not None and newest is not None:
+                path.address = sender
+            if path.acknowledger is not None and (kind not in _CONTROL or kind == PING):
+                path.acknowledger.received(newest, opener.erased - erased, now)
         return bodies
 
     def read(self, kind: int, bodies: list[bytes], now: float) -> Event:
-        """Raises Rejected."""
+        """What `receive` has just given. Raises Rejected."""
         if kind not in _CONTROL:
             return Received(self, kind, bodies)
+        path = self._heard_on
         if kind == BEAT:
             return BeatReceived(self, self._take_beat(bodies[-1], now))
-        if kind in (PROBE, PROBE_ANSWER, PADDING):
-            self._take_probes(kind, () if kind == PADDING else bodies, now)
+        if kind == PING:
+            self._take_ping(path, Ping.unpack(bodies[-1]), now)
             return Probed(self)
-        if (kind == ACK) != (self.acknowledger is not None):
+        if kind in (PROBE, PROBE_ANSWER, PADDING):
+            self._take_probes(path, kind, () if kind == PADDING else bodies, now)
+            return Probed(self)
+        if (kind == ACK) != self.acknowledges:
             raise Rejected
         if kind == REQUEST:
             return Feedback(self, Request.unpack(bodies))
         ack = Ack.unpack(bodies[-1])  # it repeats what those before it said
-        if ack.newest >= self._sealer.counter:
+        if not path.has_sent(ack.newest):
             raise Rejected
-        self.path.take_ack(ack, now)
-        self._pad(now)
+        path.take_ack(ack, now)
+        if self.bond is not None:
+            self.bond.take_ack(path, ack, now)
+        if self.bond is None or now < path.last_data + IDLE_SECONDS:
+            self._pad(path, now)
         return Feedback(self, ack)
 
+    def report_rebuilt(self, number: int, now: float) -> None:
+        if (acknowledger := self._heard_on.acknowledger) is not None:
+            acknowledger.rebuilt(number, now)
+
     def wake(self) -> float:
-        if self.acknowledger is None:
-            return self.path.sizes.due
-        return min(self.acknowledger.due, self.path.sizes.due)
+        time = math.inf if self.bond is None else self.bond.wake()
+        for path in self.paths:
+            if path.acknowledger is not None and path.acknowledger.due < time:
+                time = path.acknowledger.due
+            if path.sizes.due < time and path.state is PathState.UP:
+                time = path.sizes.due
+        return time
 
     def tick(self, now: float) -> None:
-        if self.acknowledger is not None and self.acknowledger.due <= now:
-            self.send(ACK, [self.acknowledger.make(now).pack()], now)
-        if self.path.sizes.due <= now:
-            probes = self.path.sizes.next_round(self.path.round_trip.recent, now)
-            framing = HEADER_SIZE + self._sealer.growth
-            bodies = [probe.pack().ljust(probe.size - framing, b"\0") for probe in probes]
-            self.send(PROBE, bodies, now)
+        for path, address in self.bond.pings_due(now) if self.bond is not None else ():
+            self._send_ping(path, address, now)
+        for path in self.paths:
+            if path.acknowledger is not None and path.acknowledger.due <= now:
+                self.send(ACK, [path.acknowledger.make(now).pack()], now, path)
+            if path.sizes.due <= now and path.state is PathState.UP:
+                probes = path.sizes.next_round(path.round_trip.recent, now)
+                framing = HEADER_SIZE + path.sealer.growth
+                bodies = [probe.pack().ljust(probe.size - framing, b"\0") for probe in probes]
+                self.send(PROBE, bodies, now, path)
 
     def complain(self, cause: Cause, now: float, of_this_hop: bool = True) -> None:
         self._troubled[Trouble(cause, self.hop.number if of_this_hop else 0)] = now
@@ -213,7 +268,8 @@ class Connection:
         return self.news.troubles if now < self.heard + TROUBLE_MEMORY else frozenset()
 
     def conditions(self, now: float) -> Conditions:
-        path, measured = self.path, now < self.path.last_ack + TROUBLE_MEMORY
+        path = self.scheduler.busiest
+        measured = now < path.last_ack + TROUBLE_MEMORY
         return Conditions(
             self.protection,
             max_packet=self.max_packet,
@@ -223,32 +279,54 @@ class Connection:
             usual_loss=path.losses.longer.share,
         )
 
-    def _pad(self, now: float) -> None:
-        bottleneck = self.path.bottleneck
+    def _start_searches(self, now: float) -> None:
+        """A path's begins once it is up, so a metered one is spared until it is needed."""
+        ceiling = min(self.hello.ceiling, self.hop.settings.max_packet)
+        for path in self.paths if self._searches and not self.closing else ():
+            if path.state is PathState.UP and not path.sizes.started:
+                path.sizes.start(self.max_packet, ceiling, now)
+
+    def _send_ping(self, path: Path, address: SocketAddress | None, now: float) -> None:
+        counter, packets = path.sealer.counter, path.sealer.seal(PING, [Ping(path.metered).pack()])
+        wire_bytes = self.hop.transmit(path.port, address, packets)
+        self.hop.path_bytes[path.place] += wire_bytes
+        path.pinged(counter, wire_bytes, now)
+
+    def _take_ping(self, path: Path, ping: Ping, now: float) -> None:
+        if self.bond is None or path.acknowledger is None:
+            raise Rejected
+        if path.address is not None:  # the end that has the uplinks knows best
+            path.metered = ping.metered
+        path.acknowledger.hurry(now)
+        self.tick(now)
+
+    def _pad(self, path: Path, now: float) -> None:
+        bottleneck = path.bottleneck
         wants_survey = self.hello.terms.mode == "eager" and bottleneck.capacity == math.inf
         if padding := bottleneck.test.plan(wants_survey, now):
             count = -(-padding.wire_bytes // room(self.max_packet))
-            first = self.send(PADDING, [bytes(padding.wire_bytes // count)] * count, now)
+            first = self.send(PADDING, [bytes(padding.wire_bytes // count)] * count, now, path)
             padding.counters = range(first, first + count)
 
-    def _take_probes(self, kind: int, bodies: Sequence[bytes], now: float) -> None:
-        sizes = self.path.sizes
+    def _take_probes(self, path: Path, kind: int, bodies: Sequence[bytes], now: float) -> None:
+        sizes = path.sizes
         for probe in map(Probe.unpack, bodies):
             if kind == PROBE_ANSWER:
                 before = sizes.limit
                 sizes.take_answer(probe, now)
                 if sizes.limit not in (0, before, self.max_packet):
+                    where = f"hop {self.hop.number}" + f" path {path.place + 1}" * bool(self.bond)
+                    mtu = sizes.limit + self.hop.header_bytes(path.port, path.address)
                     self.hop.machine.notices.append(
-                        f"hop {self.hop.number} carries packets of up to {sizes.limit} bytes, "
-                        f"an MTU of {sizes.limit + self.hop.header_bytes(self.path.port, self.path.address)}"
+                        f"{where} carries packets of up to {sizes.limit} bytes, an MTU of {mtu}"
                     )
-            elif answer := self._echo.take(probe):
-                self.send(PROBE_ANSWER, [answer.pack()], now)
+            elif answer := path.echo.take(probe):
+                self.send(PROBE_ANSWER, [answer.pack()], now, path)
 
     def _take_beat(self, body: bytes, now: float) -> Tally:
         beat = Beat.unpack(body)
         self._their_clock, self.news = beat.clock / 1e6 - now, beat.news or News()
-        if beat.echo is not None:
+        if beat.echo is not None and self.bond is None:  # it may have come by another path
             self.path.round_trip.add(max(0.0, now - self.opened - beat.echo / 1e6))
         return beat.tally
 

@@ -44,7 +44,7 @@ class Diagnosis:
             self._look_at_arrivals(self._ledger, now)
             if connection.hop.machine.fault:
                 connection.complain(Cause.END_NOT_READY, now, of_this_hop=False)
-        if connection.acknowledger is None:
+        if not connection.acknowledges:
             if not self._fixed:
                 connection.complain(Cause.OLD_NEIGHBOUR, now)
             return
@@ -66,18 +66,21 @@ class Diagnosis:
             self._connection.complain(Cause.NOTHING_ARRIVES, now, of_this_hop=False)
 
     def _look_at_width(self, now: float) -> None:
-        connection, bottleneck = self._connection, self._connection.path.bottleneck
-        unyielding = connection.path.sent_bytes - connection.path.repair_bytes
+        connection, paths = self._connection, self._connection.scheduler.usable
+        bottlenecks = [path.bottleneck for path in paths]
+        unyielding = sum(path.sent_bytes - path.repair_bytes for path in connection.paths)
         then, self._sent = self._sent, _Sent(now, unyielding, connection.bare_bytes)
         if now <= then.time:
             return
-        carried = bottleneck.capacity * (now - then.time)
-        queued = bottleneck.queue > bottleneck.limit and connection.path.last_ack > then.time
+        carried = sum(bottleneck.capacity for bottleneck in bottlenecks) * (now - then.time)
+        queued = all(
+            p.bottleneck.queue > p.bottleneck.limit and p.last_ack > then.time for p in paths
+        )
         full = queued and self._sent.wire_bytes - then.wire_bytes > carried
         self._full_looks = self._full_looks + 1 if full else 0
-        if full:
+        for bottleneck in bottlenecks if full else ():
             bottleneck.test.asked_at = now
-        if self._full_looks >= 2 and bottleneck.test.queue_is_real:
+        if self._full_looks >= 2 and any(each.test.queue_is_real for each in bottlenecks):
             would_fit = self._fixed and self._sent.bare_bytes - then.bare_bytes < carried
             cause = Cause.PARITY_FILLS_LINK if would_fit else Cause.NARROWER_THAN_STREAM
             connection.complain(cause, now)

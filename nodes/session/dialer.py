@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Container
 
-from ...channel.wire.handshake import Entropy
 from .calling import CallingSide
 from .hello import Hello
+from .settings import Settings
 
 RETRY_INTERVAL = 0.11
 SLOW_RETRY_INTERVAL = 0.27
@@ -19,19 +19,27 @@ def retry_interval(waited: float) -> float:
     return RETRY_INTERVAL if waited < 1 else SLOW_RETRY_INTERVAL
 
 
-def fresh_number(entropy: Entropy, *taken: Container[int]) -> int:
-    while True:
-        number = int.from_bytes(entropy(3))
-        if not any(number in each for each in taken):
-            return number
+class SessionNumbers:
+    """A node with several uplinks ends all its numbers in one byte. The next node's workers are
+    chosen by that, so all its paths reach one worker, and so do all its sessions."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._entropy = settings.entropy
+        self._ending = settings.entropy(1) if len(settings.uplinks) > 1 else b""
+
+    def fresh(self, *taken: Container[int]) -> int:
+        while True:
+            number = int.from_bytes(self._entropy(3 - len(self._ending)) + self._ending)
+            if not any(number in each for each in taken):
+                return number
 
 
 class Dialer:
     def __init__(
-        self, side: CallingSide, make_hello: Callable[[int], Hello], entropy: Entropy
+        self, side: CallingSide, make_hello: Callable[[int], Hello], settings: Settings
     ) -> None:
         """`make_hello` is given each call's serial. The first call begins at the first `tick`."""
-        self._side, self._make_hello, self._entropy = side, make_hello, entropy
+        self._side, self._make_hello, self._numbers = side, make_hello, SessionNumbers(settings)
         self.first_call = math.inf
         self.next_hello = -math.inf
         self._number: int | None = None
@@ -45,7 +53,7 @@ class Dialer:
         """A call that is under way is given up."""
         self.hang_up()
         self._calls += 1
-        self._number = fresh_number(self._entropy, self._side)
+        self._number = self._numbers.fresh(self._side)
         self._side.call(self._number, self._make_hello(self._calls))
         self._began = self.next_hello = now
         self.first_call = min(self.first_call, now)
@@ -64,5 +72,5 @@ class Dialer:
         if now - self._began > CALL_SECONDS:
             self.dial(now)
         assert self._number is not None
-        self._side.say_hello(self._number)
+        self._side.say_hello(self._number, now)
         self.next_hello = now + retry_interval(now - self._began)

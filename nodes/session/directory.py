@@ -36,10 +36,8 @@ class _Holder:
 
 
 class Directory:
-    def __init__(
-        self, side: AnsweringSide, on_move: Callable[[bytes, SocketAddress], None]
-    ) -> None:
-        """`on_move` is told each name's new address."""
+    def __init__(self, side: AnsweringSide, on_move: Callable[[Connection], None]) -> None:
+        """`on_move` is told of each line that is new, or has a new address."""
         self._side, self._on_move = side, on_move
         self._lines: dict[int, Connection] = {}  # by session number, half open ones too
         self._holders: dict[bytes, _Holder] = {}
@@ -51,6 +49,16 @@ class Directory:
     def address_of(self, name: bytes, now: float) -> SocketAddress | None:
         holder = self._holders.get(name)
         return holder.address if holder and now < holder.line.heard + ANSWER_TIMEOUT else None
+
+    def line_of(self, name: bytes) -> Connection:
+        return self._holders[name].line
+
+    def addresses_of(self, name: bytes, now: float) -> dict[int, SocketAddress]:
+        """Where to call it, by the places of its paths. A metered one is spared if it can be."""
+        scheduler = self.line_of(name).scheduler
+        best = scheduler.choose(now)
+        paths = [path for path in scheduler.usable if path is best or not path.metered]
+        return {path.place: path.address for path in paths if path.address is not None}
 
     def screen(self, hello: Hello, now: float) -> Refusal | None:
         """Raises Rejected while it has yet to find out."""
@@ -82,6 +90,9 @@ class Directory:
         for number, line in list(self._lines.items()):
             if now >= min(line.expires, line.heard + SILENT_SECONDS):
                 self._remove(number)
+            else:
+                line.review(now)
+                line.tick(now)
 
     def _handle(self, line: Connection, event: Event, now: float) -> None:
         match event:
@@ -95,11 +106,14 @@ class Directory:
             case BeatReceived() if not line.closing:
                 line.send_beat(Tally(0, 0), News(), now)
             case BeatReceived():
-                self._side.nudge(line.number, line.path.address)
+                self._side.nudge(line)
         holder, address = self._holders.get(line.hello.name), line.path.address
-        if holder is not None and holder.line is line and address and address != holder.address:
-            holder.address = address
-            self._on_move(line.hello.name, address)
+        if holder is None or holder.line is not line or address in (None, holder.address):
+            return
+        # A session with several paths follows each by itself, for as long as the line lasts.
+        if line.bond is None or holder.address is None:
+            self._on_move(line)
+        holder.address = address
 
     def _remove(self, number: int) -> None:
         line = self._lines.pop(number)

@@ -22,7 +22,9 @@ class Extensions(IntFlag):
     ACKS = 1
     PROBES = 2
     SECRECY = 4
-    ALL = ACKS | PROBES | SECRECY
+    PATHS = 8
+    """Offered only where the hop has several."""
+    ALL = ACKS | PROBES | SECRECY | PATHS
 
 
 class Hello(NamedTuple):

@@ -1,6 +1,7 @@
 """A node's end of each hop, which all its sessions on that hop share."""
 
 import math
+from collections import Counter
 
 from ...channel.net.address import SocketAddress, header_bytes, show
 from ...channel.net.machine import Machine, SizeProbes, Transmit
@@ -8,6 +9,7 @@ from ...channel.wire.packet import VERSION
 from ..monitoring.counts import HopCounts
 from .hello import REGISTRATION
 from .settings import Settings
+from .uplinks import Uplinks
 
 REFUSAL_MEMORY = 3.0
 
@@ -19,9 +21,11 @@ _MISMATCHES = {
 
 
 class Hop:
-    def __init__(self, number: int, machine: Machine, settings: Settings) -> None:
-        self.number, self.machine, self.settings = number, machine, settings
+    def __init__(self, number: int, machine: Machine, settings: Settings, uplinks: Uplinks) -> None:
+        self.number, self.machine, self.settings, self.uplinks = number, machine, settings, uplinks
         self.counts = HopCounts()
+        self.path_bytes: Counter[int] = Counter()
+        """What it has sent on each of several paths, by place."""
 
     def transmit(
         self, port: int, address: SocketAddress | None, packets: list[bytes], probing: bool = False
@@ -45,12 +49,13 @@ class Hops:
     def __init__(self, machine: Machine, settings: Settings, usual: tuple[int, ...]) -> None:
         """`usual` are its hops on a path of two."""
         self.machine, self.settings, self._usual = machine, settings, usual
+        self.uplinks = Uplinks(settings.uplinks)
         self._hops: dict[int, Hop] = {}
         self._refusal, self._refused_at = "", -math.inf
 
     def __getitem__(self, number: int) -> Hop:
         if number not in self._hops:
-            self._hops[number] = Hop(number, self.machine, self.settings)
+            self._hops[number] = Hop(number, self.machine, self.settings, self.uplinks)
         return self._hops[number]
 
     def counts(self) -> dict[int, HopCounts]:

@@ -7,8 +7,8 @@ from .trouble import Trouble, troubles_from_wire
 
 LAST_POSITION = _LARGEST = (1 << 63) - 1
 
-_SHORTEST_BEAT = 16
-"""A beat is padded to a NUDGE's size, as nothing may draw an answer larger than itself."""
+_SHORTEST_BODY = 16
+"""Beats and pings are padded to a NUDGE's size: nothing may draw an answer larger than itself."""
 
 MAX_REQUESTED = 1024
 
@@ -28,6 +28,20 @@ class Request(NamedTuple):
                     first = whole(first, 0, 1 << 32)
                     numbers += range(first, first + whole(count, 1, MAX_REQUESTED))
         return cls(numbers)
+
+
+class Ping(NamedTuple):
+    """On one of a hop's several paths. It is acknowledged at once."""
+
+    metered: bool
+
+    def pack(self) -> bytes:
+        return pack_head([+self.metered]).ljust(_SHORTEST_BODY, b"\0")
+
+    @classmethod
+    def unpack(cls, body: bytes) -> "Ping":
+        (metered,), _ = split_body(body, 1)
+        return cls(bool(whole(metered, 0, 1)))
 
 
 class Tally(NamedTuple):
@@ -69,7 +83,7 @@ class Beat(NamedTuple):
         if self.news is not None:
             troubles = [number for trouble in sorted(self.news.troubles) for number in trouble]
             fields += [troubles, *self.news.hop_before, self.news.max_packet]
-        return pack_head(fields).ljust(_SHORTEST_BEAT, b"\0")
+        return pack_head(fields).ljust(_SHORTEST_BODY, b"\0")
 
     @classmethod
     def unpack(cls, body: bytes) -> "Beat":

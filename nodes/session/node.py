@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from ...channel.net.machine import Machine
 from ...channel.net.schedule import Schedule
+from ..monitoring.conditions import PathConditions
 from ..monitoring.counts import HopCounts
 from .answering import AnsweringSide
 from .calling import CallingSide
@@ -19,6 +20,7 @@ from .hop import Hops
 from .ledger import Accounts
 from .reporter import Reporter, describe_trouble, fault, troubles, worst_conditions
 from .settings import Settings
+from .uplinks import uplink_at
 
 SWEEP_INTERVAL = 1.0
 FLUSH_MARGIN = 0.3
@@ -120,6 +122,12 @@ class Node(Machine, Generic[AnySession]):
                 diagnosis.look(now)
             self.schedule(session)
         self._reporter.report(self._open_connections(), self.hops, now)
+        for hop in self.hops:
+            self._reporter.report_paths(hop, self._paths_of(hop), now)
+
+    def is_silent(self, port: int, now: float) -> bool:
+        uplinks = self._hops.uplinks
+        return uplinks.is_silent(port, now) if uplinks.are_several else self.unanswered(now)
 
     def longest_hold(self) -> float:
         return max((s.deadline for s in self.sessions.values()), default=super().longest_hold())
@@ -141,14 +149,34 @@ class Node(Machine, Generic[AnySession]):
             "role": self.role,
             "sessions": len(self.sessions),
             "connected": not self.unanswered(now),
-            "hops": {
-                str(hop): counts.snapshot() | worst_conditions(connections, hop, now).snapshot()
-                for hop, counts in self.hops.items()
-            },
+            "hops": {str(hop): self._hop_status(hop, connections, now) for hop in self.hops},
             "fault": fault(connections, self._hops.recent_refusal(now), now),
             "warnings": [describe_trouble(trouble) for trouble in troubles(connections, now)],
             "drops": dict(self.drops),
         }
+
+    def _hop_status(self, number: int, connections: list[Connection], now: float) -> dict[str, Any]:
+        hop, paths = self._hops[number], self._paths_of(number)
+        return {
+            **hop.counts.snapshot(),
+            **worst_conditions(connections, number, now).snapshot(),
+            "paths": [p.snapshot() | {"wire_bytes": hop.path_bytes[p.number - 1]} for p in paths],
+        }
+
+    def _paths_of(self, hop: int) -> list[PathConditions]:
+        """Those of its busiest session there. Its own uplinks are listed even without one."""
+        connections = [each for each in self._open_connections() if each.hop.number == hop]
+        has_uplinks = self._hops.uplinks.are_several and hop == max(self.hops)
+        if not connections and has_uplinks:
+            connections = self._lines()
+        if bonds := [each.bond for each in connections if each.bond is not None]:
+            return max(bonds, key=lambda bond: bond.load).conditions()
+        in_use = {uplink_at(each.path.port) for each in connections}
+        return self._hops.uplinks.conditions(in_use) if has_uplinks else []
+
+    def _lines(self) -> list[Connection]:
+        """Its connections that carry no session."""
+        return []
 
     def _open_connections(self) -> list[Connection]:
         """A session that is closing has been replaced, unless the node itself is stopping."""

@@ -26,15 +26,15 @@ class Registration:
         self.side = CallingSide(hops, LISTEN)
         self._hops, self._name = hops, name
         self._identity = int.from_bytes(hops.settings.entropy(7))
-        self._dialer = Dialer(self.side, self._make_hello, hops.settings.entropy)
-        self._line: Connection | None = None
+        self._dialer = Dialer(self.side, self._make_hello, hops.settings)
+        self.line: Connection | None = None
         self._next_beat = self._asking_since = math.inf
         self.is_open = False
         """Whether the relay has answered on the line, since it last nudged or refused."""
 
-    def receive(self, packets: list[bytes], sender: SocketAddress, now: float) -> None:
+    def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
         machine = self._hops.machine
-        for event in self.side.receive(packets, sender, now):
+        for event in self.side.receive(port, packets, sender, now):
             match event:
                 case BeatReceived():
                     self._next_beat, self._asking_since = now + BEAT_INTERVAL, math.inf
@@ -45,7 +45,7 @@ class Registration:
                 case Connected(connection):
                     self._drop_line()
                     self._dialer.answered()
-                    self._line, self._next_beat, self._asking_since = connection, now, math.inf
+                    self.line, self._next_beat, self._asking_since = connection, now, math.inf
                 case Refused():
                     self._drop_line()
                     self._asking_since = math.inf
@@ -56,10 +56,13 @@ class Registration:
         return now - self._asking_since > ANSWER_TIMEOUT
 
     def wake(self) -> float:
-        return min(self._dialer.next_hello, self._next_beat)
+        pings = math.inf if self.line is None else self.line.wake()
+        return min(self._dialer.next_hello, self._next_beat, pings)
 
     def tick(self, now: float) -> None:
-        if now < self.wake():
+        if self.line is not None:
+            self.line.tick(now)
+        if now < min(self._dialer.next_hello, self._next_beat):
             return
         self._asking_since = min(self._asking_since, now)
         if self.is_silent(now):
@@ -67,8 +70,8 @@ class Registration:
             if not self._dialer.is_calling:
                 self._dialer.dial(now)
         self._dialer.tick(now)
-        if self._line is not None and now >= self._next_beat:
-            self._line.send_beat(Tally(0, 0), News(), now)
+        if self.line is not None and now >= self._next_beat:
+            self.line.send_beat(Tally(0, 0), News(), now)
             self._next_beat = now + retry_interval(now - self._asking_since)
 
     def _make_hello(self, serial: int) -> Hello:
@@ -76,6 +79,6 @@ class Registration:
         return Hello(REGISTRATION, self._identity, serial, max_packet, terms, name=self._name)
 
     def _drop_line(self) -> None:
-        if self._line is not None:
-            self.side.forget(self._line.number)
-        self._line, self._next_beat, self.is_open = None, math.inf, False
+        if self.line is not None:
+            self.side.forget(self.line.number)
+        self.line, self._next_beat, self.is_open = None, math.inf, False

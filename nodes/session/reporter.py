@@ -3,15 +3,23 @@
 import math
 from collections import Counter, deque
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..monitoring.conditions import Conditions
+from ..monitoring.conditions import Conditions, PathConditions, PathState
 from .connection import TROUBLE_MEMORY, Connection
 from .trouble import Cause, Trouble
 
 LASTING_LOOKS = 4
 """A hop's conditions are logged again once they have been very different for so many seconds."""
 REMINDER_SECONDS = 300.0
+PATH_QUIET_SECONDS = 10.0
+
+_PATH_NEWS = {
+    PathState.UP: "is up",
+    PathState.STANDBY: "stands by",
+    PathState.DOWN: "is down",
+    PathState.ELSEWHERE: "leads to a different node than the others, and is not used; correct it",
+}
 
 
 def worst_conditions(connections: Iterable[Connection], hop: int, now: float) -> Conditions:
@@ -45,12 +53,18 @@ def describe_trouble(trouble: Trouble) -> dict[str, Any]:
     return {"cause": trouble.cause.name.lower(), "hop": trouble.hop or None, "text": str(trouble)}
 
 
+class _Logged(NamedTuple):
+    state: PathState
+    quiet_until: float
+
+
 class Reporter:
     def __init__(self, log: deque[str]) -> None:
         self._log = log
         self._conditions: dict[int, Conditions] = {}  # as last logged, by hop
         self._quiet_until: dict[Trouble, float] = {}
         self._differing: Counter[int] = Counter()
+        self._paths: dict[tuple[int, int], _Logged] = {}  # by hop and number
 
     def report(self, connections: list[Connection], hops: Iterable[int], now: float) -> None:
         for hop in hops:
@@ -65,3 +79,14 @@ class Reporter:
             if now >= self._quiet_until.get(trouble, -math.inf):
                 self._quiet_until[trouble] = now + REMINDER_SECONDS
                 self._log.append(f"warning: {trouble}")
+
+    def report_paths(self, hop: int, paths: Iterable[PathConditions], now: float) -> None:
+        """One that flaps is logged only now and then, but its last state always is."""
+        for path in paths:
+            logged = self._paths.get((hop, path.number), _Logged(PathState.DOWN, -math.inf))
+            if path.state is not logged.state and now >= logged.quiet_until:
+                pause = PATH_QUIET_SECONDS * (logged.state is not PathState.DOWN)
+                self._paths[hop, path.number] = _Logged(path.state, now + pause)
+                level = "error: " * (path.state is PathState.ELSEWHERE)
+                news = f"path {path.number} ({path.name}) {_PATH_NEWS[path.state]}"
+                self._log.append(f"{level}hop {hop}: {news}")

@@ -22,6 +22,9 @@ class Cause(IntEnum):
     NOTHING_ARRIVES = 7
     END_NOT_READY = 8
     SILENT = 9
+    PATH_DOWN = 10
+    PATH_ELSEWHERE = 11
+    ONE_PATH = 12
 
 
 _USE_EAGER = "give the source only --deadline-ms, for eager mode, which fits its repair to the link"
@@ -48,6 +51,12 @@ _TEXTS = {
     "its application; its own log and /ready say why",
     Cause.SILENT: "nothing has come for seconds, though no session was closed; the link is down, "
     "or a node beyond it has died",
+    Cause.PATH_DOWN: "one of its paths does not answer, and the others carry the stream; the "
+    "status says which",
+    Cause.PATH_ELSEWHERE: "its paths lead to different nodes, so not all are used; give every "
+    "--forward or --call an address of the same node",
+    Cause.ONE_PATH: "the next node runs a release that cannot bond, so only the path that "
+    "answered first is used, metered or not; upgrade that node",
 }
 
 

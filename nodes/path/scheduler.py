@@ -1,0 +1,100 @@
+"""Chooses among a hop's paths. Nobody sets a weight: a packet takes the one that costs it least.
+
+A cost is a time: the path's own delay beyond the fastest's, its wait, and a charge for its loss.
+What is sent adds to the wait, so a stream that is too wide for one path spills onto the next.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..monitoring.conditions import PathState
+from .path import Path
+
+STICKINESS = 0.002
+"""A stream does not leave its path for less, because every move reorders it."""
+
+# In deadlines.
+CHARGE_FOR_LOSS, CHARGE_FOR_LASTING_LOSS, HIGHEST_CHARGE = 1, 25, 1 / 2
+"""For each unit of loss, where a copy can make it good and where it cannot."""
+METERED_COST = 0.6
+SAME_PATH_COST, FULL_PATH_COST = 1 / 3, 1 / 2
+"""For a repair: it may share its original's fate, or have to wait for room."""
+
+MOST_SHARES = 16
+
+
+class Share(NamedTuple):
+    path: Path
+    packets: int
+
+
+class Scheduler:
+    def __init__(self, first: Path, deadline: float) -> None:
+        self.main = first
+        """The path that was chosen last."""
+        self.busiest = first
+        self.usable = [first]
+        """Those that are trusted with traffic, even if they have been silent for a while."""
+        self._deadline = deadline
+
+    def lag(self, path: Path) -> float:
+        """How much of the deadline the path's own delay takes. The fastest's takes none."""
+        if len(self.usable) == 1:
+            return 0.0
+        own = path.bottleneck.own_delay
+        return own - min(own, self._least_delay())
+
+    def choose(self, now: float) -> Path:
+        if len(self.usable) > 1:
+            costs = self._costs(now)
+            self.main = min(costs, key=costs.__getitem__)
+        return self.main
+
+    def spread(self, packets: int, size: int, now: float) -> list[Share]:
+        """Packets of this size that leave together, so that they arrive in their order."""
+        if len(self.usable) == 1:
+            return [Share(self.main, packets)]
+        each = {path: size / path.bottleneck.capacity for path in self.usable}
+        costs = {path: cost + each[path] for path, cost in self._costs(now).items()}
+        shares: list[Share] = []
+        fewest = -(-packets // MOST_SHARES)
+        while packets:
+            best, second, *_ = sorted(costs, key=costs.__getitem__)
+            ahead = (costs[second] - costs[best]) / each[best] if each[best] else math.inf
+            count = min(packets, max(fewest, int(min(ahead, packets)) + 1))
+            shares.append(Share(best, count))
+            costs[best] += count * each[best]
+            self.main, packets = best, packets - count
+        return shares
+
+    def for_repair(self, original: Path, time_left: float, now: float) -> Path:
+        """Another path than the `original` took, if one is fit and can deliver in time."""
+        if len(self.usable) == 1:
+            return self.main
+        costs = self._costs(now)
+        for path in self.usable:
+            if path is original or path.metered:
+                costs[path] += SAME_PATH_COST * self._deadline
+            if path.bottleneck.wait(now) >= path.bottleneck.limit:
+                costs[path] += FULL_PATH_COST * self._deadline
+            if self.lag(path) + path.bottleneck.wait(now) > time_left:
+                costs[path] += 2 * self._deadline
+        return min(costs, key=costs.__getitem__)
+
+    def _least_delay(self) -> float:
+        """A metered path does not set the pace, or it would be the only one fast enough."""
+        pacers = (path for path in self.usable if path.state is PathState.UP and not path.metered)
+        least = min((path.bottleneck.own_delay for path in pacers), default=math.inf)
+        return least if least < math.inf else min(p.bottleneck.own_delay for p in self.usable)
+
+    def _costs(self, now: float) -> dict[Path, float]:
+        deadline, least, costs = self._deadline, self._least_delay(), {}
+        for path in self.usable:
+            lag = path.bottleneck.own_delay - least
+            mendable = max(0.0, lag) + path.answer_time < deadline
+            charge = path.losses.share * (CHARGE_FOR_LOSS if mendable else CHARGE_FOR_LASTING_LOSS)
+            cost = lag + path.wait(now) + deadline * min(charge, HIGHEST_CHARGE)
+            if path.metered:
+                cost = max(cost, METERED_COST * deadline)
+            costs[path] = cost - STICKINESS * (path is self.main)
+        return costs
