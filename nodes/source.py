@@ -16,7 +16,7 @@ from .session.backlog import Backlog
 from .session.calling import ANSWER_TIMEOUT, CallingSide
 from .session.connection import Connection
 from .session.diagnosis import Diagnosis
-from .session.dialer import RETRY_INTERVAL, SLOW_RETRY_INTERVAL, Dialer
+from .session.dialer import SLOW_RETRY_INTERVAL, Dialer
 from .session.events import BeatReceived, Connected, Feedback, Nudged, Probed, Received
 from .session.hello import Hello
 from .session.messages import Tally
@@ -27,6 +27,8 @@ from .session.terms import Terms, count_hops
 MAX_FLOWS = 1024
 MAX_DRAINING = 16
 BEAT_INTERVAL = 1.0
+CLOSING_INTERVAL = 0.031
+"""The last tally is repeated often: a node that is stopping has no other chance to be counted."""
 
 
 class Application(NamedTuple):
@@ -63,7 +65,8 @@ class SourceSession(Session):
             closing = self.connection.closing
             self.endpoint.send_beat(now, closing)
             self.asking_since = min(self.asking_since, now)
-            self._next_beat = now + (RETRY_INTERVAL if closing else SLOW_RETRY_INTERVAL)
+            hurried = max(CLOSING_INTERVAL, (now - self.asking_since) / 8)
+            self._next_beat = now + min(SLOW_RETRY_INTERVAL, hurried if closing else math.inf)
 
     def close(self, now: float) -> None:
         self.endpoint.close(now)

@@ -41,14 +41,16 @@ class Patience:
         patience = path.answer_time + path.round_trip.variation
         if not path.losses.has_outages:
             patience += 2 * path.round_trip.variation + path.ack_delay
+        if len(self._scheduler.usable) > 1:  # a copy need not queue behind a stalled original
+            patience = min(patience, pending.answer_due - pending.last_sent + path.ack_delay)
         return pending.last_sent + patience * BACKOFF[min(pending.copies, len(BACKOFF) - 1)]
 
-    def last_moment(self, pending: Pending, path: Path) -> float:
+    def last_moment(self, pending: Pending, path: Path, now: float) -> float:
         """Each path has its own, so that a slow one costs a fast one none of its time."""
         bottleneck = path.bottleneck
         noise = NOISE_MARGIN * (bottleneck.spread + self._lateness)
         margin = bottleneck.usual_wait + min(noise, MOST_MARGIN_SHARE * self._deadline)
-        if path is not pending.path:  # it is not waiting for its own outage to end
+        if path is not pending.path and not path.is_failing(now):  # it has no outage to wait out
             margin += MOST_MARGIN_SHARE * self._deadline
         beyond_allowance = max(0.0, margin - path.jitter / 2) + self._scheduler.lag(path)
         return pending.run.birth + self._last_moment - beyond_allowance
@@ -79,13 +81,11 @@ class Patience:
     def _doubts_its_path(self, pending: Pending, other: Path, now: float) -> bool:
         """Whether the path that it took last may fail it."""
         taken = pending.path
-        if pending.lost & pending.lacking or now >= pending.last_sent + taken.answer_time:
-            return True
-        if taken.silence(now) > taken.answer_time:
+        if pending.lost & pending.lacking or now >= pending.answer_due or taken.is_failing(now):
             return True
         if not self.is_in_time(pending, taken, pending.last_sent):
             return True
-        unheard = pending.last_sent + taken.answer_time > self.last_moment(pending, taken)
+        unheard = pending.answer_due > self.last_moment(pending, taken, now)
         lossy = taken.losses.share > WORTH_ANOTHER and not other.metered
         return unheard and lossy and self._is_alone(pending)
 

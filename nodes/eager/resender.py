@@ -71,7 +71,9 @@ class Resender:
         """The run left at `now`, in packets from this counter on."""
         if self._held_bytes <= 2 * MAX_HELD_BYTES:
             self._held_bytes += weight(run.records)
-            pending = Pending(run, now, now, path, (1 << len(run.records)) - 1)
+            pending = Pending(
+                run, now, now, path, path.answer_due(now), (1 << len(run.records)) - 1
+            )
             self._in_flight[path].add(Transmission(path, counter, len(run.records), pending))
             self._plan(pending, now)
 
@@ -140,7 +142,7 @@ class Resender:
             return 0
         if self._may_guess(pending, path, now):
             patience = self._patience
-            at_last = now >= patience.last_moment(pending, path)
+            at_last = now >= patience.last_moment(pending, path, now)
             if at_last and patience.is_in_doubt(pending, path, now):
                 return 0 if path in pending.had_last_moment else pending.lacking
             overdue = is_best and now >= patience.overdue_at(pending)
@@ -152,12 +154,12 @@ class Resender:
         """Review it when `_wanted` may next have another answer, or else to give it up."""
         patience, last_moment = self._patience, math.inf
         for path in self._scheduler.usable:
-            if now < (moment := patience.last_moment(pending, path)) < last_moment:
+            if now < (moment := patience.last_moment(pending, path, now)) < last_moment:
                 last_moment = moment
-        if last_moment == math.inf:
-            time = max(patience.verdict_at(pending), now + RETRY_INTERVAL)
-        elif pending.refused & pending.lacking:
+        if pending.refused & pending.lacking and now < pending.run.birth + self._last_moment:
             time = min(last_moment, now + RETRY_INTERVAL)
+        elif last_moment == math.inf:
+            time = max(patience.verdict_at(pending), now + RETRY_INTERVAL)
         else:  # two copies in quick succession would share one fate
             overdue = patience.overdue_at(pending)
             time = overdue if now < overdue < last_moment - self._deadline / 16 else last_moment
@@ -197,13 +199,13 @@ class Resender:
             pending.copied += (copy,)
             self._connection.counts.resent += count
             pending.refused &= ~copy.records
-        if now >= self._patience.last_moment(pending, path):
+        if not pending.refused and now >= self._patience.last_moment(pending, path, now):
             pending.had_last_moment += (path,)
         if sent := wanted & ~pending.refused:
             if path is not pending.path:
                 pending.path, pending.link_back_by = path, math.inf
             pending.lost &= ~sent
-            pending.last_sent = now
+            pending.last_sent, pending.answer_due = now, path.answer_due(now)
             pending.copies += not pending.refused
 
     def _doubt(self, pending: Pending) -> None:

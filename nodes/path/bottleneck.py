@@ -20,13 +20,15 @@ STALL_SHARE, STALL_MEMORY = 1 / 4, 3.0
 SHORTEST_MEASUREMENT = 0.04
 RAISE = 1.25
 
-IDLE_SECONDS, CREEP = 0.25, 1.1
-"""A path that has had only pings for so long owes none of its delay to us. With each ping that
-finds no queue, a capacity that had fallen creeps back, as nothing else would put it to the test."""
+IDLE_SECONDS = 0.25
+"""A path that has had only pings for so long owes none of its delay to us."""
+WIDEST_MEMORY = 1.5
+"""In seconds of queueing. A shorter fall in a path's capacity is taken to end with its queue."""
 
 
 class Bottleneck:
-    def __init__(self, deadline: float, jitter: float) -> None:
+    def __init__(self, deadline: float, jitter: float, bonded: bool = False) -> None:
+        """One of several paths is quick to trust again: a low capacity would keep it unused."""
         self.limit = jitter + min(LIMIT_SHARE * deadline, LONGEST_LIMIT)
         self.capacity = math.inf
         """In bytes a second, with IP and UDP headers."""
@@ -35,7 +37,7 @@ class Bottleneck:
         self._noticeable, self._stall = (self.limit + jitter) / 2, jitter + STALL_SHARE * deadline
         self._base = BaseDelay()
         self.test = PaddingTest(self._base, self._noticeable)
-        self._in_lumps, self._widest = False, 0.0
+        self._in_lumps, self._bonded, self._widest = False, bonded, 0.0
         self._samples: deque[float] = deque([0.0], maxlen=3)
         self._free_at = self._last_sent = self._last_raise = self._stalled = -math.inf
         self._last_came = self._busy_since = self._busy_bytes = 0.0  # on the receiver's clock
@@ -77,6 +79,10 @@ class Bottleneck:
         self._last_sent = now
         self._free_at = max(self._free_at, now) + wire_bytes / self.capacity
         return self._free_at - now
+
+    def explained(self, batch: Batch) -> float:
+        """How long the oldest batch in flight may queue, and be no surprise."""
+        return max(batch.expected_wait, self._samples[-1] + batch.wire_bytes / self.capacity)
 
     def measure(
         self, outcome: Outcome, ack: Ack, round_trip: float, flight: Iterable[Batch], now: float
@@ -123,18 +129,20 @@ class Bottleneck:
         """It is the rate of arrivals while the queue is never empty."""
         least = min(sample, self._samples[-1])
         if outcome.newest.since_data:
-            if sample < self._noticeable and self.capacity < self._widest:
-                self.capacity *= CREEP
+            if sample < self._noticeable:
+                self.capacity = max(self.capacity, self._widest)
         elif least > max(self._noticeable, outcome.longest_pause):
             self._busy_bytes += outcome.delivered_bytes
             if (seconds := came - self._busy_since) < SHORTEST_MEASUREMENT:
                 return
             self.capacity = max(1.0, self._busy_bytes) / seconds
+            self._widest += (self.capacity - self._widest) * min(1.0, seconds / WIDEST_MEMORY)
         elif self._is_wider_than_thought(outcome, sample):
-            self.capacity, self._last_raise = self.capacity * RAISE, now
+            self.capacity, self._last_raise = max(self.capacity * RAISE, self._widest * self._bonded), now
         self._busy_since, self._busy_bytes = came, 0.0
-        if self.capacity < math.inf:
-            self._widest = max(self._widest, self.capacity)
+        if self._bonded and self._base.windows:
+            window = self._base.windows[-1]
+            self._widest = max(self._widest, window.delivered_bytes / window.seconds)
 
     def _is_wider_than_thought(self, outcome: Outcome, sample: float) -> bool:
         """Lost packets may never have queued, and those from before a raise have had their say."""

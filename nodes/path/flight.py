@@ -42,14 +42,16 @@ class Outcome:
 
 class Flight:
     def __init__(self) -> None:
-        self.batches: deque[Batch] = deque(maxlen=MAX_BATCHES)
+        self.batches: deque[Batch] = deque()
+        self.wire_bytes = 0.0
         self._last_settled = -math.inf  # when it was sent
 
     def add(self, batch: Batch) -> None:
         batches = self.batches
         batches.append(batch)
-        if batches[0].time < batch.time - PATIENCE:
-            batches.popleft()
+        self.wire_bytes += batch.wire_bytes
+        if batches[0].time < batch.time - PATIENCE or len(batches) > MAX_BATCHES:
+            self.wire_bytes -= batches.popleft().wire_bytes
 
     def settle(self, ack: Ack) -> Outcome | None:
         """None if it tells of no packet that is still in flight."""
@@ -84,6 +86,7 @@ class Flight:
                 batch.count, batch.wire_bytes = batch.count - rest, batch.wire_bytes - size
                 batch.expected_wait, batch.largest = 0.0, 0  # they hold for the whole batch
             taken.append(batch)
+            self.wire_bytes -= batch.wire_bytes
         return taken
 
     @staticmethod

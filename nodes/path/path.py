@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ...channel.net.address import SocketAddress
 from ...channel.net.schedule import Schedule
 from ...channel.wire.handshake import Ciphers
+from ...channel.wire.packet import BONDED
 from ..monitoring.conditions import PathState
 from .ack import Ack
 from .acknowledger import USUAL_DELAYS, Acknowledger
@@ -41,7 +42,7 @@ class Path:
         self._first = self.sealer.counter
         self.sizes, self.echo = SizeSearch(), ProbeEcho()
         self.round_trip, self.losses = RoundTrip(), LossHistory()
-        self.bottleneck = Bottleneck(timing.deadline, timing.jitter)
+        self.bottleneck = Bottleneck(timing.deadline, timing.jitter, bonded=self._first >= BONDED)
         self.acknowledger: Acknowledger | None = None
         if timing.repair_time is not None:
             self.acknowledger = Acknowledger(
@@ -51,6 +52,7 @@ class Path:
         self.last_ack = self.last_sent = self.last_data = -math.inf
         self.sent_bytes = self.repair_bytes = 0  # the first includes the second
         self.received_bytes = 0  # of data, and only on a bonded hop
+        self._quickest_answer = math.inf  # with no queue
         self._flight = Flight()
         self._gaps: Schedule[LossRun] = Schedule()  # by when each counts as lost
 
@@ -81,7 +83,7 @@ class Path:
         self._flight.add(Batch(first, len(packets), now, wire_bytes, largest, wait))
 
     def pinged(self, counter: int, wire_bytes: int, now: float) -> None:
-        self.last_sent, wait = now, self.bottleneck.sent(wire_bytes, now)
+        self.last_sent, wait = now, self.bottleneck.wait(now)
         self._flight.add(Batch(counter, 1, now, wire_bytes, 0, wait, now - self.last_data))
 
     def take_ack(self, ack: Ack, now: float) -> None:
@@ -92,6 +94,8 @@ class Path:
             self.sizes.crossed(outcome.largest_crossed)
             self.losses.add(outcome.packets, self._confirm_losses(ack, outcome.losses, now), now)
             self.bottleneck.measure(outcome, ack, round_trip, self._flight.batches, now)
+            unqueued = max(0.0, self.round_trip.recent - self.bottleneck.queue)
+            self._quickest_answer = unqueued + self.ack_delay + self.jitter
 
     def silence(self, now: float) -> float:
         """How long the oldest packet in flight has gone without any acknowledgement."""
@@ -99,15 +103,25 @@ class Path:
         return now - max(batches[0].time, self.last_ack) if batches else 0.0
 
     def overdue(self, now: float) -> float:
-        """How much longer the oldest packet has been in flight than it would with no queue."""
+        """How much longer the oldest packet has been in flight than its queue explains."""
         if not (batches := self._flight.batches):
             return 0.0
-        unqueued = max(0.0, self.round_trip.recent - self.bottleneck.queue)
-        return max(0.0, now - batches[0].time - unqueued - self.ack_delay - self.jitter)
+        expected = self._quickest_answer + self.bottleneck.explained(batches[0])
+        return max(0.0, now - batches[0].time - expected)
 
     def wait(self, now: float) -> float:
         """How much later than on the empty path a packet that is sent now should arrive."""
-        return max(self.bottleneck.wait(now), self.overdue(now))
+        backlog = self._flight.wire_bytes / self.bottleneck.capacity - self._quickest_answer
+        return max(self.bottleneck.wait(now) + self.overdue(now), backlog)
+
+    def answer_due(self, now: float) -> float:
+        """For what has just been sent. Unlike `answer_time`, past stalls do not lengthen it."""
+        bottleneck = self.bottleneck
+        return now + bottleneck.wait(now) + 2 * bottleneck.spread + self._quickest_answer
+
+    def is_failing(self, now: float) -> bool:
+        """Whether it is slower to answer than its queue and its jitter explain."""
+        return self.overdue(now) > 2 * self.bottleneck.spread
 
     def _confirm_losses(self, ack: Ack, gaps: list[LossRun], now: float) -> list[LossRun]:
         """A gap is resent at once, but is no loss if it fills by itself."""

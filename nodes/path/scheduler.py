@@ -16,11 +16,12 @@ STICKINESS = 0.002
 # In deadlines.
 CHARGE_FOR_LOSS, CHARGE_FOR_LASTING_LOSS, HIGHEST_CHARGE = 1, 25, 1 / 2
 """For each unit of loss, where a copy can make it good and where it cannot."""
-METERED_COST = 0.6
+METERED_COST = 1 / 2
 SAME_PATH_COST, FULL_PATH_COST = 1 / 3, 1 / 2
 """For a repair: it may share its original's fate, or have to wait for room."""
 
 MOST_SHARES = 16
+ALONE_SECONDS = 1.0
 
 
 class Share(NamedTuple):
@@ -43,6 +44,12 @@ class Scheduler:
             return 0.0
         own = path.bottleneck.own_delay
         return own - min(own, self._least_delay())
+
+    def carries_alone(self, path: Path, now: float) -> bool:
+        """Only then does a test of the stream's rate say anything about the path."""
+        if len(self.usable) == 1:
+            return path is self.main
+        return [each for each in self.usable if now < each.last_data + ALONE_SECONDS] == [path]
 
     def choose(self, now: float) -> Path:
         if len(self.usable) > 1:
@@ -93,7 +100,11 @@ class Scheduler:
             lag = path.bottleneck.own_delay - least
             mendable = max(0.0, lag) + path.answer_time < deadline
             charge = path.losses.share * (CHARGE_FOR_LOSS if mendable else CHARGE_FOR_LASTING_LOSS)
-            cost = lag + path.wait(now) + deadline * min(charge, HIGHEST_CHARGE)
+            cost = (
+                lag
+                + path.wait(now)
+                + deadline * min(charge, HIGHEST_CHARGE)
+            )
             if path.metered:
                 cost = max(cost, METERED_COST * deadline)
             costs[path] = cost - STICKINESS * (path is self.main)

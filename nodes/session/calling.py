@@ -47,7 +47,7 @@ class CallingSide:
                 connection, is_answer = self._connections.get(number), kind in (WELCOME, REFUSAL)
                 if kind == NUDGE and number in self:
                     check_nudge(self._hops.settings.key, train[0])
-                    bond = connection and connection.bond
+                    bond = None if connection is None else connection.bond
                     if bond is None or bond.believes_nudge(port, now):
                         yield Nudged(number)
                 elif is_answer and number in self._calls:

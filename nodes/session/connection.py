@@ -22,7 +22,6 @@ from ...channel.wire.packet import (
 )
 from ..monitoring.conditions import Conditions, PathState, Protection
 from ..path.ack import Ack
-from ..path.bottleneck import IDLE_SECONDS
 from ..path.path import Path, Timing
 from ..path.scheduler import Scheduler
 from ..path.size_search import Probe
@@ -228,7 +227,7 @@ class Connection:
         path.take_ack(ack, now)
         if self.bond is not None:
             self.bond.take_ack(path, ack, now)
-        if self.bond is None or now < path.last_data + IDLE_SECONDS:
+        if self.scheduler.carries_alone(path, now):
             self._pad(path, now)
         return Feedback(self, ack)
 

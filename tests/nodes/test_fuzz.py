@@ -11,6 +11,7 @@ from burstline.nodes.eager import parity_plan
 from burstline.nodes.eager.records import RECORD_HEADER, Run, stamp
 from burstline.nodes.eager.resender import Resender
 from burstline.nodes.path.bottleneck import Bottleneck
+from burstline.nodes.path.scheduler import Scheduler
 from burstline.nodes.path.size_search import SizeSearch
 from burstline.nodes.session.answering import AnsweringSide
 from burstline.nodes.session.directory import Directory
@@ -18,7 +19,7 @@ from burstline.nodes.session.ledger import MAX_ACCOUNTS, Accounts
 from burstline.nodes.session.terms import MAX_HOPS, EagerTerms
 from rig import Rig, tuning
 
-INPUTS = {"parsers": 5000, "stages": 150, "nodes": 80}
+INPUTS = {"parsers": 5000, "stages": 300, "nodes": 80}
 MUST_REACH = {
     "parsers": [(fuzz.Refusal, "explain"), (fuzz.Ack, "missing"), (fuzz, "describe_budget")],
     "stages": [
@@ -27,7 +28,12 @@ MUST_REACH = {
         (SizeSearch, "_sizes_between"),
         (parity_plan, "fit_groups"),
     ],
-    "nodes": [(Directory, "_grant"), (AnsweringSide, "pass_refusal"), (fuzz.Nodes, "intrude")],
+    "nodes": [
+        (Directory, "_grant"),
+        (AnsweringSide, "pass_refusal"),
+        (fuzz.Nodes, "intrude"),
+        (Scheduler, "spread"),
+    ],
 }
 
 

@@ -137,9 +137,13 @@ def _probe(script, sent, now):
     return packet.pack_head([script.pick([1, 0, 2, 3]), script.pick([0, 576, 1400, 1000, 1])])
 
 
+def _ping(script, sent, now):
+    return packet.pack_head([script.byte() % 3])
+
+
 def _beat(script, sent, now):
     clock, tally = int(now * 1e6), [script.byte(), script.byte(), script.byte() == 255, 0]
-    troubles = [script.byte() % 10, script.byte() % 9] * (script.byte() % 2)
+    troubles = [script.byte() % 14, script.byte() % 9] * (script.byte() % 2)
     news = [troubles, sent, script.byte(), script.pick([8900, 576, 1000])]
     return packet.pack_head([clock, script.pick([None, 0, clock]), *tally, *news])
 
@@ -179,6 +183,7 @@ _MESSAGES = [
     (packet.PROBE, _probe),
     (packet.PROBE_ANSWER, _probe),
     (packet.PADDING, _noise),
+    (packet.PING, _ping),
     (packet.BEAT, _beat),
     (packet.REQUEST, _request),
     (packet.RECORD, _record),

@@ -20,7 +20,7 @@ with (
     else contextlib.nullcontext()
 ):
     import forgery
-    from burstline.channel.net.machine import FORWARD, LISTEN, Machine
+    from burstline.channel.net.machine import FORWARD, LISTEN, Machine, Uplink
     from burstline.channel.wire import handshake, packet
     from burstline.channel.wire.keys import derive
     from burstline.channel.wire.seal import Opener, Sealer
@@ -36,8 +36,8 @@ with (
     from burstline.nodes.session.connection import Connection
     from burstline.nodes.session.events import Feedback, Received
     from burstline.nodes.session.hello import Extensions, Hello, Welcome
-    from burstline.nodes.session.hop import Hop
-    from burstline.nodes.session.messages import Beat, Request
+    from burstline.nodes.session.hop import Hops
+    from burstline.nodes.session.messages import Beat, Ping, Request
     from burstline.nodes.session.refusal import Refusal, objection
     from burstline.nodes.session.settings import Settings
     from burstline.nodes.session.terms import describe_budget
@@ -45,7 +45,14 @@ with (
     from forgery import NAMES, TERMS, Script, spoil
     from rig import CLIENT, KEY
 
+ONE_PATH = Extensions.ALL & ~Extensions.PATHS
 EXTENSIONS = [Extensions.ALL, Extensions.NONE, Extensions.ALL, Extensions.ACKS]
+UPLINKS = [
+    (),
+    (Uplink("a"), Uplink("b")),
+    (),
+    (Uplink("a", metered=True), Uplink("b"), Uplink("c")),
+]
 PAUSES = [0.002, 0, 0.01, 0.03, 0.06, 0.12, 0.3, 1.1]
 MOST_TURNS = 20_000
 """In one pause. More would mean a timer that never rests, or packets that breed."""
@@ -53,17 +60,19 @@ MOST_TURNS = 20_000
 _CIPHER = derive(None, b"", "fuzz")
 
 
-def connection_to_nowhere(terms, extensions=Extensions.ALL, hop=1, hops=2):
-    hello = Hello(hop, 0, 0, packet.MIN_PACKET, terms, extensions, ceiling=8900)
+def connection_to_nowhere(terms, extensions=ONE_PATH, hop=1, hops=2):
+    hello = Hello(hop, 0, 0, packet.MIN_PACKET, terms, extensions & ONE_PATH, ceiling=8900)
     machine = Machine()
     ciphers = handshake.Ciphers(Sealer(_CIPHER, 0), Opener(_CIPHER, machine.drops))
-    connection = Connection(Hop(hop, machine, Settings()), 0, hello, ciphers, FORWARD, None, 0.0)
+    connection = Connection(
+        Hops(machine, Settings(), ())[hop], 0, hello, ciphers, FORWARD, None, 0.0
+    )
     connection.path_hops = hops
     return connection
 
 
 def packets_sent(connection):
-    return connection._sealer.counter
+    return connection.path.sealer.counter
 
 
 # Parsers: one body, for one of them.
@@ -92,6 +101,7 @@ _PARSERS = [
     (lambda body: list(read_stretches([body, body], _LAYOUT, _LAYOUT.code.n, _FIXED)), None),
     (lambda body: packet.route(body) and packet.fault(body.ljust(packet.HEADER_SIZE)), None),
     (Probe.unpack, None),
+    (Ping.unpack, None),
     (unpack_parity, None),
 ]
 
@@ -264,15 +274,19 @@ class Nodes(Network):
     def restart(self, name=None, extensions=Extensions.ALL):
         name = name or self.script.pick([*self.names, "rival"])
         settings = replace(self.settings, extensions=extensions)
+        calling = replace(settings, uplinks=self.script.pick(UPLINKS))
         if name in ("destination", "rival"):
             relay = None if self.name is None else (self.names[-2], LISTEN)
+            settings = calling if relay else settings
             self.start(name, Destination(settings, self.ports, self.name), *self.EXITS, call=relay)
             return
         following = self.names[self.names.index(name) + 1]
         if name == "source":
-            node = Source(settings, self.terms, self.ports, self.name or b"")
+            node = Source(calling, self.terms, self.ports, self.name or b"")
+        elif self.name is None or following != "destination":
+            node = Relay(calling)
         else:
-            node = Relay(settings, forwards=self.name is None or following != "destination")
+            node = Relay(settings, forwards=False)
         self.start(name, node, (following, LISTEN))
 
     def forge(self):
@@ -281,8 +295,9 @@ class Nodes(Network):
         if not ends:
             return
         host, connection = self.script.pick([*self.intrusions, *ends])
-        kind, body = forgery.message(self.script, connection._opener.expected, self.now)
-        connection.send(kind, [body] * self.script.pick([1, 1, 2]), self.now)
+        path = self.script.pick(connection.paths or [connection.path])
+        kind, body = forgery.message(self.script, path.opener.expected, self.now)
+        connection.send(kind, [body] * self.script.pick([1, 1, 2]), self.now, path)
         self.flush(host)
 
     def flush(self, host):
@@ -329,8 +344,11 @@ class Nodes(Network):
         self.send(answer, ("intruder", FORWARD), caller)
 
     def intrude(self, number, ciphers, port, to):
-        hop, hello = Hop(1, self.intruder, self.settings), _ASKED._replace(extensions=Extensions(0))
-        connection = Connection(hop, number, hello, ciphers, port, to, self.now)
+        hop = Hops(self.intruder, self.settings, ())[1]
+        hello = _ASKED._replace(extensions=self.script.pick([Extensions.NONE, Extensions.ALL]))
+        connection = Connection(
+            hop, number, hello, ciphers, port, to, self.now, self.script.byte() % 8
+        )
         self.intrusions.append((None, connection))
         connection.ping(self.now)
         self.flush(None)
