@@ -15,6 +15,9 @@ LONGEST_VERDICT = 2.0
 NOISE_MARGIN, MOST_MARGIN_SHARE = 2.0, 1 / 8
 """A last copy must be in time nearly always, so it allows for more than the mean jitter."""
 
+LOOK_SHARE = 1 / 16
+"""Of the deadline: how often a record is looked at while another path could take it."""
+
 WORTH_ANOTHER = 0.01
 """A copy that left after the link came back is followed by another, if so many of them are lost."""
 
@@ -33,7 +36,7 @@ class Patience:
     def note_copy_loss(self, share: float) -> None:
         self._copy_loss += (share - self._copy_loss) / 64
 
-    def overdue_at(self, pending: Pending) -> float:
+    def _overdue_at(self, pending: Pending) -> float:
         """Unless the path has outages, there is time for one acknowledgement to be lost."""
         if pending.copies >= MAX_COPIES:
             return math.inf
@@ -41,9 +44,27 @@ class Patience:
         patience = path.answer_time + path.round_trip.variation
         if not path.losses.has_outages:
             patience += 2 * path.round_trip.variation + path.ack_delay
-        if len(self._scheduler.usable) > 1:  # a copy need not queue behind a stalled original
-            patience = min(patience, pending.answer_due - pending.last_sent + path.ack_delay)
         return pending.last_sent + patience * BACKOFF[min(pending.copies, len(BACKOFF) - 1)]
+
+    def _suspect_at(self, pending: Pending) -> float:
+        """A copy on another path is a lesser risk, and need not allow for this one's stalls."""
+        if pending.copies >= MAX_COPIES or len(self._scheduler.usable) == 1:
+            return math.inf
+        return pending.last_sent + pending.path.quickest_answer + self._deadline * LOOK_SHARE
+
+    def is_overdue(self, pending: Pending, path: Path, now: float) -> bool:
+        """For a copy on this path."""
+        if path is pending.path:
+            return now >= self._overdue_at(pending)
+        return now >= self._suspect_at(pending) and self._is_let_down(pending, now)
+
+    def next_look(self, pending: Pending, now: float) -> float:
+        """When it may next be overdue."""
+        overdue, suspect = self._overdue_at(pending), self._suspect_at(pending)
+        if suspect == math.inf:
+            return overdue
+        suspect = suspect if now < suspect else now + self._deadline * LOOK_SHARE
+        return min(suspect, overdue) if now < overdue else suspect
 
     def last_moment(self, pending: Pending, path: Path, now: float) -> float:
         """Each path has its own, so that a slow one costs a fast one none of its time."""
@@ -51,7 +72,7 @@ class Patience:
         noise = NOISE_MARGIN * (bottleneck.spread + self._lateness)
         margin = bottleneck.usual_wait + min(noise, MOST_MARGIN_SHARE * self._deadline)
         if path is not pending.path and not path.is_failing(now):  # it has no outage to wait out
-            margin += MOST_MARGIN_SHARE * self._deadline
+            margin += LOOK_SHARE * self._deadline
         beyond_allowance = max(0.0, margin - path.jitter / 2) + self._scheduler.lag(path)
         return pending.run.birth + self._last_moment - beyond_allowance
 
@@ -78,14 +99,17 @@ class Patience:
         came_late = pending.first_sent - pending.run.birth > self._deadline / 8
         return came_late and self._is_alone(pending) and not path.losses.is_clean(now)
 
-    def _doubts_its_path(self, pending: Pending, other: Path, now: float) -> bool:
-        """Whether the path that it took last may fail it."""
+    def _is_let_down(self, pending: Pending, now: float) -> bool:
+        """By the path that it took last. One that only queues it, and not for too long, will do."""
         taken = pending.path
-        if pending.lost & pending.lacking or now >= pending.answer_due or taken.is_failing(now):
+        spent = pending.last_sent - pending.run.birth + self._scheduler.lag(taken)
+        return taken.is_failing(now) or spent + taken.wait(now) > self._deadline
+
+    def _doubts_its_path(self, pending: Pending, other: Path, now: float) -> bool:
+        taken = pending.path
+        if pending.lost & pending.lacking or self._is_let_down(pending, now):
             return True
-        if not self.is_in_time(pending, taken, pending.last_sent):
-            return True
-        unheard = pending.answer_due > self.last_moment(pending, taken, now)
+        unheard = pending.last_sent + taken.quickest_answer > self.last_moment(pending, taken, now)
         lossy = taken.losses.share > WORTH_ANOTHER and not other.metered
         return unheard and lossy and self._is_alone(pending)
 

@@ -18,7 +18,6 @@ class Pending:
     last_sent: float
     path: Path
     """The one that it took last."""
-    answer_due: float
     lacking: int
     lost: int = 0
     """Those whose latest packet is known to be lost."""

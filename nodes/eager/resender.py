@@ -71,9 +71,7 @@ class Resender:
         """The run left at `now`, in packets from this counter on."""
         if self._held_bytes <= 2 * MAX_HELD_BYTES:
             self._held_bytes += weight(run.records)
-            pending = Pending(
-                run, now, now, path, path.answer_due(now), (1 << len(run.records)) - 1
-            )
+            pending = Pending(run, now, now, path, (1 << len(run.records)) - 1)
             self._in_flight[path].add(Transmission(path, counter, len(run.records), pending))
             self._plan(pending, now)
 
@@ -145,7 +143,7 @@ class Resender:
             at_last = now >= patience.last_moment(pending, path, now)
             if at_last and patience.is_in_doubt(pending, path, now):
                 return 0 if path in pending.had_last_moment else pending.lacking
-            overdue = is_best and now >= patience.overdue_at(pending)
+            overdue = is_best and patience.is_overdue(pending, path, now)
             if overdue and path.silence(now) < self._deadline:
                 return pending.lacking
         return pending.lacking & pending.lost if is_best and pending.copies < MAX_COPIES else 0
@@ -161,7 +159,7 @@ class Resender:
         elif last_moment == math.inf:
             time = max(patience.verdict_at(pending), now + RETRY_INTERVAL)
         else:  # two copies in quick succession would share one fate
-            overdue = patience.overdue_at(pending)
+            overdue = patience.next_look(pending, now)
             time = overdue if now < overdue < last_moment - self._deadline / 16 else last_moment
         self._review_at(pending, time)
 
@@ -205,7 +203,7 @@ class Resender:
             if path is not pending.path:
                 pending.path, pending.link_back_by = path, math.inf
             pending.lost &= ~sent
-            pending.last_sent, pending.answer_due = now, path.answer_due(now)
+            pending.last_sent = now
             pending.copies += not pending.refused
 
     def _doubt(self, pending: Pending) -> None:

@@ -19,6 +19,7 @@ LIMIT_SHARE, LONGEST_LIMIT = 1 / 8, 0.025
 STALL_SHARE, STALL_MEMORY = 1 / 4, 3.0
 SHORTEST_MEASUREMENT = 0.04
 RAISE = 1.25
+UNSTEADY_ACKS = 64
 
 IDLE_SECONDS = 0.25
 """A path that has had only pings for so long owes none of its delay to us."""
@@ -34,6 +35,8 @@ class Bottleneck:
         """In bytes a second, with IP and UDP headers."""
         self.queue = 0.0
         """The least of the last few measurements, so that jitter is not taken for a queue."""
+        self.unsteadiness = 0.0
+        """By how much packets have lately been slower than foreseen, on average."""
         self._noticeable, self._stall = (self.limit + jitter) / 2, jitter + STALL_SHARE * deadline
         self._base = BaseDelay()
         self.test = PaddingTest(self._base, self._noticeable)
@@ -97,6 +100,8 @@ class Bottleneck:
         if newest.since_data > IDLE_SECONDS:
             self.test.excuse()
         sample = max(0.0, excess - base.excused)
+        surprise = min(self._stall, max(0.0, sample - newest.expected_wait))
+        self.unsteadiness += (surprise - self.unsteadiness) / UNSTEADY_ACKS
         if sample - newest.expected_wait > self._stall + base.spread:
             self._stalled = now
         elif sample < self._noticeable and any(run.lasted for run in outcome.losses):
@@ -131,14 +136,19 @@ class Bottleneck:
         if outcome.newest.since_data:
             if sample < self._noticeable:
                 self.capacity = max(self.capacity, self._widest)
-        elif least > max(self._noticeable, outcome.longest_pause):
+        elif least > max(
+            self._noticeable + min(self.spread, self._noticeable), outcome.longest_pause
+        ):
             self._busy_bytes += outcome.delivered_bytes
             if (seconds := came - self._busy_since) < SHORTEST_MEASUREMENT:
                 return
             self.capacity = max(1.0, self._busy_bytes) / seconds
             self._widest += (self.capacity - self._widest) * min(1.0, seconds / WIDEST_MEMORY)
         elif self._is_wider_than_thought(outcome, sample):
-            self.capacity, self._last_raise = max(self.capacity * RAISE, self._widest * self._bonded), now
+            self.capacity, self._last_raise = (
+                max(self.capacity * RAISE, self._widest * self._bonded),
+                now,
+            )
         self._busy_since, self._busy_bytes = came, 0.0
         if self._bonded and self._base.windows:
             window = self._base.windows[-1]

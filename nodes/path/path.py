@@ -52,7 +52,8 @@ class Path:
         self.last_ack = self.last_sent = self.last_data = -math.inf
         self.sent_bytes = self.repair_bytes = 0  # the first includes the second
         self.received_bytes = 0  # of data, and only on a bonded hop
-        self._quickest_answer = math.inf  # with no queue
+        self.quickest_answer = math.inf
+        """Like `answer_time`, but with no queue, and no allowance for past stalls."""
         self._flight = Flight()
         self._gaps: Schedule[LossRun] = Schedule()  # by when each counts as lost
 
@@ -95,7 +96,7 @@ class Path:
             self.losses.add(outcome.packets, self._confirm_losses(ack, outcome.losses, now), now)
             self.bottleneck.measure(outcome, ack, round_trip, self._flight.batches, now)
             unqueued = max(0.0, self.round_trip.recent - self.bottleneck.queue)
-            self._quickest_answer = unqueued + self.ack_delay + self.jitter
+            self.quickest_answer = unqueued + self.ack_delay + self.jitter
 
     def silence(self, now: float) -> float:
         """How long the oldest packet in flight has gone without any acknowledgement."""
@@ -106,22 +107,17 @@ class Path:
         """How much longer the oldest packet has been in flight than its queue explains."""
         if not (batches := self._flight.batches):
             return 0.0
-        expected = self._quickest_answer + self.bottleneck.explained(batches[0])
+        expected = self.quickest_answer + self.bottleneck.explained(batches[0])
         return max(0.0, now - batches[0].time - expected)
 
     def wait(self, now: float) -> float:
         """How much later than on the empty path a packet that is sent now should arrive."""
-        backlog = self._flight.wire_bytes / self.bottleneck.capacity - self._quickest_answer
+        backlog = self._flight.wire_bytes / self.bottleneck.capacity - self.quickest_answer
         return max(self.bottleneck.wait(now) + self.overdue(now), backlog)
-
-    def answer_due(self, now: float) -> float:
-        """For what has just been sent. Unlike `answer_time`, past stalls do not lengthen it."""
-        bottleneck = self.bottleneck
-        return now + bottleneck.wait(now) + 2 * bottleneck.spread + self._quickest_answer
 
     def is_failing(self, now: float) -> bool:
         """Whether it is slower to answer than its queue and its jitter explain."""
-        return self.overdue(now) > 2 * self.bottleneck.spread
+        return self.overdue(now) > min(2 * self.bottleneck.spread, self.bottleneck.limit / 2)
 
     def _confirm_losses(self, ack: Ack, gaps: list[LossRun], now: float) -> list[LossRun]:
         """A gap is resent at once, but is no loss if it fills by itself."""

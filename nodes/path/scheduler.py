@@ -13,6 +13,8 @@ from .path import Path
 STICKINESS = 0.002
 """A stream does not leave its path for less, because every move reorders it."""
 
+CHARGE_FOR_SURPRISE = 3
+
 # In deadlines.
 CHARGE_FOR_LOSS, CHARGE_FOR_LASTING_LOSS, HIGHEST_CHARGE = 1, 25, 1 / 2
 """For each unit of loss, where a copy can make it good and where it cannot."""
@@ -100,11 +102,8 @@ class Scheduler:
             lag = path.bottleneck.own_delay - least
             mendable = max(0.0, lag) + path.answer_time < deadline
             charge = path.losses.share * (CHARGE_FOR_LOSS if mendable else CHARGE_FOR_LASTING_LOSS)
-            cost = (
-                lag
-                + path.wait(now)
-                + deadline * min(charge, HIGHEST_CHARGE)
-            )
+            cost = lag + path.wait(now) + CHARGE_FOR_SURPRISE * path.bottleneck.unsteadiness
+            cost += deadline * min(charge, HIGHEST_CHARGE)
             if path.metered:
                 cost = max(cost, METERED_COST * deadline)
             costs[path] = cost - STICKINESS * (path is self.main)

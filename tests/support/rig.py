@@ -45,8 +45,8 @@ def narrow(times, loss="none", delay_ms=20, queue_bytes=50_000):
 
 
 class Rig(VirtualTunnel):
-    def __init__(self, terms, hop1=None, hop2=None, seed=0, connect=True, **settings):
-        super().__init__(terms, hop1, hop2, Settings(**{"key": KEY, **settings}), seed)
+    def __init__(self, terms, hop1=None, hop2=None, seed=0, connect=True, metered=(), **settings):
+        super().__init__(terms, hop1, hop2, Settings(**{"key": KEY, **settings}), seed, metered)
         self.dice = random.Random(seed)
         self.sent = {}  # datagram: when
         self.delivered = {}
