@@ -39,13 +39,13 @@ class Scheduler:
         self.usable = [first]
         """Those that are trusted with traffic, even if they have been silent for a while."""
         self._deadline = deadline
+        self._size = 0  # of the latest packets of data
 
     def lag(self, path: Path) -> float:
-        """How much of the deadline the path's own delay takes. The fastest's takes none."""
+        """How much of the deadline the path takes when empty, beyond the fastest's own delay."""
         if len(self.usable) == 1:
             return 0.0
-        own = path.bottleneck.own_delay
-        return own - min(own, self._least_delay())
+        return max(0.0, self._delay(path) - self._least_delay())
 
     def carries_alone(self, path: Path, now: float) -> bool:
         """Only then does a test of the stream's rate say anything about the path."""
@@ -63,8 +63,9 @@ class Scheduler:
         """Packets of this size that leave together, so that they arrive in their order."""
         if len(self.usable) == 1:
             return [Share(self.main, packets)]
+        self._size = size
         each = {path: size / path.bottleneck.capacity for path in self.usable}
-        costs = {path: cost + each[path] for path, cost in self._costs(now).items()}
+        costs = self._costs(now)
         shares: list[Share] = []
         fewest = -(-packets // MOST_SHARES)
         while packets:
@@ -90,6 +91,10 @@ class Scheduler:
                 costs[path] += 2 * self._deadline
         return min(costs, key=costs.__getitem__)
 
+    def _delay(self, path: Path) -> float:
+        """On a very narrow path, most of it is the time that one packet takes to pass."""
+        return path.bottleneck.own_delay + self._size / path.bottleneck.capacity
+
     def _least_delay(self) -> float:
         """A metered path does not set the pace, or it would be the only one fast enough."""
         pacers = (path for path in self.usable if path.state is PathState.UP and not path.metered)
@@ -99,7 +104,7 @@ class Scheduler:
     def _costs(self, now: float) -> dict[Path, float]:
         deadline, least, costs = self._deadline, self._least_delay(), {}
         for path in self.usable:
-            lag = path.bottleneck.own_delay - least
+            lag = self._delay(path) - least
             mendable = max(0.0, lag) + path.answer_time < deadline
             charge = path.losses.share * (CHARGE_FOR_LOSS if mendable else CHARGE_FOR_LASTING_LOSS)
             cost = lag + path.wait(now) + CHARGE_FOR_SURPRISE * path.bottleneck.unsteadiness
