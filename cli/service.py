@@ -16,8 +16,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from .. import UsageError
 from ..channel.net.address import Address, parse_address, show
 from ..channel.net.alarm import run_loop
+from ..channel.net.egress import Egress
 from ..channel.net.machine import Machine
 from ..channel.net.process import READY
+from ..channel.net.resolver import Resolver
 from ..channel.net.runner import Runner, Wiring
 from ..channel.net.sockets import describe_cut_buffers, enlarge_buffers
 from .output import add_json_option
@@ -127,6 +129,13 @@ def _cut_buffers(wiring: Wiring) -> list[str]:
 
 def _ready(wiring: Wiring) -> str:
     listening = ", ".join(show(listener.getsockname()) for listener in wiring.listeners)
-    near = f"a line to {wiring.call.name}" if wiring.call else listening
-    forwards = ", ".join(str(forward.name) for forward in wiring.forwards)
+    near = f"a line to {_paths(wiring.calls, wiring.egresses)}" if wiring.calls else listening
+    if wiring.options.to_application:
+        forwards = ", ".join(str(forward.name) for forward in wiring.forwards)
+    else:
+        forwards = _paths(wiring.forwards, wiring.egresses)
     return f"{READY} {near}, forwarding to {forwards or 'destinations that --call it'}"
+
+
+def _paths(names: Sequence[Resolver], egresses: Sequence[Egress]) -> str:
+    return " and ".join(f"{each.name}{way}" for each, way in zip(names, egresses, strict=False))

@@ -17,6 +17,14 @@ def address_fault(listening: Sequence[SocketAddress], forwards: Sequence[Forward
     return None
 
 
+def common_fault(outlets: Sequence[Forwarding], now: float) -> str | None:
+    """Why none of them gets anything through. One that does is enough."""
+    faults = [outlet.fault(now) for outlet in outlets]
+    if not faults or None in faults:
+        return None
+    return "; ".join(dict.fromkeys(filter(None, faults)))
+
+
 def _leads_to(target: SocketAddress, listening: SocketAddress) -> bool:
     if target[1] != listening[1]:
         return False

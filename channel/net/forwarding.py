@@ -28,15 +28,13 @@ class Forwarding:
         """While this holds, `answered` is to be told where the next node was heard."""
         self._sent = False
         self._announced = show((resolver.name.host, resolver.name.port))
-        self._port_numbers: dict[int, int] = {}  # of sockets that were closed to change family
+        self._port_numbers: dict[int, int] = {}  # of sockets that were retired
 
     def send(self, number: int, packets: list[bytes]) -> None:
         self._sent = True
         if self.target is None:
-            cause, now = f"cannot find {self._resolver.name.host}", monotonic()
-            told = cause if self._resolver.asked else None
-            self._side.drops.count("unresolved", len(packets), told, now)
-            self._side.delivery.unsent(cause, now)
+            cause = f"cannot find {self._resolver.sought}"
+            self._side.fail(len(packets), cause, "unresolved", expected=not self._resolver.asked)
         elif port := self.ports.get(number):
             port.send(packets, self.target)
         else:
@@ -57,7 +55,14 @@ class Forwarding:
         return self._resolver.name
 
     async def keep_resolved(self) -> None:
-        await self._resolver.follow(lambda: self._machine.unanswered(monotonic()), self.follow_name)
+        await self._resolver.follow(self._needs_address, self.follow_name)
+
+    def is_silent(self, now: float) -> bool:
+        return self._machine.unanswered(now)
+
+    def fault(self, now: float) -> str | None:
+        """Why nothing that it sends gets anywhere."""
+        return self._side.delivery.fault(now)
 
     def follow_name(self) -> None:
         addresses = self._resolver.addresses
@@ -81,8 +86,15 @@ class Forwarding:
         for number in list(self.ports):
             self.release(number)
 
+    def _needs_address(self) -> bool:
+        """Whether to look the name up more often."""
+        return self.is_silent(monotonic())
+
+    def _local_address(self, target: SocketAddress) -> SocketAddress:
+        return sockets.facing(target)
+
     def _open(self, number: int, target: SocketAddress) -> Port:
-        host, _, *scope = local = sockets.facing(target)
+        host, _, *scope = local = self._local_address(target)
         try:
             former = (host, self._port_numbers.pop(number, 0), *scope)
             sock = sockets.open_socket(former, options=self._options)
@@ -92,11 +104,15 @@ class Forwarding:
 
     def _move(self, target: SocketAddress) -> None:
         if self.target is not None and sockets.facing(target) != sockets.facing(self.target):
-            while self.ports:
-                number, port = self.ports.popitem()
-                self._port_numbers[number] = port.socket.getsockname()[1]
-                port.close()
+            self._retire_sockets()
         self._aim(target)
+
+    def _retire_sockets(self) -> None:
+        """The next packet opens another, at the same port number if that is free."""
+        while self.ports:
+            number, port = self.ports.popitem()
+            self._port_numbers[number] = port.socket.getsockname()[1]
+            port.close()
 
     def _aim(self, target: SocketAddress) -> None:
         self.target = target

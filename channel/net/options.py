@@ -14,7 +14,7 @@ LINUX = sys.platform == "linux"
 
 # Linux's numbers, which Python's socket module lacks.
 _IP_MTU_DISCOVER, _IPV6_MTU_DISCOVER, _PMTUDISC_PROBE, _IPV6_DONTFRAG = 10, 23, 3, 62
-_SO_MARK = 36
+_SO_BINDTODEVICE, _SO_MARK = 25, 36
 IP_RECVERR, IPV6_RECVERR = 11, 25
 
 _V4, _V6 = socket.IPPROTO_IP, socket.IPPROTO_IPV6
@@ -28,8 +28,12 @@ class SocketOptions(NamedTuple):
     multicast_interface: int = 0
     """An index. With 0, the routing table chooses."""
     multicast_ttl: int = 1
+    interface: str = ""
+    """If given, the only one that it sends and receives on."""
 
     def apply(self, sock: socket.socket) -> None:
+        if self.interface:
+            sock.setsockopt(socket.SOL_SOCKET, _SO_BINDTODEVICE, self.interface.encode())
         if self.dscp:
             _set_for_both(sock, socket.IP_TOS, socket.IPV6_TCLASS, self.dscp << 2)
         if self.fwmark:

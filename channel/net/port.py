@@ -39,17 +39,22 @@ def explain(number: int | None) -> str:
 
 
 class Side(NamedTuple):
-    """What the ports on one side of a node share: that of `--listen`, or that of `--forward`."""
+    """What the ports on one side of a node share: `--listen`, the application's, or a path."""
 
     readable: Callable[["Port"], None]
     longest_hold: Callable[[], float]
     drops: DropLog
     delivery: Delivery
     room: Room
+    bonded: bool = False
+    """It is one path of several, which may be dead for days, and is pinged all the while."""
 
-    def fail(self, packets: int, cause: str) -> None:
+    def fail(
+        self, packets: int, cause: str, reason: str = "send_failed", expected: bool = False
+    ) -> None:
         now = monotonic()
-        self.drops.count("send_failed", packets, cause, now)
+        expected = expected or (self.bonded and self.delivery.fault(now) is not None)
+        self.drops.count(reason, packets, None if expected else cause, now)
         self.delivery.unsent(cause, now)
 
 

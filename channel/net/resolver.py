@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import ipaddress
 import logging
+import socket
 import threading
 import time
 from collections.abc import Callable
@@ -16,11 +17,19 @@ log = logging.getLogger("burstline")
 CHECK_INTERVAL = 0.5
 SETTLED_INTERVAL = 5.0
 
+_IN_FAMILY = {socket.AF_INET: "an IPv4 address for ", socket.AF_INET6: "an IPv6 address for "}
+
 
 class Resolver:
-    def __init__(self, name: Address, loopback_only: bool = False) -> None:
+    def __init__(
+        self,
+        name: Address,
+        loopback_only: bool = False,
+        family: socket.AddressFamily = socket.AF_UNSPEC,
+    ) -> None:
         self.name = name
-        self._loopback_only = loopback_only
+        self._loopback_only, self._family = loopback_only, family
+        self.sought = _IN_FAMILY.get(family, "") + name.host
         self._numeric = _is_numeric(name.host)
         self.addresses = _as_targets(sockets.look_up(name)) if self._numeric else []
         """A look-up that fails leaves the last ones."""
@@ -36,7 +45,7 @@ class Resolver:
                 found = await self._look_up()
                 next_look = time.monotonic() + SETTLED_INTERVAL
                 if not found and not complained:
-                    log.info(f"cannot find {self.name.host}; trying again until it resolves")
+                    log.info(f"cannot find {self.sought}; trying again until it resolves")
                 complained, self.asked = not found, True
                 self.addresses = found or self.addresses
                 on_answer()
@@ -60,8 +69,11 @@ class Resolver:
             threading.Thread(target=ask, daemon=True).start()
         except RuntimeError:  # no thread is to be had just now
             return []
-        found = _as_targets(await answer)
-        return [each for each in found if not self._loopback_only or is_loopback(each[0])]
+        return list(filter(self._is_usable, _as_targets(await answer)))
+
+    def _is_usable(self, target: SocketAddress) -> bool:
+        in_family = self._family in (socket.AF_UNSPEC, sockets.family_of(target))
+        return in_family and (not self._loopback_only or is_loopback(target[0]))
 
 
 def _as_targets(found: list[SocketAddress]) -> list[SocketAddress]:

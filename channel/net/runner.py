@@ -13,9 +13,10 @@ from .address import show
 from .alarm import make_alarm
 from .delivery import ONSET, Delivery
 from .drop_log import DropLog
-from .faults import address_fault
+from .egress import ANY_EGRESS, Egress
+from .faults import address_fault, common_fault
 from .forwarding import Forwarding
-from .machine import FORWARD, LISTEN, Machine, SizeProbes
+from .machine import FORWARD, LISTEN, MAX_PATHS, Machine, SizeProbes
 from .options import PLAIN, SocketOptions
 from .port import Port, Side
 from .receiving import receive, stamp_arrivals
@@ -43,9 +44,11 @@ class Wiring(NamedTuple):
     forwards: Sequence[Resolver]
     options: SocketOptions = PLAIN
     """Of the sockets that send to `forwards`."""
-    call: Resolver | None = None
+    calls: Sequence[Resolver] = ()
     """In place of any listener."""
     call_options: SocketOptions = PLAIN
+    egresses: Sequence[Egress] = (ANY_EGRESS,) * MAX_PATHS
+    """Of each path to another node in turn: of `calls`, or else of `forwards`."""
 
 
 class Runner:
@@ -54,20 +57,23 @@ class Runner:
         self._loop = asyncio.get_running_loop()
         self._drops = DropLog(machine.drops, log.info)
         # Callers come and go, so a fault on their side holds only while it keeps happening.
-        self._back, self._onward = Delivery(lapse=ONSET), Delivery(FORWARD_FAULT_LAPSE)
-        near, far = self._side(self._back), self._side(self._onward)
+        self._back = Delivery(lapse=ONSET)
+        near = self._side(self._back)
         self._listeners = [Port(LISTEN - i, sock, near) for i, sock in enumerate(wiring.listeners)]
-        kind = ToApplication if wiring.options.to_application else ToNode
-        self._forwardings = [kind(machine, name, far, wiring.options) for name in wiring.forwards]
-        self._calls = [
-            ToNode(machine, name, near, wiring.call_options, LISTEN)
-            for name in filter(None, [wiring.call])
-        ]
-        self._outlets: list[Forwarding] = [*self._forwardings, *self._calls]
-        self._first_outlets = [
-            *zip([FORWARD], self._forwardings, strict=False),
-            *zip([LISTEN], self._calls, strict=False),
-        ]
+        calls = self._to_node(wiring.calls, wiring.call_options, wiring.egresses, LISTEN, -1)
+        self._calls = list(calls.values())
+        if wiring.options.to_application:
+            far = self._side(Delivery(FORWARD_FAULT_LAPSE))
+            self._forwardings: list[Forwarding] = [
+                ToApplication(machine, name, far, wiring.options) for name in wiring.forwards
+            ]
+            self._paths = self._calls
+            forwards = {FORWARD: self._forwardings[0]}
+        else:
+            forwards = self._to_node(wiring.forwards, wiring.options, wiring.egresses, FORWARD, 1)
+            self._paths = self._forwardings = list(forwards.values())
+        self._outlets = [*self._forwardings, *self._calls]
+        self._read_before_ticks = forwards | calls
         self._alarm, self._alarm_at = make_alarm(self._ring), math.inf
         self._lateness: deque[float] = deque(maxlen=1024)  # of the latest alarms
         self._now = -math.inf  # the latest time that the machine was given
@@ -80,8 +86,25 @@ class Runner:
         self._closed = False
         self.settle()
 
-    def _side(self, delivery: Delivery) -> Side:
-        return Side(self._readable, self.machine.longest_hold, self._drops, delivery, Room())
+    def _side(self, delivery: Delivery, bonded: bool = False) -> Side:
+        hold = self.machine.longest_hold
+        return Side(self._readable, hold, self._drops, delivery, Room(), bonded)
+
+    def _to_node(
+        self,
+        names: Sequence[Resolver],
+        options: SocketOptions,
+        egresses: Sequence[Egress],
+        first_port: int,
+        step: int,
+    ) -> dict[int, Forwarding]:
+        """By port. Each path is a side of its own, so that a dead one takes no other's room."""
+        paths: dict[int, Forwarding] = {}
+        for index, name in enumerate(names):
+            port = first_port + step * index
+            side = self._side(Delivery(FORWARD_FAULT_LAPSE), bonded=len(names) > 1)
+            paths[port] = ToNode(self.machine, name, side, options, port, egresses[index])
+        return paths
 
     def status(self) -> dict[str, Any]:
         now = monotonic()
@@ -90,7 +113,8 @@ class Runner:
                 listener.review(now)
             self._find_fault(now)
         status = self.machine.status(now)
-        status["resolved"] = all(outlet.target is not None for outlet in self._outlets)
+        unresolved = [outlet for outlet in self._outlets if outlet.target is None]
+        status["resolved"] = not unresolved or set(unresolved) < set(self._paths)
         status["fault"] = self.machine.fault or status.get("fault")
         if lateness := sorted(self._lateness):
             p50, p99 = (round(1000 * lateness[len(lateness) * p // 100], 3) for p in (50, 99))
@@ -149,7 +173,7 @@ class Runner:
         # No packet is called late while it is waiting to be read.
         if not self._waiting:
             self._drain_listeners()
-            for number, outlet in self._first_outlets:
+            for number, outlet in self._read_before_ticks.items():
                 if port := outlet.ports.get(number):
                     self._drain(port)
         self._alarm_at = math.nan
@@ -160,8 +184,8 @@ class Runner:
         self.settle()
 
     def _outlet_of(self, number: int) -> Forwarding:
-        if number == LISTEN:
-            return self._calls[0]
+        if number <= LISTEN:
+            return self._calls[LISTEN - number]
         return self._forwardings[(number - FORWARD) % len(self._forwardings)]
 
     def _drain_listeners(self) -> None:
@@ -180,7 +204,7 @@ class Runner:
             elif not trains:
                 return
             now, wall = monotonic(), time()
-            silent = outlet is not None and outlet.searching and machine.unanswered(now)
+            silent = outlet is not None and outlet.searching and outlet.is_silent(now)
             for sender, packets, came in trains:
                 if hosts is not None and sender[0] not in hosts:
                     cause = f"from {show(sender)}; if that is the application, --forward to it"
@@ -193,7 +217,7 @@ class Runner:
                 if len(machine.drops) != self._drops.known:
                     self._drops.notice_new(sender, now)
             # Only the machine can tell an answer from a forgery.
-            if silent and outlet is not None and not machine.unanswered(now):
+            if silent and outlet is not None and not outlet.is_silent(now):
                 outlet.answered(port, now)
             self._flush()
             if not more:
@@ -238,12 +262,13 @@ class Runner:
 
     def _find_fault(self, now: float) -> None:
         listening = [listener.socket.getsockname() for listener in self._listeners]
-        onward, back = self._onward.fault(now), self._back.fault(now)
-        failing = "nothing gets through to --call" if self._calls else "no reply gets through"
+        onward, calling = common_fault(self._forwardings, now), common_fault(self._calls, now)
+        back = self._back.fault(now)
         fault = (
             address_fault(listening, self._forwardings)
             or (onward and f"nothing gets through to --forward: {onward}")
-            or (back and f"{failing}: {back}")
+            or (calling and f"nothing gets through to --call: {calling}")
+            or (back and f"no reply gets through: {back}")
         )
         if bool(fault) != bool(self.machine.fault):
             topic, text = ("fault", f"not ready: {fault}") if fault else ("mended", "ready again")

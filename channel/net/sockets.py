@@ -25,9 +25,12 @@ def facing(target: SocketAddress) -> SocketAddress:
     return ("127.0.0.1" if private else "0.0.0.0", 0)
 
 
+def family_of(address: SocketAddress) -> socket.AddressFamily:
+    return socket.AF_INET6 if len(address) == 4 else socket.AF_INET
+
+
 def _socket_for(address: SocketAddress) -> socket.socket:
-    family = socket.AF_INET6 if len(address) == 4 else socket.AF_INET
-    return socket.socket(family, socket.SOCK_DGRAM)
+    return socket.socket(family_of(address), socket.SOCK_DGRAM)
 
 
 def open_socket(

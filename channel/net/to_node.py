@@ -2,12 +2,17 @@
 
 The search gives each address a turn, from a fresh port. Sockets stay open after their turn, and
 the one that brings the first answer is kept. So a slow path is found as surely as a quick one, and
-the search ends with the silence.
+the search ends with the silence. It sends nothing of its own: a turn lasts until the machine has
+sent something.
+
+Each of a bonded hop's paths has one of these.
 """
 
+from time import monotonic
 from typing import NamedTuple
 
 from .address import SocketAddress, header_bytes
+from .egress import ANY_EGRESS, Egress, Presence, interface_names
 from .forwarding import Forwarding, after
 from .machine import FORWARD, Machine
 from .options import SocketOptions
@@ -34,16 +39,31 @@ class ToNode(Forwarding):
         side: Side,
         options: SocketOptions,
         number: int = FORWARD,
+        egress: Egress = ANY_EGRESS,
     ) -> None:
-        super().__init__(machine, resolver, side, options)
+        super().__init__(machine, resolver, side, options._replace(interface=egress.interface))
         self._number = number  # the machine's port
+        self._egress, self._presence = egress, Presence()
+        self._label = f"{resolver.name}{egress}"
         self._home: SocketAddress | None = None  # where the search began
         self._resting: dict[Port, Attempt] = {}
         self._fresh_until = 0.0  # of the socket whose turn it is
+        self._follow_egress(monotonic())
+
+    def send(self, number: int, packets: list[bytes]) -> None:
+        if self._egress != ANY_EGRESS and (self._presence.lack or self._side.delivery.in_doubt):
+            self._follow_egress(monotonic())
+        if self._presence.lack:
+            self._side.fail(len(packets), self._presence.lack, expected=True)
+        else:
+            super().send(number, packets)
+
+    def is_silent(self, now: float) -> bool:
+        return self._machine.is_silent(self._number, now)
 
     def follow_name(self) -> None:
         """An address that has answered is left only for another that does."""
-        if not self._machine.ever_answered and not self.searching:
+        if self.target is None or not (self._machine.ever_answered or self.searching):
             super().follow_name()
 
     def answered(self, port: Port, now: float) -> None:
@@ -59,24 +79,52 @@ class ToNode(Forwarding):
             if now >= attempt.closes:
                 del self._resting[port]
                 port.close()
-        if self.target is None:
+        self._follow_egress(now)
+        if self.target is None or self._presence.lack:
             return
-        if not self._machine.unanswered(now):
+        if not self.is_silent(now):
             if self.searching and self._home is not None:  # nobody is asking any more
                 self.searching = False
                 self._try(self._home, now)
         elif not self.searching:
             self.searching, self._home, self._fresh_until = True, self.target, now
-            text = f"{self._resolver.name} is silent; trying new ports, and each of its addresses"
-            self._machine.notice("search", text, now)
+            text = f"{self._label} is silent; trying new ports, and each of its addresses"
+            self._machine.notice(f"search {self._number}", text, now)
             self._try(self.target, now)
         elif self._sent:  # a turn in which nothing was asked would prove nothing
             self._try(after(self.target, self._candidates()), now)
 
     def close(self) -> None:
         super().close()
+        self._close_resting()
+
+    def _close_resting(self) -> None:
         while self._resting:
             self._resting.popitem()[0].close()
+
+    def _follow_egress(self, now: float) -> None:
+        try:
+            presence = self._egress.find()
+        except OSError:  # the last answer stands
+            return
+        if presence == self._presence:
+            return
+        before, self._presence = self._presence, presence
+        if presence.lack and not before.lack:
+            names = ", ".join(interface_names())
+            text = f"{self._label} waits: {presence.lack} (the interfaces are {names})"
+            self._machine.notice(f"egress {self._number}", text, now)
+        self._retire_sockets()
+        self._close_resting()
+
+    def _needs_address(self) -> bool:
+        """No other address helps a path that has no way out, and look-ups may be metered too."""
+        return not (self._presence.lack or self._egress.metered) and super()._needs_address()
+
+    def _local_address(self, target: SocketAddress) -> SocketAddress:
+        if self._egress.source:
+            return self._egress.local_address(self._presence.interface_index)
+        return super()._local_address(target)
 
     def _aim(self, target: SocketAddress) -> None:
         super()._aim(target)

@@ -8,6 +8,7 @@ from ...channel.net.runner import Wiring
 from ...channel.net.sockets import listen_at
 from ...nodes.destination import Destination
 from ..options import node
+from ..options.paths import add_paths_option, check_paths
 from ..options.sockets import node_sockets
 from ..service import Service, address, check_service_options, serve, start_log
 
@@ -15,7 +16,7 @@ from ..service import Service, address, check_service_options, serve, start_log
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--listen", type=address, metavar="A", help="where the source or a relay sends")
-    add("--call", type=address, metavar="A", help="instead, call this relay, as from behind NAT")
+    add_paths_option(parser, "--call", "instead, call this relay, as from behind NAT")
     node.add_name_option(parser, "with --call: the name by which sources ask for it")
     node.add_ports_option(parser, "--forward", "the application")
     node.add_node_options(parser)
@@ -23,23 +24,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if (args.listen is None) == (args.call is None):
+    if bool(args.listen) == bool(args.call):
         raise UsageError(
             "give --listen, or --call RELAY if this machine cannot be reached; not both"
         )
-    if args.name and args.call is None:
+    if args.name and not args.call:
         raise UsageError("--name is for a destination that calls; give --call, or leave it out")
+    check_paths("--call", args.call)
     listens = [args.listen] if args.listen else []
     check_service_options(args, listens, args.forward)
-    settings = node.node_settings(args, [args.listen or args.call])
+    settings = node.node_settings(args, listens, args.call)
     ports = node.count_ports("--forward", args.forward)
     sockets = node_sockets(args, listens, args.forward)
     wiring = Wiring(
         [listen_at(each, options=sockets.tunnel) for each in listens],
         list(map(Resolver, args.forward)),
         sockets.application,
-        args.call and Resolver(args.call, node.must_stay_on_loopback(args)),
+        [path.resolver(node.must_stay_on_loopback(args)) for path in args.call],
         sockets.tunnel,
+        [path.egress for path in args.call],
     )
     service = Service(Destination(settings, ports, args.name if args.call else None), wiring)
     start_log("destination", args)

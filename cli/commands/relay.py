@@ -4,15 +4,18 @@ Without --forward, destinations call it, so that both ends can sit behind NAT.
 """
 
 import argparse
+import socket
 import sys
 from typing import Any
 
 from ... import UsageError
-from ...channel.net.resolver import Resolver
 from ...channel.net.runner import Wiring
+from ...channel.net.shared_port import SteeringRule, steer
 from ...channel.net.sockets import listen_at
+from ...channel.wire.steering import BONDED_MASK, BONDED_OFFSET, WORKER_OFFSET
 from ...nodes.relay import Relay
 from ..options import node
+from ..options.paths import add_paths_option, check_paths
 from ..options.sockets import node_sockets
 from ..output import print_json
 from ..parser import integer
@@ -22,7 +25,7 @@ from ..service import Service, address, check_service_options, serve, start_log
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--listen", type=address, required=True, metavar="A", help="where the other nodes send")
-    add("--forward", type=address, metavar="A", help="the destination, or another relay")
+    add_paths_option(parser, "--forward", "the destination, or another relay")
     node.add_node_options(parser)
     parser.add_argument(
         "--workers",
@@ -34,9 +37,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    forwards = [args.forward] if args.forward else []
+    paths = args.forward
+    check_paths("--forward", paths)
+    forwards = [path.address for path in paths]
     check_service_options(args, [args.listen], forwards)
-    settings = node.node_settings(args, [args.listen, *forwards])
+    settings = node.node_settings(args, [args.listen], paths)
     if args.workers > 1 and not forwards:
         raise UsageError(
             "a source and the destination that it wants could reach different workers; "
@@ -51,15 +56,17 @@ def run(args: argparse.Namespace) -> int:
     )
     if shared:  # else a relay that is there already would be joined
         listen_at(args.listen, options=options).close()
-    if shared and sys.platform != "linux":
-        remarks.append("only Linux spreads sessions over --workers; here one of them gets all")
     listeners = [listen_at(args.listen, shared, options=options) for _ in range(args.workers)]
+    if shared:
+        remarks += _spread_sessions(listeners)
+    egresses = [path.egress for path in paths]
 
     def work(index: int) -> dict[str, Any]:
         start_log("relay" if args.workers == 1 else f"relay {index}", args)
-        names = [Resolver(each, node.must_stay_on_loopback(args)) for each in forwards]
+        names = [path.resolver(node.must_stay_on_loopback(args)) for path in paths]
         metrics = args.metrics and args.metrics._replace(port=args.metrics.port + index)
-        service = Service(Relay(settings, bool(names)), Wiring([listeners[index]], names, options))
+        wiring = Wiring([listeners[index]], names, options, egresses=egresses)
+        service = Service(Relay(settings, bool(names)), wiring)
         return serve([service], metrics, node.node_controls(settings), remarks)
 
     if args.workers == 1:
@@ -74,3 +81,17 @@ def run(args: argparse.Namespace) -> int:
         for index, status in statuses.items():
             node.print_counts({**status, "role": f"relay {index}"}, as_json=False)
     return 0
+
+
+def _spread_sessions(listeners: list[socket.socket]) -> list[str]:
+    """Have all paths of a bonded session reach one worker. Returns what the log should say."""
+    if sys.platform != "linux":
+        return ["only Linux spreads sessions over --workers; here one of them gets all"]
+    try:
+        steer(listeners[0], SteeringRule(BONDED_OFFSET, BONDED_MASK, WORKER_OFFSET), len(listeners))
+    except OSError as error:
+        return [
+            f"the system will not steer packets to workers ({error.strerror}), so a bonded "
+            "caller's paths may reach different ones; for such callers, leave out --workers"
+        ]
+    return []

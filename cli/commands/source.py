@@ -8,23 +8,22 @@ from functools import partial
 from time import monotonic
 from typing import Any
 
-from ...channel.net.resolver import Resolver
+from ... import UsageError
 from ...channel.net.runner import Wiring
 from ...channel.net.sockets import listen_at
 from ...nodes.fixed.planner import Traffic
-from ...nodes.session.terms import describe_budget
+from ...nodes.session.terms import FixedTerms, Terms, describe_budget
 from ...nodes.source import Source
 from ..options import node
+from ..options.paths import add_paths_option, check_paths
 from ..options.sockets import node_sockets
 from ..options.terms import add_terms_options, add_traffic_options, terms_from, terms_from_flags
-from ..service import Service, address, check_service_options, serve, start_log
+from ..service import Service, check_service_options, serve, start_log
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     node.add_ports_option(parser, "--listen", "where applications send")
-    parser.add_argument(
-        "--forward", type=address, required=True, metavar="A", help="a relay, or the destination"
-    )
+    add_paths_option(parser, "--forward", "a relay, or the destination", required=True)
     node.add_name_option(parser, "which destination, if several call the relay")
     node.add_node_options(parser)
     node.add_deliver_option(parser, "replies")
@@ -35,25 +34,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    terms = terms_from(args)
-    check_service_options(args, args.listen, [args.forward])
-    settings = node.node_settings(args, [args.forward])
+    terms, paths = terms_from(args), args.forward
+    check_paths("--forward", paths)
+    _check_mode(terms, len(paths))
+    forwards = [path.address for path in paths]
+    check_service_options(args, args.listen, forwards)
+    settings = node.node_settings(args, [], paths)
     source = Source(settings, terms, node.count_ports("--listen", args.listen), args.name)
     controls = node.node_controls(settings)
     if args.control:
-        controls["terms"] = partial(_change_terms, source)
-    forward = Resolver(args.forward, node.must_stay_on_loopback(args))
-    sockets = node_sockets(args, args.listen, [args.forward])
+        controls["terms"] = partial(_change_terms, source, len(paths))
+    names = [path.resolver(node.must_stay_on_loopback(args)) for path in paths]
+    sockets = node_sockets(args, args.listen, forwards)
     listeners = [listen_at(each, options=sockets.application) for each in args.listen]
-    service = Service(source, Wiring(listeners, [forward], sockets.tunnel))
+    egresses = [path.egress for path in paths]
+    service = Service(source, Wiring(listeners, names, sockets.tunnel, egresses=egresses))
     start_log("source", args)
     remarks = [terms.describe(), describe_budget(terms)]
     node.print_counts(serve([service], args.metrics, controls, remarks), args.json)
     return 0
 
 
-def _change_terms(source: Source, order: dict[str, Any]) -> dict[str, Any]:
+def _check_mode(terms: Terms, paths: int) -> None:
+    if paths > 1 and isinstance(terms, FixedTerms):
+        raise UsageError(
+            "fixed mode takes one path; give one --forward, or --deadline-ms alone for eager mode"
+        )
+
+
+def _change_terms(source: Source, paths: int, order: dict[str, Any]) -> dict[str, Any]:
     terms = terms_from_flags(str(order["flags"]))
+    _check_mode(terms, paths)
     source.change_terms(terms, monotonic())
     source.notices.append(f"changing to {terms.describe()}; {describe_budget(terms)}")
     return {"flags": terms.flags()}

@@ -10,7 +10,7 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from ... import UsageError
-from ...channel.net.address import Address, parse_ports
+from ...channel.net.address import Address, is_loopback, parse_ports
 from ...channel.net.sockets import is_on_loopback
 from ...channel.wire.keys import read_key
 from ...channel.wire.packet import DEFAULT_PACKET, MAX_PACKET, MIN_PACKET
@@ -20,12 +20,21 @@ from ...nodes.session.settings import Settings
 from ..output import print_json
 from ..parser import checked, integer
 from ..service import add_service_options
+from .paths import PathOption
 from .sockets import add_socket_options
 
 if TYPE_CHECKING:
     from ...nodes.monitoring.web import Control
 
 BUDGET_COMES_LATER = "each source's code and delay budget come with its session"
+
+_PATH_FIGURES = (
+    ("round_trip_ms", "round trip {:.1f} ms"),
+    ("queue_ms", "queue {:.1f} ms"),
+    ("loss", "loss {:.1%}"),
+    ("share", "share {:.0%}"),
+    ("wire_bytes", "sent {} bytes"),
+)
 
 
 class EventLog:
@@ -101,21 +110,33 @@ def add_deliver_option(parser: argparse.ArgumentParser, what: str) -> None:
     )
 
 
-def node_settings(args: argparse.Namespace, tunnel_addresses: Sequence[Address]) -> Settings:
+def node_settings(
+    args: argparse.Namespace, listens: Sequence[Address], paths: Sequence[PathOption]
+) -> Settings:
+    """`listens` are the addresses at which other nodes call it."""
     if args.key_file is not None and args.insecure:
         raise UsageError("give --key-file or --insecure, not both")
-    for address in tunnel_addresses if must_stay_on_loopback(args) else ():
-        if not is_on_loopback(address):
-            raise UsageError(
-                f"{address} is not on loopback, and there is no key; give --key-file "
-                "(from burstline keygen), or --insecure to let anyone read and send"
-            )
+    if must_stay_on_loopback(args) and (exposed := _off_loopback(listens, paths)):
+        raise UsageError(
+            f"{exposed[0]} is not on loopback, and there is no key; give --key-file "
+            "(from burstline keygen), or --insecure to let anyone read and send"
+        )
     return Settings(
         key=None if args.key_file is None else read_key(args.key_file),
         max_packet=args.max_packet,
         delivery=getattr(args, "deliver", "early"),
         journal=EventLog() if args.control else None,
+        uplinks=tuple(path.uplink for path in paths),
     )
+
+
+def _off_loopback(listens: Sequence[Address], paths: Sequence[PathOption]) -> list[str]:
+    addresses = [*listens, *(path.address for path in paths)]
+    sources = [path.egress.source for path in paths if path.egress.source]
+    return [
+        *(str(address) for address in addresses if not is_on_loopback(address)),
+        *(f"from={source}" for source in sources if not is_loopback(source)),
+    ]
 
 
 def must_stay_on_loopback(args: argparse.Namespace) -> bool:
@@ -138,5 +159,13 @@ def print_counts(status: Mapping[str, Any], as_json: bool) -> None:
         if counts["overhead"] is not None:
             line += f" at an overhead of {counts['overhead']:.2f}"
         print(f"{status['role']}: hop {hop}: {line}")
+        for path in counts.get("paths", ()):
+            print(f"{status['role']}: hop {hop}: {_describe_path(path)}")
     drops = ", ".join(f"{reason} {count}" for reason, count in sorted(status["drops"].items()))
     print(f"{status['role']}: dropped: {drops or 'nothing'}")
+
+
+def _describe_path(path: Mapping[str, Any]) -> str:
+    figures = [form.format(path[key]) for key, form in _PATH_FIGURES if path[key] is not None]
+    state = [path["state"], *["metered"] * path["metered"]]
+    return f"path {path['number']} ({path['name']}): {', '.join([*state, *figures])}"

@@ -19,7 +19,7 @@ def parser_of(command):
 @pytest.mark.parametrize(
     ("command", "option"),
     [
-        (f"relay {ENDS} --forward 127.0.0.1:8", "--forward"),
+        (f"relay {ENDS} --listen 127.0.0.1:8", "--listen"),
         (f"destination {ENDS} --deliver=early --deliver paced", "--deliver"),
         (f"source {ENDS} --code 3,4,12 --code 1,1,2", "--code"),
         (f"proxy {ENDS} --json --json", "--json"),

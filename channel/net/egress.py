@@ -1,0 +1,90 @@
+"""A path's way out of this machine: an interface, a source address, both, or neither.
+
+Either may be absent, and may come and go. A socket is bound to an interface's index, not to its
+name, so one that is made anew under the same name needs a new socket.
+"""
+
+import contextlib
+import errno
+import fcntl
+import socket
+import struct
+from typing import NamedTuple
+
+from ... import UsageError
+from .address import SocketAddress
+from .options import LINUX, SocketOptions
+
+_SIOCGIFINDEX = 0x8933
+_IFREQ = struct.Struct("16si20x")
+
+
+class Presence(NamedTuple):
+    interface_index: int = 0
+    """0 without an interface."""
+    lack: str = ""
+    """What is missing, if anything is."""
+
+
+class Egress(NamedTuple):
+    interface: str = ""
+    source: str = ""
+    """A numeric address."""
+    metered: bool = False
+
+    def __str__(self) -> str:
+        """As it is written after an address."""
+        words = (("via", self.interface), ("from", self.source))
+        return "".join(f",{word}={value}" for word, value in words if value)
+
+    @property
+    def family(self) -> socket.AddressFamily:
+        if not self.source:
+            return socket.AF_UNSPEC
+        return socket.AF_INET6 if ":" in self.source else socket.AF_INET
+
+    def local_address(self, index: int) -> SocketAddress:
+        """`source`, to bind to. A link-local one needs the interface's `index`."""
+        return (self.source, 0, 0, index) if self.family == socket.AF_INET6 else (self.source, 0)
+
+    def find(self) -> Presence:
+        """Raises OSError if the system cannot be asked, as when no descriptor is free."""
+        if not self.interface and not self.source:
+            return Presence()
+        index = 0
+        with socket.socket(self.family or socket.AF_INET, socket.SOCK_DGRAM) as sock:
+            try:
+                if self.interface:
+                    request = _IFREQ.pack(self.interface.encode(), 0)
+                    _, index = _IFREQ.unpack(fcntl.ioctl(sock, _SIOCGIFINDEX, request))
+                if self.source:
+                    sock.bind(self.local_address(index))
+            except OSError as error:
+                if error.errno == errno.ENODEV:
+                    return Presence(lack=f"there is no interface {self.interface}")
+                if error.errno == errno.EADDRNOTAVAIL:
+                    return Presence(lack=f"{self.source} is not an address of this machine")
+                raise
+        return Presence(index)
+
+
+ANY_EGRESS = Egress()
+
+
+def interface_names() -> list[str]:
+    with contextlib.suppress(OSError):
+        return [name for _, name in socket.if_nameindex()]
+    return []
+
+
+def check_binding_to_interfaces() -> None:
+    """The interface itself may come later, which is too late to tell a person."""
+    if not LINUX:
+        raise UsageError("only Linux has via=; give that interface's address with from=")
+    with socket.socket(type=socket.SOCK_DGRAM) as sock:
+        try:
+            SocketOptions(interface="lo").apply(sock)
+        except PermissionError:
+            raise UsageError(
+                "via= needs CAP_NET_RAW on this system; grant that, run as root, or use from="
+            ) from None
