@@ -27,6 +27,7 @@ class Forwarding:
         self.searching = False
         """While this holds, `answered` is to be told where the next node was heard."""
         self._sent = False
+        self._label = str(resolver.name)
         self._announced = show((resolver.name.host, resolver.name.port))
         self._port_numbers: dict[int, int] = {}  # of sockets that were retired
 
@@ -120,7 +121,7 @@ class Forwarding:
     def _announce(self) -> None:
         if self.target is not None and show(self.target) != self._announced:
             self._announced = show(self.target)
-            log.info(f"{self._resolver.name} is at {self._announced}")
+            log.info(f"{self._label} is at {self._announced}")
 
 
 def after(address: SocketAddress | None, addresses: list[SocketAddress]) -> SocketAddress:

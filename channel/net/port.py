@@ -46,15 +46,16 @@ class Side(NamedTuple):
     drops: DropLog
     delivery: Delivery
     room: Room
-    bonded: bool = False
-    """It is one path of several, which may be dead for days, and is pinged all the while."""
+    path: str = ""
+    """Its name, if it is one path of several. That may be dead for days, and pinged throughout."""
 
     def fail(
         self, packets: int, cause: str, reason: str = "send_failed", expected: bool = False
     ) -> None:
         now = monotonic()
-        expected = expected or (self.bonded and self.delivery.fault(now) is not None)
-        self.drops.count(reason, packets, None if expected else cause, now)
+        told = f"{cause} (on the path {self.path})" if self.path else cause
+        is_old_news = expected or (self.path and self.delivery.fault(now))
+        self.drops.count(reason, packets, None if is_old_news else told, now)
         self.delivery.unsent(cause, now)
 
 

@@ -86,9 +86,9 @@ class Runner:
         self._closed = False
         self.settle()
 
-    def _side(self, delivery: Delivery, bonded: bool = False) -> Side:
+    def _side(self, delivery: Delivery, path: str = "") -> Side:
         hold = self.machine.longest_hold
-        return Side(self._readable, hold, self._drops, delivery, Room(), bonded)
+        return Side(self._readable, hold, self._drops, delivery, Room(), path)
 
     def _to_node(
         self,
@@ -101,9 +101,10 @@ class Runner:
         """By port. Each path is a side of its own, so that a dead one takes no other's room."""
         paths: dict[int, Forwarding] = {}
         for index, name in enumerate(names):
-            port = first_port + step * index
-            side = self._side(Delivery(FORWARD_FAULT_LAPSE), bonded=len(names) > 1)
-            paths[port] = ToNode(self.machine, name, side, options, port, egresses[index])
+            port, egress = first_port + step * index, egresses[index]
+            label = f"{name.name}{egress}" if len(names) > 1 else ""
+            side = self._side(Delivery(FORWARD_FAULT_LAPSE), label)
+            paths[port] = ToNode(self.machine, name, side, options, port, egress)
         return paths
 
     def status(self) -> dict[str, Any]:

@@ -44,7 +44,7 @@ class ToNode(Forwarding):
         super().__init__(machine, resolver, side, options._replace(interface=egress.interface))
         self._number = number  # the machine's port
         self._egress, self._presence = egress, Presence()
-        self._label = f"{resolver.name}{egress}"
+        self._label += str(egress)
         self._home: SocketAddress | None = None  # where the search began
         self._resting: dict[Port, Attempt] = {}
         self._fresh_until = 0.0  # of the socket whose turn it is

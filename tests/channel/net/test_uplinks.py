@@ -167,7 +167,7 @@ def test_dead_paths_are_quiet_and_a_fault_only_if_all_are(paths, host, caplog, c
             host.run("ip", "address", "add", "192.0.2.9/32", "dev", "lo")
             assert not ping_for(90)
             assert caplog.text.count("there is no interface wwan0 (the interfaces are lo") == 1
-            assert "no route" in caplog.text
+            assert "no route to it (on the path 192.0.2.1:7)" in caplog.text
             caplog.clear()
             assert not ping_for(200) and not caplog.text
             host.run("ip", "address", "del", "192.0.2.9/32", "dev", "lo")
