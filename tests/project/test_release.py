@@ -10,6 +10,7 @@ import sys
 import sysconfig
 import venv
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from burstline.lab.testbed import free_addresses
@@ -109,6 +110,21 @@ def test_only_a_deadline_falls_back_beside_an_old_node_and_says_so(processes, re
     hop = 1 if old == "relay" else 2
     tunnel.parts["source"].wait_for(f"warning: hop {hop}: one end runs a release that does not")
     tunnel.parts["source" if old == "relay" else "relay"].wait_for("with no forward secrecy")
+
+
+def test_a_bonded_source_takes_one_path_to_an_old_node_and_says_so(processes, released, key):
+    entry, relay, destination, exit, metrics = free_addresses(5)
+    processes.burstline("destination", "--listen", destination, "--forward", exit, *key)
+    processes.run(*released, "relay", "--listen", relay, "--forward", destination, *key)
+    paths = ["--forward", relay, "--forward", f"{relay},from=127.0.0.2"]
+    options = [*key, "--deadline-ms", 2000, "--metrics", metrics]
+    source = processes.burstline("source", "--listen", entry, *paths, *options)
+    source.wait_for("connected")
+    echo_through(SimpleNamespace(entry=entry, exit=exit), 100)
+    source.wait_for("warning: hop 1: the next node runs a release that cannot bond")
+    status = fetch_status(metrics)
+    assert "one_path" in [warning["cause"] for warning in status["warnings"]]
+    assert status["connected"] and not status["fault"]
 
 
 FLAGS = """

@@ -160,6 +160,53 @@ class Nat:
         self.router.shell("ip link set eth0 down; ip link set eth0 up")
 
 
+class Uplink:
+    """One of a host's several ways to the network, through a masquerading router of its own."""
+
+    def __init__(self, router, inside, interface, subnet):
+        self.router, self._inside, self.interface, self._subnet = router, inside, interface, subnet
+        self._last_byte = 2
+        router.shell("echo 1 > /proc/sys/net/ipv4/ip_forward")
+        router.count("nat", "postrouting", "oifname eth0", "masquerade fully-random", kind="nat")
+
+    def plug(self):
+        """Make the interface, with an address and no route."""
+        self.router.shell(f"""
+            ip link add lan type veth peer name {self.interface} netns {self._inside.pid}
+            ip address add {self._subnet}.1/24 dev lan
+            ip link set lan up
+        """)
+        self.readdress(step=0)
+        self.set("up")
+
+    def unplug(self):
+        self._inside.run("ip", "link", "del", self.interface)
+
+    def set(self, state):
+        self._inside.run("ip", "link", "set", self.interface, state)
+
+    def set_far_end(self, state):
+        """The host keeps its routes, and its sends succeed."""
+        self.router.run("ip", "link", "set", "lan", state)
+
+    def lose_address(self):
+        self._inside.run("ip", "-4", "address", "flush", "dev", self.interface)
+
+    def readdress(self, step=1):
+        self._last_byte += step
+        address = f"{self._subnet}.{self._last_byte}/24"
+        self._inside.run("ip", "address", "add", address, "dev", self.interface)
+
+    def add_route(self, metric):
+        route = f"default via {self._subnet}.1 dev {self.interface} metric {metric}"
+        self._inside.shell(f"ip route replace {route}")
+
+    def wait_until_used(self):
+        """Until some more packets have crossed it, in either direction."""
+        enough = self.router.counters("Ip")["ForwDatagrams"] + 8
+        eventually(lambda: self.router.counters("Ip")["ForwDatagrams"] >= enough, self.interface)
+
+
 class Network:
     def __init__(self, folder, processes):
         self._folder, self._processes, self.hosts = folder, processes, {}
@@ -188,6 +235,13 @@ class Network:
         host = self.hosts[name] = Host(self._folder / name, self._processes)
         host.nat = Nat(router, host)
         return host
+
+    def add_with_uplinks(self, name):
+        """Returns the host, and its eth0 and wwan0, which are not yet plugged in."""
+        routers = [self.add(f"{name}-router{number}") for number in (1, 2)]
+        host = self.hosts[name] = Host(self._folder / name, self._processes)
+        cable = Uplink(routers[0], host, "eth0", "198.51.100")
+        return host, cable, Uplink(routers[1], host, "wwan0", "203.0.113")
 
     def lose(self, hops, burst=2, every=17):
         """Drop UDP packets both ways between each pair of hosts, by count and not by time.
