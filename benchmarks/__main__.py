@@ -16,29 +16,38 @@ from burstline import __version__, _speedups
 from burstline.cli.parser import number
 
 from . import coding, footprint, soak, speed
+from .bonding import BONDED_CONDITIONS
 from .conditions import CONDITIONS
 from .harness import Bench, LeftOut
-from .links import compare
-from .tcp import tcp
+from .links import Condition, compare
+from .tcp import bonded_tcp, tcp
 
 
-def _compare_on(name: str, bench: Bench) -> None:
-    compare(bench, CONDITIONS[name](bench))
+def _compare_on(condition: Callable[[Bench], Condition], bench: Bench) -> None:
+    compare(bench, condition(bench))
 
 
 PARTS: dict[str, Callable[[Bench], None]] = {
-    **{name: partial(_compare_on, name) for name in CONDITIONS},
+    **{name: partial(_compare_on, condition) for name, condition in CONDITIONS.items()},
+    "tcp": tcp,
+    **{name: partial(_compare_on, condition) for name, condition in BONDED_CONDITIONS.items()},
+    "bond-tcp": bonded_tcp,
     **{
         part.__name__: part
         for part in (
-            tcp,
             *(speed.delay, speed.rates, speed.cpu, coding.codec),
             *(footprint.memory, footprint.scaling, footprint.timing),
             soak.soak,
         )
     },
 }
-LINKS = [*CONDITIONS, "tcp"]
+GROUPS = {"links": [*CONDITIONS, "tcp"], "bonding": [*BONDED_CONDITIONS, "bond-tcp"]}
+
+_TWICE = {
+    "--recording": "a hop's loss, a packet every 10 ms",
+    "--path-recording": "the same for a path, for bond-wifi",
+    "--path-capacity": "Mahimahi's recording of a path, for bond-cellular",
+}
 
 
 def _file(text: str) -> Path:
@@ -49,32 +58,30 @@ def _file(text: str) -> Path:
 
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    add, names = parser.add_argument, f"{', '.join(PARTS)}; or links, for all from clean to tcp"
+    groups = (f"{name}, for all from {parts[0]} to {parts[-1]}" for name, parts in GROUPS.items())
+    add, names = parser.add_argument, "; or ".join([", ".join(PARTS), *groups])
     add("parts", nargs="*", metavar="PART", help=f"any of {names} (default: all)")
     add("--udpspeeder", type=_file, metavar="PROGRAM", help="UDPspeeder's binary")
-    add(
-        "--recording",
-        type=_file,
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="a hop's loss, a packet every 10 ms",
-    )
+    pairs = [
+        add(option, type=_file, action="append", default=[], metavar="FILE", help=meaning)
+        for option, meaning in _TWICE.items()
+    ]
     add("--capacity-recording", type=_file, metavar="FILE", help="Mahimahi's, for cellular")
     add("--only-burstline", action="store_true", help="leave out the peers and the bare link")
     add("--brief", action="store_true", help="on the links, only each tunnel's first setting")
     add("--seconds", type=number(1, 600), metavar="N", help="stream this long on each of the links")
     args = parser.parse_args()
-    for name in set(args.parts) - {*PARTS, "links"}:
+    for name in set(args.parts) - {*PARTS, *GROUPS}:
         parser.error(f"there is no part {name!r}; choose from {names}")
-    if len(args.recording) not in (0, 2):
-        parser.error("give --recording twice, once for each hop")
+    for pair in pairs:
+        if len(getattr(args, pair.dest)) not in (0, 2):
+            parser.error(f"give {pair.option_strings[0]} twice, once for each hop or path")
     return args
 
 
 def main() -> None:
     args = _arguments()
-    parts = [part for name in args.parts for part in (LINKS if name == "links" else [name])]
+    parts = [part for name in args.parts for part in GROUPS.get(name, [name])]
     processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     print(f"Burstline {__version__} ({_speedups.describe()}), Python {platform.python_version()}")
     model = processor[1] if processor else platform.machine()
@@ -85,6 +92,8 @@ def main() -> None:
             udpspeeder=args.udpspeeder,
             recordings=args.recording,
             capacity_recording=args.capacity_recording,
+            path_recordings=args.path_recording,
+            path_capacities=args.path_capacity,
             only_burstline=args.only_burstline,
             seconds=args.seconds,
             brief=args.brief,

@@ -3,7 +3,7 @@
 A peer's setting is left out where another misses fewer datagrams for no more overhead.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -38,10 +38,6 @@ def clean(bench: Bench) -> Condition:
 def wifi(bench: Bench, delay_ms: int) -> Condition:
     if not bench.recordings:
         raise LeftOut("give --recording twice, once for each hop")
-    first, second = (
-        Hop(delay_ms, f"trace:{_shorten(path, bench.folder / f'hop{hop}.txt')}")
-        for hop, path in enumerate(bench.recordings)
-    )
     time_to_ask = 2 * delay_ms < 40
     field = [
         *_reference(bench),
@@ -58,7 +54,7 @@ def wifi(bench: Bench, delay_ms: int) -> Condition:
         ]
     names = " and ".join(path.name for path in bench.recordings)
     title = f"{names}, clean stretches cut to 1 s, {delay_ms} ms a hop"
-    return Condition(title, (first, second), field)
+    return Condition(title, recorded_loss(bench, bench.recordings, delay_ms), field)
 
 
 def outages(bench: Bench) -> Condition:
@@ -88,8 +84,6 @@ def scatter(bench: Bench, delay_ms: int) -> Condition:
 
 def narrow(bench: Bench) -> Condition:
     rate = 200
-    kbit = 1.2 * rate * (SIZE + 28) * 8 / 1000
-    hop = Hop(20, bottleneck=["--capacity", f"{kbit:g}kbit", "--queue-kb", "50"])
     field = [
         *_reference(bench),
         _promising(bench, "eager", "29,19"),
@@ -98,13 +92,12 @@ def narrow(bench: Bench) -> Condition:
         *srt("latency=100", relayed=False),
     ]
     title = "A hop 1.2 times as wide as the stream, 50 kB of queue, 20 ms"
-    return Condition(title, (hop, Hop()), field, seconds=20, rate=rate)
+    return Condition(title, (narrowed(1.2, rate), Hop()), field, seconds=20, rate=rate)
 
 
 def cellular(bench: Bench) -> Condition:
     if (path := bench.capacity_recording) is None:
         raise LeftOut("give --capacity-recording")
-    hop = Hop(20, bottleneck=["--capacity", f"trace:{path}", "--queue-kb", "100"])
     field = [
         BARE,
         BARE._replace(padding=BURSTLINE_HEADERS),
@@ -114,7 +107,7 @@ def cellular(bench: Bench) -> Condition:
         *srt("latency=180", relayed=False),
     ]
     title = f"{path.name}, 100 kB of queue, 20 ms"
-    return Condition(title, (hop, Hop()), field, rate=300, deadline_ms=200)
+    return Condition(title, (recorded_capacity(path), Hop()), field, rate=300, deadline_ms=200)
 
 
 CONDITIONS: dict[str, Callable[[Bench], Condition]] = {
@@ -125,6 +118,23 @@ CONDITIONS: dict[str, Callable[[Bench], Condition]] = {
     "narrow": narrow,
     "cellular": cellular,
 }
+
+
+def recorded_loss(bench: Bench, recordings: Sequence[Path], delay_ms: int) -> tuple[Hop, Hop]:
+    first, second = (
+        Hop(delay_ms, f"trace:{_shorten(path, bench.folder / f'hop{hop}.txt')}")
+        for hop, path in enumerate(recordings)
+    )
+    return first, second
+
+
+def recorded_capacity(recording: Path) -> Hop:
+    return Hop(20, bottleneck=["--capacity", f"trace:{recording}", "--queue-kb", "100"])
+
+
+def narrowed(times_the_stream: float, rate: int) -> Hop:
+    kbit = times_the_stream * rate * (SIZE + 28) * 8 / 1000
+    return Hop(20, bottleneck=["--capacity", f"{kbit:g}kbit", "--queue-kb", "50"])
 
 
 def _reference(bench: Bench) -> list[Contender]:

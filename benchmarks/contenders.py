@@ -1,4 +1,5 @@
-"""The tunnels that are compared, each as the commands that carry one stream over two hops."""
+"""The tunnels that are compared, each as the commands that carry one stream over two hops,
+or over the two paths of one."""
 
 import shutil
 import sys
@@ -11,6 +12,10 @@ from burstline.channel.net.address import Address
 BURSTLINE = [sys.executable, "-P", "-m", "burstline"]
 
 Command = list[str]
+
+BOTH_PATHS = (0, 1)
+
+_QUIET_RIST = ["-v", "-1", "-S", "0"]
 
 
 class Route(NamedTuple):
@@ -34,9 +39,13 @@ class Contender(NamedTuple):
     """If not, it has nothing between the hops. Where hop 2 is clean, that suits a peer better."""
     padding: int = 0
     """Bytes that are added to each datagram."""
+    paths: tuple[int, ...] = ()
+    """If any, `hop1` and `hop2` lie side by side and lead to the destination. It takes these."""
 
     def __str__(self) -> str:
         name = f"{self.family} `{self.setting}`" if self.setting else self.family
+        if len(self.paths) == 1:
+            return f"{name}, path {self.paths[0] + 1} alone"
         if self.padding:
             return f"{name}, {self.padding} bytes more"
         return name if self.relayed or self.family == BARE.family else f"{name}, end to end"
@@ -45,19 +54,44 @@ class Contender(NamedTuple):
 BARE = Contender("no tunnel", "", lambda route: [], relayed=False)
 
 
+def alone(path: int) -> Contender:
+    return BARE._replace(paths=(path,))
+
+
+def _copiers(route: Route) -> list[Command]:
+    stages = [(route.entry, route.hop1, route.hop2), (route.destination, route.exit)]
+    return [[sys.executable, "-m", "benchmarks.copier", *map(str, stage)] for stage in stages]
+
+
+COPIES = Contender("a copy on both", "", _copiers, paths=BOTH_PATHS)
+
+
+def _node(role: str, key_file: Path, listen: Address, *forwards: Address) -> Command:
+    ends = [f"--listen={listen}", *(f"--forward={forward}" for forward in forwards)]
+    return [*BURSTLINE, role, *ends, "--key-file", str(key_file), "--json"]
+
+
 def burstline(flags: str, key_file: Path) -> Contender:
     def commands(route: Route) -> list[Command]:
-        def node(role: str, listen: Address, forward: Address) -> Command:
-            ends = ["--listen", str(listen), "--forward", str(forward)]
-            return [*BURSTLINE, role, *ends, "--key-file", str(key_file), "--json"]
-
         return [
-            [*node("source", route.entry, route.hop1), *flags.split()],
-            node("relay", route.relay, route.hop2),
-            node("destination", route.destination, route.exit),
+            [*_node("source", key_file, route.entry, route.hop1), *flags.split()],
+            _node("relay", key_file, route.relay, route.hop2),
+            _node("destination", key_file, route.destination, route.exit),
         ]
 
     return Contender("Burstline", flags, commands)
+
+
+def bonded_burstline(deadline_ms: int, key_file: Path, at_both_ends: str = "") -> Contender:
+    flags = f"--deadline-ms {deadline_ms} {at_both_ends}".strip()
+
+    def commands(route: Route) -> list[Command]:
+        return [
+            [*_node("source", key_file, route.entry, route.hop1, route.hop2), *flags.split()],
+            [*_node("destination", key_file, route.destination, route.exit), *at_both_ends.split()],
+        ]
+
+    return Contender("Burstline", flags, commands, paths=BOTH_PATHS)
 
 
 def self_tuning(deadline_ms: int, key_file: Path) -> Contender:
@@ -88,13 +122,31 @@ def srt(options: str, tuned: bool = False, relayed: bool = True) -> list[Contend
 
 def rist(options: str) -> list[Contender]:
     def connection(entry: Address, call: Address, answer: Address, exit: Address) -> list[Command]:
-        quiet = ["-v", "-1", "-S", "0"]
-        return [
-            ["ristsender", *quiet, "-i", f"udp://@{entry}", "-o", f"rist://{call}?{options}"],
-            ["ristreceiver", *quiet, "-i", f"rist://@{answer}?{options}", "-o", f"udp://{exit}"],
-        ]
+        return _rist_pair(options, entry, [call], answer, exit)
 
     return [Contender("RIST", options, _twice(connection))] if shutil.which("ristsender") else []
+
+
+def bonded_rist(deadline_ms: int) -> list[Contender]:
+    """It holds every datagram for its buffer, which is as long as the deadline safely allows."""
+    options = f"weight=0&buffer={deadline_ms - 10}&reorder-buffer=1&rtt-min=5&rtt-max=100"
+
+    def commands(route: Route) -> list[Command]:
+        paths = [route.hop1, route.hop2]
+        return _rist_pair(options, route.entry, paths, route.destination, route.exit)
+
+    installed = shutil.which("ristsender")
+    return [Contender("RIST", options, commands, paths=BOTH_PATHS)] if installed else []
+
+
+def _rist_pair(
+    options: str, entry: Address, calls: list[Address], answer: Address, exit: Address
+) -> list[Command]:
+    peers = ",".join(f"rist://{call}?{options}" for call in calls)
+    return [
+        ["ristsender", *_QUIET_RIST, "-i", f"udp://@{entry}", "-o", peers],
+        ["ristreceiver", *_QUIET_RIST, "-i", f"rist://@{answer}?{options}", "-o", f"udp://{exit}"],
+    ]
 
 
 def udpspeeder(flags: str, program: Path | None, relayed: bool = True) -> list[Contender]:

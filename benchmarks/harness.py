@@ -32,6 +32,8 @@ class Bench:
     udpspeeder: Path | None
     recordings: Sequence[Path]
     capacity_recording: Path | None
+    path_recordings: Sequence[Path]
+    path_capacities: Sequence[Path]
     only_burstline: bool
     seconds: float | None
     """In place of each link's own."""
@@ -85,9 +87,9 @@ class Running:
         with socket.socket(type=socket.SOCK_DGRAM) as sock:
             sock.bind(self.exit)
             sock.settimeout(0.1)
-            for _ in range(300):
+            for attempt in range(300):
                 with socket.socket(type=socket.SOCK_DGRAM) as sender:
-                    sender.sendto(bytes(200), self.entries[-1])
+                    sender.sendto(attempt.to_bytes(200), self.entries[-1])
                 with contextlib.suppress(TimeoutError):
                     sock.recv(2000)
                     break
@@ -146,22 +148,17 @@ def started(
     inside: Sequence[str] = (),
     exit: Address | None = None,
 ) -> Iterator[Running]:
-    """`hops` holds the options of a proxy for each hop, or is empty for none. `inside` goes
-    before every command."""
+    """`hops` holds the options of a proxy for each hop or path, or is empty for none. `inside`
+    goes before every command."""
     *addresses, control1, control2 = free_addresses(len(Route._fields) + 2)
     route = Route(*addresses)
-    route = route._replace(exit=exit or route.exit)
-    if contender.family == BARE.family:
-        route = route._replace(entry=route.hop1 if hops else route.exit, destination=route.exit)
-    if not contender.relayed:
-        route = route._replace(relay=route.hop2 if hops else route.destination)
-    if not hops:
-        route = route._replace(hop1=route.relay, hop2=route.destination)
+    route = _lay_out(route._replace(exit=exit or route.exit), contender, proxied=bool(hops))
     tunnel = Running(bench, route)
     with tunnel.cleanup as stack:
         links = ((route.hop1, route.relay, control1), (route.hop2, route.destination, control2))
         proxies = []
-        for options, (listen, forward, control) in zip(hops, links, strict=False):
+        for index in contender.paths or range(len(hops)):
+            options, (listen, forward, control) = hops[index], links[index]
             ends = ["--listen", str(listen), "--forward", str(forward), "--metrics", str(control)]
             command = [*inside, *BURSTLINE, "proxy", *ends, "--control", *options]
             proxies.append(stack.enter_context(spawned(command, read=True)))
@@ -173,6 +170,18 @@ def started(
         tunnel.commands = [[*inside, *command] for command in contender.commands(route)]
         tunnel.nodes = [stack.enter_context(spawned(command)) for command in tunnel.commands]
         yield tunnel
+
+
+def _lay_out(route: Route, contender: Contender, proxied: bool) -> Route:
+    """Where a stage is absent, its address is that of the one after it."""
+    if contender.family == BARE.family:
+        first_proxy = (route.hop1, route.hop2)[min(contender.paths, default=0)]
+        route = route._replace(entry=first_proxy if proxied else route.exit, destination=route.exit)
+    if contender.paths:
+        return route._replace(relay=route.destination)
+    if not contender.relayed:
+        route = route._replace(relay=route.hop2 if proxied else route.destination)
+    return route if proxied else route._replace(hop1=route.relay, hop2=route.destination)
 
 
 def print_markdown(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

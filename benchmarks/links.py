@@ -5,6 +5,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import ClassVar
 
 from burstline.nodes.monitoring.client import fetch
 
@@ -19,12 +20,15 @@ _NOTICE = 0.5
 
 @dataclass(frozen=True)
 class Hop:
+    RECORDED_A_SECOND: ClassVar[int] = 100
+
     delay_ms: int = 0
     loss: str = "none"
     bottleneck: Sequence[str] = ()
 
     def options(self, seed: int) -> Command:
-        loss = ["--loss", self.loss, "--both-ways", "--interval-ms", "10", "--seed", str(seed)]
+        interval = f"--interval-ms={1000 / self.RECORDED_A_SECOND:g}"
+        loss = ["--loss", self.loss, "--both-ways", interval, "--seed", str(seed)]
         return [*loss, "--delay-ms", str(self.delay_ms), *self.bottleneck]
 
 
@@ -36,6 +40,8 @@ class Condition:
     seconds: float = 40
     rate: int = 100
     deadline_ms: int = 120
+    side_by_side: bool = False
+    """The two `hops` are then the paths of one."""
 
 
 def compare(bench: Bench, condition: Condition) -> None:
@@ -62,15 +68,23 @@ def _measure(
     bench: Bench, condition: Condition, group: Sequence[Contender], seconds: float
 ) -> list[tuple[object, ...]]:
     first, second = condition.hops
-    limit_ms = condition.deadline_ms + first.delay_ms + second.delay_ms
+    if condition.side_by_side:
+        hop_count, own_delay_ms, second_ahead_ms = 1, min(first.delay_ms, second.delay_ms), 0
+    else:
+        hop_count, own_delay_ms, second_ahead_ms = (
+            2,
+            first.delay_ms + second.delay_ms,
+            first.delay_ms,
+        )
+    limit_ms = condition.deadline_ms + own_delay_ms
 
     def row(contender: Contender, tunnel: Running, start: float) -> tuple[object, ...]:
         # Each hop begins its recording as the first datagram would reach it without a tunnel.
-        for control, ahead_ms in zip(tunnel.proxy_controls, (0, first.delay_ms), strict=True):
+        for control, ahead_ms in zip(tunnel.proxy_controls, (0, second_ahead_ms), strict=False):
             fetch(control, "/control/loss", {"at": start + ahead_ms / 1000})
         before = tunnel.wire_bytes()
         load = tunnel.load(condition.rate, SIZE + contender.padding, seconds, limit_ms, start)
-        overhead = (tunnel.wire_bytes() - before) / (2 * load.sent * SIZE) - 1
+        overhead = (tunnel.wire_bytes() - before) / (hop_count * load.sent * SIZE) - 1
         wrong = f", and {load.corrupt} wrong or repeated" if load.corrupt else ""
         return contender, f"{load.lost + load.late}{wrong}", f"{overhead:.3f}"
 

@@ -1,4 +1,4 @@
-"""TCP's goodput inside WireGuard, across a narrow hop.
+"""TCP's goodput inside WireGuard, across a narrow hop, and across two narrow paths.
 
 The tunnel and its proxies run on the loopback of the sender's network namespace. Their exit is
 across a veth, in the receiver's. Neither namespace leads anywhere else.
@@ -11,12 +11,12 @@ import os
 import shutil
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from burstline.channel.net.address import Address
 
-from .contenders import BARE, Command, Contender, self_tuning, udpspeeder
+from .contenders import BARE, Command, Contender, alone, bonded_burstline, self_tuning, udpspeeder
 from .harness import Bench, LeftOut, print_markdown, spawned, started
 from .links import Hop
 
@@ -67,13 +67,21 @@ class Namespace:
         return self.run("wg show wg0 public-key")
 
 
-def tcp(bench: Bench) -> None:
+def _check_machine() -> None:
     if lacking := [program for program in _PROGRAMS if not shutil.which(program)]:
         raise LeftOut(f"install {', '.join(lacking)}")
     if os.geteuid():
         raise LeftOut("run it as root, which network namespaces need")
     if "cubic" not in Path("/proc/sys/net/ipv4/tcp_available_congestion_control").read_text():
         raise LeftOut("this kernel offers no cubic; load tcp_cubic")
+
+
+def _narrow(delay_ms: int, loss: str = "none") -> Hop:
+    return Hop(delay_ms, loss, [*_BOTTLENECK, *_QUEUES])
+
+
+def tcp(bench: Bench) -> None:
+    _check_machine()
     field = [
         BARE,
         self_tuning(DEADLINE_MS, bench.key_file),
@@ -83,15 +91,29 @@ def tcp(bench: Bench) -> None:
 
     def rows() -> Iterator[tuple[object, ...]]:
         for contender in bench.chosen(field):
-            yield contender, *(f"{_goodput(bench, contender, s):.2f}" for s in LOSSES.values())
+            links = [(_narrow(40, loss), Hop()) for loss in LOSSES.values()]
+            yield contender, *(f"{_goodput(bench, contender, hops):.2f}" for hops in links)
 
     title = "TCP (cubic) in WireGuard over a hop of 10 Mbit/s, 100 kB of queue, 40 ms; Mbit/s"
     print_markdown(title, ("tunnel", *LOSSES), rows())
 
 
-def _goodput(bench: Bench, contender: Contender, loss: str) -> float:
+def bonded_tcp(bench: Bench) -> None:
+    _check_machine()
+    field = [
+        alone(0),
+        bonded_burstline(DEADLINE_MS, bench.key_file),
+        bonded_burstline(DEADLINE_MS, bench.key_file, "--deliver ordered"),
+    ]
+    paths = _narrow(15), _narrow(30)
+    rows = ((each, f"{_goodput(bench, each, paths):.2f}") for each in bench.chosen(field))
+    title = "Two paths: TCP (cubic) in WireGuard, each 10 Mbit/s, 100 kB of queue, 15 and 30 ms"
+    print_markdown(title, ("tunnel", "Mbit/s"), rows)
+
+
+def _goodput(bench: Bench, contender: Contender, links: Sequence[Hop]) -> float:
     """In Mbit/s, as the receiver counts it after the warm-up."""
-    hops = [Hop(40, loss, [*_BOTTLENECK, *_QUEUES]).options(seed=1), Hop().options(seed=2)]
+    hops = [link.options(seed) for seed, link in enumerate(links, 1)]
     seconds = math.ceil(bench.seconds or SECONDS)
     with contextlib.ExitStack() as stack:
         sender, receiver = Namespace(stack), Namespace(stack)
