@@ -22,6 +22,13 @@ def whole_number_in(order: Order, name: str, low: int, high: int) -> int:
     return value
 
 
+def truth_in(order: Order, name: str) -> bool:
+    value = order.get(name)
+    if not isinstance(value, bool):
+        raise UsageError(f"give {name} as true or false")
+    return value
+
+
 def text_in(order: Order, name: str, longest: int) -> str:
     value = order.get(name)
     if not isinstance(value, str) or not 0 < len(value) <= longest:

@@ -36,6 +36,7 @@ class SteppedRate:
         self._rates = rates
         self._starts = [0.0, *accumulate(lengths)]
         self._totals = [0.0, *accumulate(r * n for r, n in zip(rates, lengths, strict=True))]
+        self.seconds = self._starts[-1]
 
     def bytes_by(self, time: float) -> float:
         rounds, time = divmod(time, self._starts[-1])
@@ -67,6 +68,20 @@ class Opportunities:
     def time_for(self, total: float) -> float:
         rounds, total = _last_byte(total, self.BYTES * len(self._times))
         return rounds * self.seconds + self._times[int((total - 1) // self.BYTES)] / 1000
+
+
+class ShiftedCapacity:
+    """One that repeats, begun at this share of its cycle."""
+
+    def __init__(self, capacity: SteppedRate | Opportunities, phase: float) -> None:
+        self._capacity, self._lead = capacity, phase * capacity.seconds
+        self.seconds = capacity.seconds
+
+    def bytes_by(self, time: float) -> float:
+        return self._capacity.bytes_by(time + self._lead)
+
+    def time_for(self, total: float) -> float:
+        return self._capacity.time_for(total) - self._lead
 
 
 def _last_byte(total: float, each_round: float) -> tuple[float, float]:

@@ -8,6 +8,8 @@ from typing import Protocol
 
 class VaryingDelay(Protocol):
     least: float
+    seconds: float
+    """After which it repeats."""
 
     def at(self, time: float) -> float: ...
 
@@ -17,7 +19,7 @@ class SteppedDelay:
 
     def __init__(self, delays: Sequence[float], lengths: Sequence[float]) -> None:
         self._delays, self._ends = delays, list(accumulate(lengths))
-        self.least = min(delays)
+        self.least, self.seconds = min(delays), self._ends[-1]
 
     def at(self, time: float) -> float:
         return self._delays[bisect_right(self._ends, time % self._ends[-1]) % len(self._delays)]
@@ -32,3 +34,14 @@ class RecordedDelay:
 
     def at(self, time: float) -> float:
         return self._delays[round(time / self._interval) % len(self._delays)]
+
+
+class ShiftedDelay:
+    """Another, begun at this share of its cycle."""
+
+    def __init__(self, delay: VaryingDelay, phase: float) -> None:
+        self._delay, self._lead = delay, phase * delay.seconds
+        self.least, self.seconds = delay.least, delay.seconds
+
+    def at(self, time: float) -> float:
+        return self._delay.at(time + self._lead)

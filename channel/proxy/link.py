@@ -160,6 +160,12 @@ class Link:
             lost = judge.drops(packet, now)
         return lost or now < self._cut_until
 
+    def _loses_by_own_draw(self, packet: bytes, now: float, like: "Link") -> bool:
+        """By a copy of that link's loss model, which follows its changes."""
+        if self._make_loss is not like._make_loss:
+            self.set_loss(like._make_loss)
+        return Link._loses(self, packet, now)
+
     def _cross(self, queue: Queue, size: int, now: float) -> float | None:
         """When a packet is past the queue and the delay. None if the queue is full."""
         leaves = queue.admit(size, now, self._bottleneck) if self._bottleneck else now
@@ -194,9 +200,7 @@ class _SharedWayBack(Link):
     def _loses(self, packet: bytes, now: float) -> bool:
         if self._goes_by_time(now):
             return self._there.is_down(now) or now < self._cut_until
-        if self._make_loss is not self._there._make_loss:
-            self.set_loss(self._there._make_loss)
-        return super()._loses(packet, now)
+        return self._loses_by_own_draw(packet, now, self._there)
 
     def _goes_by_time(self, now: float) -> bool:
         there = self._there
@@ -209,12 +213,17 @@ class Shadow(Link):
 
     _judges_trains = False
 
-    def __init__(self, link: Link) -> None:
-        super().__init__(Impairments(), "shadow")
-        self._link = link
+    def __init__(self, link: Link, draws: bool = False) -> None:
+        """With `draws`, it does not share the fate of the link's last packet, but draws its own.
+        One of several paths may carry so few that each would decide for many."""
+        super().__init__(Impairments(), f"{link._seed} shadow")
+        self._link, self._draws = link, draws
 
     def _loses(self, packet: bytes, now: float) -> bool:
-        return self._link.is_down(now)
+        link = self._link
+        if self._draws and now >= link._cut_until and isinstance(link._judge(now), PerPacket):
+            return self._loses_by_own_draw(packet, now, link)
+        return link.is_down(now)
 
     def _cross(self, queue: Queue, size: int, now: float) -> float | None:
         return self._link._cross(queue, size, now)

@@ -58,11 +58,17 @@ class GilbertElliott(PerPacket):
 
 
 class Bursts:
-    """Gaps and bursts in turn, along any rising scale. The first gap is cut to a random phase."""
+    """Gaps and bursts in turn, along any rising scale. It begins at a random place in a gap, or
+    else at this `phase` of the mean cycle."""
 
-    def __init__(self, burst: Span, gap: Span, dice: Random, whole_numbers: bool) -> None:
+    def __init__(
+        self, burst: Span, gap: Span, dice: Random, whole_numbers: bool, phase: float | None = None
+    ) -> None:
         self._burst, self._gap, self._dice, self._whole = burst, gap, dice, whole_numbers
-        self._start = self._draw((min(1, gap[1]) if whole_numbers else gap[1] / 10, gap[1]))
+        if phase is None:
+            self._start = self._draw((min(1, gap[1]) if whole_numbers else gap[1] / 10, gap[1]))
+        else:
+            self._start = (sum(gap) - phase * (sum(gap) + sum(burst))) / 2
         self._end = self._start + self._draw(burst)
 
     def covers(self, place: float) -> bool:
@@ -104,11 +110,21 @@ class Timed:
 
 
 class Outages(Timed):
-    def __init__(self, burst_ms: Span, gap_ms: Span, dice: Random) -> None:
-        self._bursts = Bursts(burst_ms, gap_ms, dice, whole_numbers=False)
+    def __init__(
+        self, burst_ms: Span, gap_ms: Span, dice: Random, phase: float | None = None
+    ) -> None:
+        self._bursts = Bursts(burst_ms, gap_ms, dice, whole_numbers=False, phase=phase)
 
     def _covers(self, milliseconds: float) -> bool:
         return self._bursts.covers(milliseconds)
+
+
+class OneOutage(Timed):
+    def __init__(self, length_ms: float, after_ms: float) -> None:
+        self._start, self._end = after_ms, after_ms + length_ms
+
+    def _covers(self, milliseconds: float) -> bool:
+        return self._start <= milliseconds < self._end
 
 
 class TimedReplay(Timed):
@@ -158,11 +174,12 @@ class SlotBursts:
     """Erases whole slots of fixed mode, for each session separately, and passes all else."""
 
     _MAX_LINKS = 4096
+    _LONGEST_SLOT = 1.0
 
     def __init__(self, burst: Span, gap: Span, dice: Random) -> None:
         self._burst, self._gap, self._dice = burst, gap, dice
         self._links: dict[bytes, tuple[SlotCounter, Bursts]] = {}
-        self._down = False
+        self._down_until = -math.inf
 
     def drops(self, packet: bytes, now: float) -> bool:
         link = slot_link(packet)
@@ -174,8 +191,10 @@ class SlotBursts:
             bursts = Bursts(self._burst, self._gap, self._dice, whole_numbers=True)
             self._links[link] = (SlotCounter(packet[3]), bursts)
         counter, bursts = self._links[link]
-        self._down = bursts.covers(counter.place(packet[3]))
-        return self._down
+        down = bursts.covers(counter.place(packet[3]))
+        # The stream may move to another path in mid-burst, and then no slot comes to end it.
+        self._down_until = now + self._LONGEST_SLOT if down else -math.inf
+        return down
 
     def is_down(self, now: float) -> bool:
-        return self._down
+        return now <= self._down_until

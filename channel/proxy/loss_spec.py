@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from ... import UsageError
 from . import loss
+from .phase import split_phase
 
 if TYPE_CHECKING:
     from ..recordings import Trace
@@ -21,6 +22,7 @@ FORMS = """\
   ms:BURST,GAP             outages of BURST ms, GAP ms apart; either may be a range, as 130-230
   packets:BURST,GAP        the same, counted in packets
   slots:BURST,GAP          the same, counted in fixed mode's slots
+  once:BURST,AFTER         one outage of BURST ms, AFTER ms from the start
   worst1:B1,B2,T           the worst that this code promises to survive on hop 1 (or worst2)
   random:P                 each packet is lost with a chance of P percent
   gemodel:P[,R[,1-H[,1-K]]]  Gilbert-Elliott, in percent, as netem has it
@@ -30,6 +32,7 @@ _EXAMPLES = {
     "ms": "ms:30,130-230",
     "packets": "packets:3,20",
     "slots": "slots:3,12",
+    "once": "once:3000,5000",
     "worst1": "worst1:3,4,12",
     "worst2": "worst2:3,4,12",
     "random": "random:3",
@@ -42,7 +45,8 @@ _LONGEST = 1e9
 
 def parse_loss(spec: str, load_trace: TraceLoader | None = None) -> LossMaker:
     """Without `load_trace`, a spec may name no file."""
-    name, _, rest = spec.strip().partition(":")
+    phase, model = split_phase(spec)
+    name, _, rest = model.partition(":")
     if name == "none" and not rest:
         return lambda dice: loss.PerPacket()
     if name not in _EXAMPLES:
@@ -51,16 +55,16 @@ def parse_loss(spec: str, load_trace: TraceLoader | None = None) -> LossMaker:
     if name.startswith("trace") and rest:
         if load_trace is None:
             raise UsageError("a recording cannot be used here; give a model such as ms:30,200")
-        return _replay(load_trace(Path(rest)), by_time=name == "trace")
+        return _replay(load_trace(Path(rest)), phase or 0.0, by_time=name == "trace")
     try:
-        return _model(name, rest.split(","))
+        return _model(name, rest.split(","), phase)
     except ValueError:
         raise UsageError(
             f"{spec!r} lacks a number, or has one out of range; write it like {_EXAMPLES[name]}"
         ) from None
 
 
-def _model(name: str, fields: list[str]) -> LossMaker:
+def _model(name: str, fields: list[str], phase: float | None) -> LossMaker:
     if name == "random":
         (chance,) = map(_percent, fields)
         return partial(loss.Independent, chance)
@@ -74,18 +78,25 @@ def _model(name: str, fields: list[str]) -> LossMaker:
             raise ValueError
         length = b1 if name == "worst1" else b2
         return partial(loss.SlotBursts, (length, length), (T, T))
+    if name == "once":
+        outage, after = map(float, fields)
+        if not (0 < outage <= _LONGEST and 0 <= after <= _LONGEST):
+            raise ValueError
+        return lambda dice: loss.OneOutage(outage, after)
     burst, gap = (_span(field, float if name == "ms" else int) for field in fields)
     if burst[1] + gap[1] < 0.1:
         raise ValueError
     if name == "ms":
-        return partial(loss.Outages, burst, gap)
+        return partial(loss.Outages, burst, gap, phase=phase)
     if name == "packets":
         return partial(loss.PacketBursts, burst, gap)
     return partial(loss.SlotBursts, burst, gap)
 
 
-def _replay(trace: "Trace", by_time: bool) -> LossMaker:
+def _replay(trace: "Trace", phase: float, by_time: bool) -> LossMaker:
     lost, interval_ms = trace.lost.tobytes(), trace.interval_ms
+    first = int(phase * len(lost))
+    lost = lost[first:] + lost[:first]
     if not by_time:
         return lambda dice: loss.PacketReplay(lost)
     if interval_ms is None:

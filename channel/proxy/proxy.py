@@ -25,11 +25,18 @@ class Proxy(Machine):
         super().__init__()
         self.forward, self.reverse = forward, reverse
         self.settings: dict[str, Any] = {}  # as a person gave them, for its status
+        self._plugged = True
         self._clients: FlowTable[SocketAddress] = FlowTable(
             MAX_CLIENTS, FORWARD, self.released_ports.append
         )
         self._held: Schedule[Transmit] = Schedule()
         self._held_bytes = 0
+
+    def plug(self, plugged: bool, now: float) -> None:
+        """Pulled out, it loses everything in both directions, whatever its loss models say."""
+        self._plugged = plugged
+        for link in (self.forward, self.reverse):
+            link.cut(0 if plugged else math.inf, now)
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
         if port == LISTEN:
@@ -66,6 +73,7 @@ class Proxy(Machine):
         return {
             "role": "proxy",
             "wire_bytes": self.forward.wire_bytes + self.reverse.wire_bytes,
+            "plugged": self._plugged,
             **self.settings,
             **links,
             "drops": dict(self.drops),

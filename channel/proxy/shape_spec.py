@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from ... import UsageError
-from .capacity import Capacity, ConstantRate, Opportunities, SteppedRate
-from .delay import RecordedDelay, SteppedDelay, VaryingDelay
+from .capacity import Capacity, ConstantRate, Opportunities, ShiftedCapacity, SteppedRate
+from .delay import RecordedDelay, ShiftedDelay, SteppedDelay, VaryingDelay
+from .phase import split_phase
 
 CAPACITY_FORMS = """\
   none
@@ -27,7 +28,21 @@ _SLOWEST, _FASTEST = _BYTES_A_SECOND["kbit"], 100 * _BYTES_A_SECOND["gbit"]
 
 def parse_capacity(spec: str, files: bool = False) -> Capacity | None:
     """Without `files`, a spec may name none."""
-    name, _, rest = spec.strip().partition(":")
+    phase, spec = split_phase(spec)
+    capacity = _capacity(spec, files)
+    if phase and isinstance(capacity, SteppedRate | Opportunities):
+        return ShiftedCapacity(capacity, phase)
+    return capacity
+
+
+def parse_delay(spec: str) -> VaryingDelay | None:
+    phase, spec = split_phase(spec)
+    delay = _delay(spec)
+    return ShiftedDelay(delay, phase) if phase and delay else delay
+
+
+def _capacity(spec: str, files: bool) -> Capacity | None:
+    name, _, rest = spec.partition(":")
     if name == "none" and not rest:
         return None
     if name == "trace" and rest:
@@ -50,8 +65,8 @@ def parse_capacity(spec: str, files: bool = False) -> Capacity | None:
         ) from None
 
 
-def parse_delay(spec: str) -> VaryingDelay | None:
-    name, _, rest = spec.strip().partition(":")
+def _delay(spec: str) -> VaryingDelay | None:
+    name, _, rest = spec.partition(":")
     if name == "none" and not rest:
         return None
     try:

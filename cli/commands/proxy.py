@@ -18,9 +18,10 @@ from ...channel.proxy.bottleneck import LARGEST_QUEUE_KB, USUAL_QUEUE_KB
 from ...channel.proxy.injection import Injection, SlotInjection
 from ...channel.proxy.link import Impairments, Link, Shadow
 from ...channel.proxy.loss_spec import FORMS, parse_loss
+from ...channel.proxy.phase import PHASE_FORM
 from ...channel.proxy.proxy import Proxy
 from ...channel.proxy.shape_spec import CAPACITY_FORMS, DELAY_FORMS, parse_capacity, parse_delay
-from ...dashboard.orders import number_in, text_in, whole_number_in
+from ...dashboard.orders import number_in, text_in, truth_in, whole_number_in
 from ..options.trace import add_trace_options, load_trace
 from ..output import print_json
 from ..parser import integer, number
@@ -35,7 +36,7 @@ _DAMAGE = {"reorder": "held back", "duplicate": "sent twice", "corrupt": "given 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.description = (
         f"{__doc__}\nA loss SPEC is one of:\n{FORMS}\n\nA capacity is one of:\n{CAPACITY_FORMS}"
-        f"\n\nAn extra delay is one of:\n{DELAY_FORMS}"
+        f"\n\nAn extra delay is one of:\n{DELAY_FORMS}\n\nAny of the three may be:\n{PHASE_FORM}"
     )
     for option, meaning in (("--listen", "clients send"), ("--forward", "their packets go")):
         parser.add_argument(
@@ -97,6 +98,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="carry a second stream over the same link, from here",
     )
     add("--shadow-forward", type=address, metavar="A", help="to here")
+    add(
+        "--shadow-draws",
+        action="store_true",
+        help="it draws its own loss where that goes by packets; for one of several paths",
+    )
     add_trace_options(parser)
 
 
@@ -104,6 +110,8 @@ def run(args: argparse.Namespace) -> int:
     check_service_options(args, [args.listen], [args.forward])
     if (args.shadow_listen is None) != (args.shadow_forward is None):
         raise UsageError("give both --shadow-listen and --shadow-forward")
+    if args.shadow_draws and args.shadow_listen is None:
+        raise UsageError("--shadow-draws needs --shadow-listen and --shadow-forward; give them too")
     if args.both_ways and args.reverse_loss != "none":
         raise UsageError("--both-ways gives the way back its loss; leave out --reverse-loss")
     forward = Link(_impairments(args, ""), f"{args.seed} ")
@@ -119,13 +127,14 @@ def run(args: argparse.Namespace) -> int:
     }
     services = [Service(proxy, _wiring(args.listen, args.forward))]
     if args.shadow_listen is not None:
-        shadow = Proxy(Shadow(proxy.forward), Shadow(proxy.reverse))
+        shadow = Proxy(*(Shadow(way, args.shadow_draws) for way in (forward, proxy.reverse)))
         services.append(Service(shadow, _wiring(args.shadow_listen, args.shadow_forward)))
     controls: dict[str, Control] = {}
     if args.control:
         controls["loss"] = partial(_change_loss, proxy, args.loss)
         controls["capacity"] = partial(_change_capacity, proxy)
         controls["burst"] = partial(_inject_burst, proxy.forward)
+        controls["plug"] = partial(_plug, proxy)
     start_log("proxy", args)
     status = serve(services, args.metrics, controls)
     if args.json:
@@ -176,6 +185,11 @@ def _change_capacity(proxy: Proxy, order: dict[str, Any]) -> dict[str, Any]:
         queue_kb = number_in(order, "queue_kb", 0, LARGEST_QUEUE_KB)
     proxy.forward.set_capacity(parse_capacity(spec), round(1000 * queue_kb))
     proxy.settings |= {"capacity": spec, "queue_kb": queue_kb}
+    return {}
+
+
+def _plug(proxy: Proxy, order: dict[str, Any]) -> dict[str, Any]:
+    proxy.plug(truth_in(order, "plugged"), monotonic())
     return {}
 
 
