@@ -91,6 +91,7 @@ async def stream(
         view = progress_bar("streaming", total, lambda: protected.probe.sent)
     async with view:
         await pace(streams, contents, rate, stop)
+        await monitor.note_end_of_stream()
         await protected.drain(monitor.allowed_seconds + 1)
 
 
@@ -106,7 +107,7 @@ def closing_report(
         "path_ms": monitor.path_ms,
         "late": protected.late,
         "unprotected_lost": unprotected.probe.report()["lost"],
-        "hops": hop_report(statuses, earlier),
+        "hops": hop_report(statuses, earlier, paths=monitor.paths),
     }
 
 

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from ..lab.watch import PathWatch, describe_figures
 from ..nodes.session.terms import FixedTerms, Terms
 from .output import print_table
 
@@ -14,11 +15,15 @@ _REPAIR_COUNTS = ("resent", "withheld")
 
 
 def hop_report(
-    statuses: Sequence[Status], earlier: Sequence[Status] = (), warnings: Iterable[Status] = ()
+    statuses: Sequence[Status],
+    earlier: Sequence[Status] = (),
+    warnings: Iterable[Status] = (),
+    paths: PathWatch | None = None,
 ) -> dict[str, dict[str, Any]]:
     """The way from source to destination, from whichever nodes' statuses are given.
 
     `warnings` are those seen on the way. One about the whole path is listed under each hop.
+    Unless the `paths` were watched, their figures are the last ones.
     """
     before = {_place(status): status.get("hops") for status in earlier}
     hops: dict[str, dict[str, Any]] = {}
@@ -39,6 +44,12 @@ def hop_report(
             counts |= {key: gained(status, hop, key) for key in _REPAIR_COUNTS if key in sent}
             if sent.get("round_trip_ms") is not None:  # else no session is open to be protected
                 counts["protection"] = sent["protection"]
+    if paths is None:
+        paths = PathWatch()
+        paths.look(earlier, 0.0)
+        paths.look(statuses, 1.0)
+    for hop, each in paths.report().items():
+        hops.setdefault(hop, {})["paths"] = each
     for warning in [*warnings, *(w for status in statuses for w in status.get("warnings", ()))]:
         for hop in [str(warning["hop"])] if warning["hop"] else list(hops) or ["1", "2"]:
             if warning not in (listed := hops.setdefault(hop, {}).setdefault("warnings", [])):
@@ -51,12 +62,14 @@ def _place(status: Status) -> tuple[str, ...]:
     return status["role"], *status.get("hops", ())
 
 
-def total_overhead_report(statuses: Mapping[str, Status]) -> dict[str, float]:
+def total_overhead_report(
+    statuses: Mapping[str, Status], proxies: Sequence[str]
+) -> dict[str, float]:
     """By the proxies' own counts. Empty if a part has died, or nothing was sent."""
-    if not {"source", "hop1", "hop2"} <= statuses.keys():
+    if not {"source", *proxies} <= statuses.keys():
         return {}
     payload = statuses["source"]["hops"]["1"]["payload_bytes"]
-    wire = statuses["hop1"]["wire_bytes"] + statuses["hop2"]["wire_bytes"]
+    wire = sum(statuses[proxy]["wire_bytes"] for proxy in proxies)
     return {"total_overhead": round(wire / (2 * payload) - 1, 4)} if payload else {}
 
 
@@ -73,6 +86,7 @@ def share(part: int, total: int) -> str:
 
 def print_report(report: Status) -> None:
     sent, hops = report["sent"], report.get("hops", {})
+    bonded = any("paths" in counts for counts in hops.values())
     rows = [("datagrams sent", str(sent)), ("delivered", str(report["delivered"]))]
     for hop, counts in hops.items():
         if "erased" in counts:
@@ -82,13 +96,14 @@ def print_report(report: Status) -> None:
             )
         if report.get("mode") != "fixed":
             rows += _repair_rows(hop, counts)
+        under = "  " if "erased" in counts else f"hop {hop} "
+        rows += [(f"{under}path {p['number']}", _path_text(p)) for p in counts.get("paths", ())]
     rows.append(("lost", share(report["lost"], sent)))
     if "missed" in report:
         rows.append(("missed: lost or late", share(report["missed"], sent)))
     if "unprotected_lost" in report:
-        rows.append(
-            ("lost unprotected", share(report["unprotected_lost"], sent) + ", on the same links")
-        )
+        links = "path 1 alone" if bonded else "the same links"
+        rows.append(("lost unprotected", f"{share(report['unprotected_lost'], sent)}, on {links}"))
     if report.get("unprotected_missed", 0) > report.get("unprotected_lost", 0):
         rows.append(("missed unprotected", share(report["unprotected_missed"], sent)))
     rows.append(("corrupt, duplicates", f"{report['corrupt']}, {report['duplicates']}"))
@@ -98,14 +113,17 @@ def print_report(report: Status) -> None:
     if overheads:
         rows.append(("real overhead", ", ".join(overheads) + ", all headers included"))
     if "total_overhead" in report:
-        rows.append(
-            ("total overhead", f"{report['total_overhead']:.2f}, over both hops and directions")
-        )
+        total = f"{report['total_overhead']:.2f}, over both hops and directions"
+        for hop, counts in hops.items():
+            if "paths" in counts and "total_overhead" in counts:
+                total += f"; {counts['total_overhead']:.2f} over all paths of hop {hop}"
+        rows.append(("total overhead", total))
     if report["delivered"]:
         latency = "p50 {p50:g} ms, p99 {p99:g} ms, max {max:g} ms".format_map(report["latency_ms"])
         rows.append(("latency", latency))
     if "late" in report:
-        path = f" on top of the path's {report['path_ms']:g} ms" if report.get("path_ms") else ""
+        whose = "the fastest path's" if bonded else "the path's"
+        path = f" on top of {whose} {report['path_ms']:g} ms" if report.get("path_ms") else ""
         rows.append(
             ("deadline", f"{report['deadline_ms']:g} ms{path}; {report['late']} came later")
         )
@@ -117,6 +135,13 @@ def print_report(report: Status) -> None:
     warnings = (warning for counts in hops.values() for warning in counts.get("warnings", ()))
     for text in dict.fromkeys(warning["text"] for warning in warnings):
         print("\n" + textwrap.fill(f"warning: {text}", 100, break_on_hyphens=False))
+
+
+def _path_text(path: Status) -> str:
+    state = path["state"]
+    if len(shares := path["state_shares"]) > 1:
+        state = ", ".join(f"{name} {part:.0%}" for name, part in shares.items()) + " of the time"
+    return f"{'metered, ' * path['metered']}{state}; {describe_figures(path)}"
 
 
 def _repair_rows(hop: str, counts: Status) -> list[tuple[str, str]]:

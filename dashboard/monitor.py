@@ -1,4 +1,4 @@
-"""Follows the five parts of a running tunnel, and the two streams that cross it.
+"""Follows the nodes and proxies of a running tunnel, and the two streams that cross it.
 
 It shares a process with the probe that measures latency. So it only passes on what the parts
 say, leaves all reckoning to the browser, and asks for no events while no browser is there.
@@ -13,8 +13,12 @@ from typing import Any
 import aiohttp
 
 from ..channel.net.address import Address
+from ..channel.net.machine import MAX_PATHS
 from ..channel.proxy.link import IPV4_HEADERS
+from ..channel.proxy.phase import split_phase
 from ..lab.probe import Probe
+from ..lab.testbed import NODES, proxy_name
+from ..lab.watch import PathWatch
 from ..nodes.fixed.planner import Traffic
 from ..nodes.session.terms import Terms
 from .feed import Feed
@@ -24,7 +28,7 @@ from .score import Deadlines, Score
 
 TICK = 0.125
 UNWATCHED_INTERVAL = 0.5
-NODES = ("source", "relay", "destination")
+HOPS = (1, 2)
 
 
 class Monitor:
@@ -37,6 +41,8 @@ class Monitor:
     ) -> None:
         self.parts = {name: RemotePart(name, at, client) for name, at in addresses.items()}
         self.feed = Feed()
+        self.paths = PathWatch()  # while the stream runs
+        self.is_demo = False
         self.stream_kbit = traffic.rate * (traffic.size + IPV4_HEADERS) * 8 / 1000  # when bare
         self.terms: Terms | None = None  # in force at the source, once it has said
         self.next_terms: Terms | None = None  # ordered, and not yet agreed by the path
@@ -45,6 +51,7 @@ class Monitor:
         self.following: Callable[[], list[bool]] = list  # which hops' loss follows the terms
         self.scores: dict[str, Score] = {}
         self.picture: dict[str, Any] | None = None
+        self._streaming = False
         self._read_flags = read_flags
         self._deadlines = Deadlines()
         self._flags: tuple[str, str | None] | None = None
@@ -57,7 +64,12 @@ class Monitor:
 
     @property
     def path_ms(self) -> float:
-        return float(sum(self.parts[hop].status.get("delay_ms", 0) for hop in ("hop1", "hop2")))
+        """What the hops take by their fastest paths."""
+        delays = (
+            [proxy.status.get("delay_ms", 0) for proxy in self.proxies(hop) if proxy.status]
+            for hop in HOPS
+        )
+        return float(sum(min(each, default=0) for each in delays))
 
     @property
     def allowed_seconds(self) -> float:
@@ -77,11 +89,34 @@ class Monitor:
         warnings = {w["text"]: w for each in statuses.values() for w in each.get("warnings", ())}
         return [*faults, *warnings.values()]
 
+    def proxies(self, hop: int) -> list[RemotePart]:
+        """One for each path, in their order."""
+        names = (proxy_name(hop, place) for place in range(MAX_PATHS))
+        return [self.parts[name] for name in names if name in self.parts]
+
+    def living_proxies(self, hop: int) -> list[RemotePart]:
+        """Those that answer, so that one which is down holds up no other; or all, if none does."""
+        return [proxy for proxy in self.proxies(hop) if proxy.up] or self.proxies(hop)
+
+    def setting(self, hop: int, name: str) -> str | None:
+        """The `loss` or `capacity` of a hop. None if it is unknown, or differs between paths."""
+        specs = [proxy.status[name] for proxy in self.living_proxies(hop) if name in proxy.status]
+        several = len(self.proxies(hop)) > 1
+        distinct = {split_phase(spec).spec if several else spec for spec in specs}
+        return distinct.pop() if len(distinct) == 1 else None
+
     def keep_score(self, protected: Probe, unprotected: Probe) -> None:
+        self._streaming = True
+        self.paths.look((part.status for part in self.parts.values()), monotonic())
         self.scores = {
             "protected": Score(protected, self._deadlines),
             "unprotected": Score(unprotected, self._deadlines),
         }
+
+    async def note_end_of_stream(self) -> None:
+        """What becomes of the paths while the tunnel is being stopped is no part of the run."""
+        await asyncio.gather(*(self.refresh(self.parts[name]) for name in NODES))
+        self._streaming = False
 
     async def run(self) -> None:
         # A task for each part, so that one which hangs holds up no other.
@@ -89,6 +124,8 @@ class Monitor:
 
     async def refresh(self, part: RemotePart) -> None:
         await part.refresh()
+        if self._streaming and part.up:
+            self.paths.look([part.status], monotonic())
         if "flags" in self.parts["source"].status:
             self._note_terms(self.parts["source"])
 
@@ -135,9 +172,15 @@ class Monitor:
             "stream_kbit": self.stream_kbit,
             "alerts": self.alerts,
             "following": self.following(),
+            "is_demo": self.is_demo,
+            "links": {hop: self._describe_link(hop) for hop in HOPS},
             "picture": self.picture,
             "parts": {name: {**part.status, "up": part.up} for name, part in self.parts.items()},
             "journals": {name: self.parts[name].take_journal() for name in NODES},
             "streams": streams,
         }
         return tick, contents
+
+    def _describe_link(self, hop: int) -> dict[str, Any]:
+        settings = {name: self.setting(hop, name) for name in ("loss", "capacity")}
+        return {"proxies": [proxy.name for proxy in self.proxies(hop)], **settings}

@@ -2,6 +2,8 @@
 
 A hop whose loss is the worst that the terms promise follows the terms. It rests from just before
 they change until a deadline after, because neither session can survive the other's worst.
+
+An order for a hop holds for every path of it. Only a plug is one path's own.
 """
 
 import asyncio
@@ -12,13 +14,13 @@ from time import monotonic
 from typing import Any
 
 from .. import UsageError
+from ..channel.proxy.phase import out_of_step
 from ..nodes.session.terms import FixedTerms, Terms
-from .monitor import TICK, Monitor
-from .orders import Order, number_in, text_in, whole_number_in
+from .monitor import HOPS, TICK, Monitor
+from .orders import Order, number_in, text_in, truth_in, whole_number_in
 from .promise import longest_burst, ordered_terms
 from .remote import PartDown, RemotePart
 
-HOPS = (1, 2)
 WORST = "worst"
 """The page's own name for the loss that follows the terms."""
 NARROWEST, WIDEST = 0.5, 100
@@ -42,6 +44,7 @@ class Steering:
         self.orders: dict[str, Callable[[Order, Terms], Awaitable[Answer]]] = {
             "burst": self._inject_burst,
             "loss": self._change_loss,
+            "plug": self._plug,
             "terms": self._change_terms,
             "width": self._change_width,
         }
@@ -76,7 +79,7 @@ class Steering:
 
     async def _inject_burst(self, order: Order, terms: Terms) -> Answer:
         """Answers when the burst is over, with when it began."""
-        proxy = self._proxy(whole_number_in(order, "hop", 1, 2))
+        hop = whole_number_in(order, "hop", 1, 2)
         length: dict[str, float]
         if isinstance(terms, FixedTerms):
             length = {"slots": whole_number_in(order, "slots", 1, longest_burst(terms))}
@@ -85,13 +88,20 @@ class Steering:
         if self._monitor.next_terms is not None:
             raise Busy("the path has yet to agree to the new terms; try again in a moment")
         await asyncio.sleep(max(0, self._calm_at - monotonic()))
-        burst = await proxy.order("burst", {**length, "quiet_ms": terms.deadline_us / 1000})
-        while burst["under_way"]:
-            await asyncio.sleep(TICK / 2)
-            burst = await proxy.order("burst", {})
-        if burst["began"] is None:
+        burst = {**length, "quiet_ms": terms.deadline_us / 1000}
+        times = await asyncio.gather(
+            *(_burst(proxy, burst) for proxy in self._monitor.living_proxies(hop))
+        )
+        began = min((time for time in times if time is not None), default=None)
+        if began is None:
             raise Busy("no slot is crossing that hop, so there was nothing to erase")
-        return {"began": proxy.local_time(burst["began"])}
+        return {"began": began}
+
+    async def _plug(self, order: Order, terms: Terms) -> Answer:
+        proxies = self._monitor.proxies(whole_number_in(order, "hop", 1, 2))
+        proxy = proxies[whole_number_in(order, "path", 1, len(proxies)) - 1]
+        await self._tell(proxy, "plug", {"plugged": truth_in(order, "plugged")})
+        return {}
 
     async def _change_loss(self, order: Order, terms: Terms) -> Answer:
         hop, spec = whole_number_in(order, "hop", 1, 2), text_in(order, "spec", 100)
@@ -104,12 +114,12 @@ class Steering:
         return {}
 
     async def _change_width(self, order: Order, terms: Terms) -> Answer:
-        proxy, spec = self._proxy(whole_number_in(order, "hop", 1, 2)), "none"
+        hop, spec = whole_number_in(order, "hop", 1, 2), "none"
         if order.get("times") != "none":
             times = number_in(order, "times", NARROWEST, WIDEST)
             spec = f"{times * self._monitor.stream_kbit:.1f}kbit"
-        await proxy.order("capacity", {"spec": spec})
-        await self._monitor.refresh(proxy)
+        for proxy in self._monitor.living_proxies(hop):
+            await self._tell(proxy, "capacity", {"spec": spec})
         return {"capacity": spec}
 
     async def _change_terms(self, order: Order, terms: Terms) -> Answer:
@@ -140,7 +150,7 @@ class Steering:
                 self._resting.discard(hop)
 
     def _follows(self, hop: int) -> bool:
-        return hop in self._resting or self._proxy(hop).status.get("loss") in self._worst[hop - 1]
+        return hop in self._resting or self._monitor.setting(hop, "loss") in self._worst[hop - 1]
 
     async def _rest_followers(self) -> None:
         for hop in HOPS:
@@ -156,8 +166,19 @@ class Steering:
         self._calm_at = max(self._calm_at, monotonic() + deadline + self._monitor.path_ms / 1000)
 
     async def _set_loss(self, hop: int, spec: str) -> None:
-        await self._proxy(hop).order("loss", {"spec": spec})
-        await self._monitor.refresh(self._proxy(hop))
+        proxies = self._monitor.living_proxies(hop)
+        for proxy, own in zip(proxies, out_of_step(spec, len(proxies)), strict=True):
+            await self._tell(proxy, "loss", {"spec": own})
 
-    def _proxy(self, hop: int) -> RemotePart:
-        return self._monitor.parts[f"hop{hop}"]
+    async def _tell(self, proxy: RemotePart, control: str, order: dict[str, Any]) -> None:
+        await proxy.order(control, order)
+        await self._monitor.refresh(proxy)
+
+
+async def _burst(proxy: RemotePart, order: dict[str, Any]) -> float | None:
+    """Returns once it is over, with when it began if it did."""
+    burst = await proxy.order("burst", order)
+    while burst["under_way"]:
+        await asyncio.sleep(TICK / 2)
+        burst = await proxy.order("burst", {})
+    return None if burst["began"] is None else proxy.local_time(burst["began"])

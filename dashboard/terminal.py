@@ -4,12 +4,16 @@ import asyncio
 import os
 import sys
 import textwrap
+from collections import Counter
+from typing import Any
 
+from ..lab.testbed import NODES
+from ..lab.watch import describe_figures
 from .monitor import Monitor
 
 _INTERVAL = 0.5
 _MARGIN = 13
-_SENDERS = {"hop1": "source", "hop2": "relay"}
+_SENDERS = {1: "source", 2: "relay"}
 _UP_AND_CLEAR = "\x1b[{}F\x1b[J"
 
 
@@ -35,23 +39,24 @@ def view(monitor: Monitor, total: int | None, width: int) -> list[str]:
     latency = "p50 {p50:g} ms, p99 {p99:g} ms, max {max:g} ms"
     rows = {
         "source": f"sent {probe.sent}{progress}",
-        "hop1": _erased(monitor, "hop1"),
+        "hop 1": _erased(monitor, 1),
         "relay": _repaired(monitor, "relay", "1"),
-        "hop2": _erased(monitor, "hop2"),
+        "hop 2": _erased(monitor, 2),
         "destination": _repaired(monitor, "destination", "2"),
     }
-    rows |= {name: "DOWN" for name, part in monitor.parts.items() if not part.up}
+    rows |= {name: "DOWN" for name in NODES if not monitor.parts[name].up}
+    bonded = any(_as_sent(monitor, hop).get("paths") for hop in _SENDERS)
     rows["lost"] = (
         f"{_share(protected.lost, protected.due)}, "
         f"against {_share(unprotected.lost, unprotected.due)} unprotected"
+        f"{' on path 1 alone' * bonded}"
     )
     rows["latency"] = latency.format_map(probe.latencies.summary()) if probe.delivered else ""
     rows["terms"] = terms.flags() if terms else ""
+    details = {f"hop {hop}": _details(monitor, hop) for hop in _SENDERS}
     lines = [""]
     for name, text in rows.items():
-        lines.append(f"{name.replace('hop', 'hop '):<{_MARGIN}}{text}")
-        if name in _SENDERS:
-            lines.append(" " * _MARGIN + _conditions(monitor, name))
+        lines += [f"{name:<{_MARGIN}}{text}", *details.get(name, ())]
     for alert in monitor.alerts:
         label = "FAULT" if alert["cause"] == "fault" else "WARNING"
         for part in textwrap.wrap(alert["text"], max(20, width - _MARGIN)):
@@ -60,17 +65,37 @@ def view(monitor: Monitor, total: int | None, width: int) -> list[str]:
     return lines
 
 
-def _erased(monitor: Monitor, proxy: str) -> str:
-    counts = monitor.parts[proxy].status.get("forward", {"erased": 0, "received": 0})
+def _erased(monitor: Monitor, hop: int) -> str:
+    if not any(proxy.up for proxy in monitor.proxies(hop)):
+        return "DOWN"
+    counts: Counter[str] = Counter()
+    for proxy in monitor.proxies(hop):
+        counts.update(proxy.status.get("forward", {}))
     text = f"erased {_share(counts['erased'], counts['received'])} packets"
     if overflowed := counts.get("overflowed"):
         text += f", and {_share(overflowed, counts['received'])} overflowed"
     return text
 
 
-def _conditions(monitor: Monitor, proxy: str) -> str:
-    sender = monitor.parts[_SENDERS[proxy]]
-    hop = sender.status["hops"][proxy.removeprefix("hop")] if sender.up and sender.status else {}
+def _as_sent(monitor: Monitor, hop: int) -> dict[str, Any]:
+    """The hop as the node that sends on it reports it. Empty while that is down."""
+    sender = monitor.parts[_SENDERS[hop]]
+    return sender.status["hops"][str(hop)] if sender.up and sender.status else {}
+
+
+def _details(monitor: Monitor, hop: int) -> list[str]:
+    sent = _as_sent(monitor, hop)
+    lines = [" " * _MARGIN + _conditions(sent)]
+    for path in sent.get("paths", ()):
+        label = f"  path {path['number']}"
+        state = path["state"].upper() if path["state"] in ("down", "elsewhere") else path["state"]
+        lines.append(
+            f"{label:<{_MARGIN}}{state}{', metered' * path['metered']}; {describe_figures(path)}"
+        )
+    return lines
+
+
+def _conditions(hop: dict[str, Any]) -> str:
     if any(hop.get(key) is None for key in ("round_trip_ms", "queue_ms", "loss")):
         return "not measured"
     figures = "round trip {round_trip_ms:.0f} ms, queue {queue_ms:.0f} ms, loss {loss:.1%}"

@@ -1,4 +1,4 @@
-"""Three nodes and two proxies as real processes on loopback, which never outlive their parent."""
+"""Three nodes and their proxies as real processes on loopback, which never outlive their parent."""
 
 import asyncio
 import contextlib
@@ -8,7 +8,7 @@ import secrets
 import socket
 import sys
 import tempfile
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Container, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +18,14 @@ from ..channel.wire.keys import new_key_text
 
 PARTS = ("source", "hop1", "relay", "hop2", "destination")
 """In the order in which a datagram meets them."""
+NODES = PARTS[::2]
 
 _PATIENCE = 60.0
+
+
+def proxy_name(hop: int, place: int) -> str:
+    """Of the proxy on one of a hop's paths. The first path's is the one in `PARTS`."""
+    return f"hop{hop}-path{place + 1}" if place else f"hop{hop}"
 
 
 class PartFailed(Exception):
@@ -106,15 +112,18 @@ class Part:
 
 class Testbed:
     """Datagrams go in at `entry` and come out at `exit`. Those sent to `shadow_entry` cross the
-    same two proxies unprotected, and come out at `shadow_exit`."""
+    first proxy of each hop unprotected, and come out at `shadow_exit`."""
 
-    def __init__(self) -> None:
-        spare = free_addresses(2 * len(PARTS) + 4)
-        self.entry, *_, self.exit = self._path = spare[: len(PARTS) + 1]
-        self.shadow_entry, _, self.shadow_exit = self._shadow_path = spare[
-            len(PARTS) + 1 : -len(PARTS)
-        ]
-        self.metrics = dict(zip(PARTS, spare[-len(PARTS) :], strict=True))
+    def __init__(self, paths: int = 1, metered: Container[int] = ()) -> None:
+        """Hop 1 has so many `paths`, of which those at the `metered` places are."""
+        self._hop1, self._metered = [proxy_name(1, place) for place in range(paths)], metered
+        self.proxies = [*self._hop1, "hop2"]
+        names = ["source", *self._hop1, *PARTS[2:]]
+        spare = iter(free_addresses(2 * len(names) + 4))
+        self._listens = {name: next(spare) for name in names}
+        self.metrics = {name: next(spare) for name in names}
+        self.entry = self._listens["source"]
+        self.exit, self.shadow_entry, self._shadow_middle, self.shadow_exit = spare
         self.parts: dict[str, Part] = {}
 
     @contextlib.asynccontextmanager
@@ -124,7 +133,7 @@ class Testbed:
             with tempfile.TemporaryDirectory() as folder:
                 key_file = Path(folder, "key")
                 key_file.write_text(new_key_text())
-                for name in PARTS:
+                for name in self.metrics:
                     self.parts[name] = await Part.start(
                         [*self._command(name, key_file), *options.get(name, [])]
                     )
@@ -137,24 +146,43 @@ class Testbed:
     async def stop(self) -> dict[str, dict[str, Any]]:
         """Flush the nodes, then the proxies. Returns the last status of each that was alive."""
         statuses: dict[str, dict[str, Any]] = {}
-        for names in (PARTS[::2], PARTS[1::2]):
+        for names in (NODES, self.proxies):
             last = await asyncio.gather(*(self.parts[name].stop() for name in names))
             statuses |= {name: status for name, status in zip(names, last, strict=True) if status}
         return statuses
 
     def _command(self, name: str, key_file: Path) -> list[object]:
-        place = PARTS.index(name)
-        listen, forward = self._path[place : place + 2]
         common = [
-            "--listen",
-            listen,
-            "--forward",
-            forward,
-            "--metrics",
-            self.metrics[name],
+            f"--listen={self._listens[name]}",
+            *(f"--forward={target}" for target in self._forwards(name)),
+            f"--metrics={self.metrics[name]}",
             "--control",
         ]
-        if not name.startswith("hop"):
+        if name in NODES:
             return [name, *common, "--key-file", key_file]
-        listen, forward = self._shadow_path[place // 2 : place // 2 + 2]
-        return ["proxy", *common, "--shadow-listen", listen, "--shadow-forward", forward]
+        return ["proxy", *common, *self._shadow_flags(name)]
+
+    def _forwards(self, name: str) -> list[str]:
+        if name == "source":
+            return [
+                f"{self._listens[proxy]}{',metered' * (place in self._metered)}"
+                for place, proxy in enumerate(self._hop1)
+            ]
+        if name == "destination":
+            return [str(self.exit)]
+        following = "relay" if name in self._hop1 else PARTS[PARTS.index(name) + 1]
+        return [str(self._listens[following])]
+
+    def _shadow_flags(self, proxy: str) -> list[object]:
+        if proxy == "hop2":
+            return ["--shadow-listen", self._shadow_middle, "--shadow-forward", self.shadow_exit]
+        if proxy != "hop1":
+            return []
+        draws = ["--shadow-draws"] * (len(self._hop1) > 1)
+        return [
+            "--shadow-listen",
+            self.shadow_entry,
+            "--shadow-forward",
+            self._shadow_middle,
+            *draws,
+        ]

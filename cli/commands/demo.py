@@ -1,8 +1,8 @@
-"""Run the three nodes and two lossy proxies as real processes, and stream through them.
+"""Run the three nodes and their lossy proxies as real processes, and stream through them.
 
-The same datagrams also cross the same proxies unprotected, for comparison. It exits with 1 if a
-byte differs. On a terminal it runs until Ctrl-C; elsewhere, for ten seconds.
-Meanwhile it serves a live page on loopback.
+The same datagrams also cross the same proxies unprotected, for comparison; of several paths, they
+take the first. It exits with 1 if a byte differs. On a terminal it runs until Ctrl-C; elsewhere,
+for ten seconds. Meanwhile it serves a live page on loopback.
 """
 
 import argparse
@@ -10,7 +10,7 @@ import asyncio
 import contextlib
 import sys
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -19,18 +19,18 @@ from ... import UsageError
 from ...channel.net.address import Address
 from ...channel.net.alarm import run_loop
 from ...channel.net.sockets import is_on_loopback
-from ...channel.proxy.loss_spec import parse_loss
 from ...dashboard.monitor import Monitor
 from ...lab.file_transfer import FileTransfer
 from ...lab.probe import PROBE_OVERHEAD, filler
-from ...lab.testbed import PartFailed, Testbed, free_addresses
+from ...lab.testbed import PartFailed, Testbed, free_addresses, proxy_name
 from ...lab.traffic import open_stream
+from ...lab.watch import has_path_down
 from ...nodes.fixed.planner import Traffic
 from ...nodes.session.terms import Terms, describe_budget
 from .. import live
-from ..options.link import add_link_options, capacities, extra_delays, loss_specs, proxy_flags
+from ..options.link import add_link_options, link_specs, metered_places, terms_for_links, usual_loss
 from ..options.node import add_deliver_option
-from ..options.terms import add_terms_options, add_traffic_options, terms_from
+from ..options.terms import add_terms_options, add_traffic_options
 from ..options.trace import add_trace_options, load_trace, trace_flags
 from ..output import add_force_option, add_json_option, check_output
 from ..parser import number
@@ -40,6 +40,9 @@ from ..service import address, on_signals
 USUAL_PAGE = Address("127.0.0.1", 3412)
 
 _CONNECT_SECONDS = 20
+_PROVING_SECONDS = 2
+_SEEDS_APART = 1 << 40
+"""So that no path has the seed of another, whatever --seed is."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,11 +67,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    terms = terms_from(args, usual_code=(3, 4, 12))
-    for spec in loss_specs(args, terms):
-        parse_loss(spec, partial(load_trace, args=args))
-    capacities(args)  # a mistake is told here, and not by a proxy that fails to start
-    extra_delays(args)
+    terms = terms_for_links(args, usual_code=(3, 4, 12))
+    # A mistake is told here, and not by a proxy that fails to start.
+    for spec in chain(*link_specs(args, terms)):
+        spec.impairments(partial(load_trace, args=args))
+    testbed = Testbed(args.paths or 1, metered_places(args))
     if args.input and args.seconds:
         raise UsageError("--input runs until the file has been sent; leave out --seconds")
     if (args.input is None) != (args.output is None):
@@ -78,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
     check_output(args.output, args.force)
     print(f"{terms.describe()}\n{describe_budget(terms)}", file=sys.stderr)
     try:
-        report = run_loop(_demonstrate(args, terms, transfer))
+        report = run_loop(_demonstrate(args, terms, testbed, transfer))
     except PartFailed as failure:
         print(f"burstline demo: {failure}", file=sys.stderr)
         return 1
@@ -98,7 +101,11 @@ def _check_page(args: argparse.Namespace) -> None:
 
 def _options(args: argparse.Namespace, terms: Terms) -> dict[str, list[str]]:
     options = {"source": terms.flags().split(), "destination": ["--deliver", args.deliver]}
-    return options | {f"hop{n}": proxy_flags(args, terms, n) + trace_flags(args) for n in (1, 2)}
+    for hop, paths in enumerate(link_specs(args, terms), 1):
+        for place, spec in enumerate(paths):
+            seed = f"--seed={2 * args.seed + hop + place * _SEEDS_APART}"
+            options[proxy_name(hop, place)] = [*spec.proxy_flags(), seed, *trace_flags(args)]
+    return options
 
 
 async def _connected(monitor: Monitor, stop: asyncio.Event) -> None:
@@ -112,20 +119,28 @@ async def _connected(monitor: Monitor, stop: asyncio.Event) -> None:
         await asyncio.sleep(0.05)
 
 
+async def _paths_proved(monitor: Monitor) -> None:
+    """It does not insist: a path may be meant to start out dead."""
+    source, give_up = monitor.parts["source"], monotonic() + _PROVING_SECONDS
+    while has_path_down(source.status) and monotonic() < give_up:
+        await asyncio.sleep(0.05)
+        await monitor.refresh(source)
+
+
 def _page(
     args: argparse.Namespace, terms: Terms, monitor: Monitor
 ) -> contextlib.AbstractAsyncContextManager[None]:
     if args.no_page:
         return contextlib.nullcontext()
     choices = [args.page] if args.page else [USUAL_PAGE, *free_addresses(1)]
-    unasked = argparse.Namespace(**vars(args) | {"loss1": None, "loss2": None})
-    return live.serving_page(monitor, choices, also_worst=loss_specs(unasked, terms))
+    monitor.is_demo = True
+    return live.serving_page(monitor, choices, also_worst=usual_loss(args, terms))
 
 
 async def _demonstrate(
-    args: argparse.Namespace, terms: Terms, transfer: FileTransfer | None
+    args: argparse.Namespace, terms: Terms, testbed: Testbed, transfer: FileTransfer | None
 ) -> dict[str, Any]:
-    stop, testbed, traffic = asyncio.Event(), Testbed(), Traffic(args.rate, args.size)
+    stop, traffic = asyncio.Event(), Traffic(args.rate, args.size)
     on_signals(stop.set)
     seconds = args.seconds or (None if sys.stdout.isatty() and not args.json else 10)
     count = transfer.count if transfer else seconds and max(1, round(seconds * args.rate))
@@ -137,6 +152,7 @@ async def _demonstrate(
         open_stream(testbed.shadow_entry, testbed.shadow_exit) as unprotected,
     ):
         await _connected(monitor, stop)
+        await _paths_proved(monitor)
         if transfer is not None:
             contents, protected.probe.on_arrival = transfer.begin(), transfer.write
         elif args.no_page:
@@ -147,5 +163,5 @@ async def _demonstrate(
         statuses = await testbed.stop()
     report = live.closing_report(monitor, list(statuses.values()))
     report["unprotected_missed"] = report["unprotected_lost"] + monitor.scores["unprotected"].late
-    report |= total_overhead_report(statuses)
+    report |= total_overhead_report(statuses, testbed.proxies)
     return report if transfer is None else report | {"identical": transfer.finish()}

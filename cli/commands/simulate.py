@@ -4,19 +4,22 @@ A datagram is missed if it comes after the deadline, or not at all.
 """
 
 import argparse
+from collections.abc import Iterator
 from functools import cache, partial
+from itertools import chain
 from pathlib import Path
 from time import monotonic
 
-from ...channel.proxy.capacity import Opportunities
-from ...channel.proxy.delay import RecordedDelay
-from ...channel.proxy.loss_spec import parse_loss
+from ...channel.proxy.capacity import Opportunities, ShiftedCapacity
+from ...channel.proxy.link import Impairments
+from ...channel.proxy.loss_spec import TraceLoader
+from ...channel.proxy.phase import split_phase
 from ...lab.probe import PROBE_OVERHEAD
 from ...lab.simulation import Scenario, simulate
 from ...nodes.fixed.planner import Traffic
-from ..options.link import add_link_options, capacities, extra_delays, loss_specs
+from ..options.link import LinkSpec, add_link_options, link_specs, metered_places, terms_for_links
 from ..options.node import add_deliver_option
-from ..options.terms import add_terms_options, add_traffic_options, terms_from
+from ..options.terms import add_terms_options, add_traffic_options
 from ..options.trace import add_trace_options, load_trace
 from ..output import add_json_option, print_json
 from ..parser import integer, number
@@ -49,42 +52,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    terms, load = terms_from(args), cache(partial(load_trace, args=args))
-    specs = loss_specs(args, terms)
-    first, second = (parse_loss(spec, load) for spec in specs)
-    traces = [load(Path(spec.partition(":")[2])) for spec in specs if spec.startswith("trace")]
-    lengths = [len(trace.lost) * (trace.interval_ms or 1000 / args.rate) / 1000 for trace in traces]
-    widths, delays = capacities(args), extra_delays(args)
-    lengths += [
-        s.seconds for s in (*widths, *delays) if isinstance(s, Opportunities | RecordedDelay)
+    terms, load = terms_for_links(args), cache(partial(load_trace, args=args))
+    specs, metered = link_specs(args, terms), metered_places(args)
+    first, second = ([spec.impairments(load) for spec in hop] for hop in specs)
+    lengths = [
+        length
+        for spec, link in zip(chain(*specs), (*first, *second), strict=True)
+        for length in _recorded_seconds(spec, link, load, args.rate)
     ]
     seconds = args.seconds or max(lengths, default=USUAL_SECONDS)
     scenario = Scenario(
-        losses=(first, second),
+        hops=(first, second),
         traffic=Traffic(args.rate, args.size),
         seconds=seconds,
-        delay=args.delay_ms / 1000,
         delivery=args.deliver,
         seed=args.seed,
-        capacities=widths,
-        queue_bytes=round(1000 * args.queue_kb),
-        extra_delays=delays,
-        both_ways=args.both_ways,
         lump=args.lump,
+        metered=metered,
     )
 
     began = monotonic()
     with progress("simulating", seconds) as show:
         outcome = simulate(terms, scenario, show)
-    hops = hop_report(outcome.statuses, warnings=outcome.watch.warnings.values())
-    for hop, counts in hops.items():
+    hops = hop_report(
+        outcome.statuses, warnings=outcome.watch.warnings.values(), paths=outcome.watch.paths
+    )
+    for (hop, counts), overhead in zip(hops.items(), outcome.two_way_overheads, strict=True):
         shares = outcome.watch.protection_shares(hop)
         counts |= {"protection": next(iter(shares)), "protection_shares": shares}
+        counts["total_overhead"] = round(overhead, 4)
     report = outcome.probe.report() | terms_report(terms)
     report |= {
         "missed": outcome.missed,
         "late": outcome.late,
-        "path_ms": round(1000 * scenario.path, 6),
+        "path_ms": round(1000 * scenario.least_delay, 6),
         "unprotected_lost": outcome.unprotected_lost,
         "unprotected_missed": outcome.unprotected_missed,
         "total_overhead": round(outcome.total_overhead, 4),
@@ -97,7 +98,26 @@ def run(args: argparse.Namespace) -> int:
         print_json(report)
     else:
         ways = ", both ways" * args.both_ways
-        print(f"{terms.describe()}\nloss: {specs[0]} on hop 1, {specs[1]} on hop 2{ways}")
+        loss1, loss2 = (" and ".join(spec.loss for spec in hop) for hop in specs)
+        print(f"{terms.describe()}\nloss: {loss1} on hop 1, {loss2} on hop 2{ways}")
         print(f"{seconds:g} s of stream, at {report['speed']:g} times real time\n")
         print_report(report)
     return 0
+
+
+def _recorded_seconds(
+    spec: LinkSpec, link: Impairments, load: TraceLoader, rate: float
+) -> Iterator[float]:
+    """The length of each recording that this link replays."""
+    if file := _recording(spec.loss):
+        trace = load(Path(file))
+        yield len(trace.lost) * (trace.interval_ms or 1000 / rate) / 1000
+    if _recording(spec.capacity) and isinstance(link.capacity, Opportunities | ShiftedCapacity):
+        yield link.capacity.seconds
+    if _recording(spec.extra_delay) and link.extra_delay:
+        yield link.extra_delay.seconds
+
+
+def _recording(spec: str) -> str | None:
+    form, _, rest = split_phase(spec).spec.partition(":")
+    return rest if form.startswith("trace") else None

@@ -1,8 +1,8 @@
 """Stream a test picture through a tunnel that is already running, and serve its live page.
 
-The three nodes and two proxies need --metrics and --control, and the proxies their --shadow-
-addresses. They may start later than this. It runs until a signal comes, and ends with the demo's
-report.
+The three nodes and the proxies need --metrics and --control, and each hop's first proxy its
+--shadow- addresses. They may start later than this. It runs until a signal comes, and ends with
+the demo's report.
 """
 
 import argparse
@@ -12,10 +12,13 @@ from itertools import islice
 from time import monotonic
 from typing import Any
 
+from ... import UsageError
+from ...channel.net.address import Address
 from ...channel.net.alarm import run_loop
+from ...channel.net.machine import MAX_PATHS
 from ...channel.net.sockets import look_up
-from ...dashboard.monitor import NODES, Monitor
-from ...lab.testbed import PARTS, PartFailed
+from ...dashboard.monitor import HOPS, Monitor
+from ...lab.testbed import NODES, PartFailed, proxy_name
 from ...lab.traffic import open_stream
 from ...nodes.fixed.planner import Traffic
 from .. import live
@@ -37,10 +40,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "listen": "the destination's --forward",
         "shadow-send": "the first proxy's --shadow-listen",
         "shadow-listen": "the second proxy's --shadow-forward",
-        **{part: f"the --metrics address of {part}" for part in PARTS},
+        **{node: f"the --metrics address of {node}" for node in NODES},
         "page": "serve the page here; whoever reaches it can use its controls",
     }.items():
         add(f"--{option}", type=address, required=True, metavar="A", help=meaning)
+    for hop in HOPS:
+        add(
+            f"--hop{hop}",
+            type=address,
+            action="append",
+            required=True,
+            metavar="A",
+            help=f"the --metrics address of hop {hop}'s proxy; one for each path, in their order",
+        )
     add(
         "--page-host",
         action="append",
@@ -60,12 +72,22 @@ def run(args: argparse.Namespace) -> int:
         return 1
 
 
+def _parts(args: argparse.Namespace) -> dict[str, Address]:
+    parts = {node: getattr(args, node) for node in NODES}
+    for hop in HOPS:
+        proxies = getattr(args, f"hop{hop}")
+        if len(proxies) > MAX_PATHS or len(set(proxies)) < len(proxies):
+            raise UsageError(f"give --hop{hop} once for each path's own proxy, {MAX_PATHS} at most")
+        parts |= {proxy_name(hop, place): at for place, at in enumerate(proxies)}
+    return parts
+
+
 async def _watch(args: argparse.Namespace) -> dict[str, Any]:
     stop, traffic = asyncio.Event(), Traffic()
     on_signals(stop.set)
     total = args.seconds and max(1, round(args.seconds * traffic.rate))
     async with (
-        live.monitoring({part: getattr(args, part) for part in PARTS}, traffic) as monitor,
+        live.monitoring(_parts(args), traffic) as monitor,
         live.serving_page(monitor, [args.page], args.page_host),
     ):
         contents = islice(live.picture_or_filler(monitor, traffic), total)

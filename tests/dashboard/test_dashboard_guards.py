@@ -70,6 +70,8 @@ def test_orders_out_of_range_are_refused_and_change_nothing(demo):
         ("loss", {"hop": 1, "spec": "random:101"}, "out of range"),
         ("loss", {"hop": 1, "spec": f"trace:{os.path.basename(__file__)}"}, "cannot be used here"),
         ("loss", {"hop": 1, "spec": "x" * 101}, "100 characters"),
+        ("plug", {"hop": 1, "path": 2, "plugged": False}, "path as a whole number from 1 to 1"),
+        ("plug", {"hop": 1, "path": 1, "plugged": "no"}, "true or false"),
         ("terms", {"mode": "lazy"}, "fixed or eager"),
         ("terms", code | {"T": 6}, "smallest T that works is 7"),
         ("terms", code | {"T": 129}, "from 1 to 128"),

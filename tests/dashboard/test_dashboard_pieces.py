@@ -120,6 +120,43 @@ def test_the_terminal_shows_conditions_faults_and_each_warning_once():
     assert max(map(len, lines)) <= 79
 
 
+def bonded_monitor(**proxies):
+    monitor = Monitor(dict.fromkeys([*PARTS, "hop1-path2"]), None, terms_from_flags, Traffic())
+    for name, status in proxies.items():
+        part = monitor.parts[name.replace("_", "-")]
+        part.up, part.status = True, status
+    return monitor
+
+
+def test_a_hop_has_its_fastest_delay_and_only_the_settings_that_its_paths_share():
+    monitor = bonded_monitor(
+        hop1={"delay_ms": 60, "loss": "from:0%:ms:30,150", "capacity": "1mbit"},
+        hop1_path2={"delay_ms": 10, "loss": "from:50%:ms:30,150", "capacity": "none"},
+        hop2={"delay_ms": 5},
+    )
+    assert monitor.path_ms == 15
+    assert (monitor.setting(1, "loss"), monitor.setting(1, "capacity")) == ("ms:30,150", None)
+
+
+def test_the_terminal_shows_each_path():
+    figures = {"round_trip_ms": 40.2, "queue_ms": 3, "loss": 0.02, "share": 1}
+    paths = [
+        {"number": 1, "state": "down", "metered": False, **dict.fromkeys(figures)},
+        {"number": 2, "state": "up", "metered": True, **figures},
+    ]
+    monitor = bonded_monitor(
+        source={"hops": {"1": {"paths": paths}}},
+        hop1={"forward": {"received": 10, "erased": 10}},
+        hop1_path2={"forward": {"received": 90, "erased": 2}},
+    )
+    monitor.keep_score(Probe(1), Probe(2))
+    text = "\n".join(view(monitor, None, 79))
+    assert "hop 1        erased 12 (12.0%) packets" in text
+    assert "  path 1     DOWN; not measured" in text
+    assert "  path 2     up, metered; share 100%, round trip 40 ms, queue 3 ms, loss 2.0%" in text
+    assert "unprotected on path 1 alone" in text
+
+
 def test_a_reader_gets_each_tick_in_turn_unless_it_is_too_far_behind():
     async def serials_after(*serials):
         feed = Feed()
