@@ -2,7 +2,7 @@
 
 import { timeChart } from "./chart.js";
 import { byId, colour, setText, stroke, write } from "./dom.js";
-import { ms, percent } from "./format.js";
+import { ms, percent, wholePercent } from "./format.js";
 import { HOPS, senderOf } from "./meter.js";
 
 const CHARTED = 60;
@@ -14,8 +14,6 @@ const FIGURES = { round_trip_ms: ms, queue_ms: ms, loss: (share) => percent(shar
 /** Each {at, terms, hops}, an interval apart. */
 let samples = [];
 
-const whole = (share) => `${Math.round(100 * share)}%`;
-
 export function showConditions({ meter, tick: { now, parts, terms } }) {
   if (Math.abs(now - samples.at(-1)?.at) < INTERVAL) return;
   samples = samples.filter(({ at }) => at > now - CHARTED && at < now);
@@ -24,18 +22,23 @@ export function showConditions({ meter, tick: { now, parts, terms } }) {
   for (const hop of HOPS) {
     const card = byId(`conditions${hop}`);
     showFigures(card, senderOf(parts, hop) ?? {});
-    const chart = timeChart(card.querySelector("canvas"), { now, seconds: CHARTED, top, label: whole, left: 42, right: 104 });
+    const chart = timeChart(card.querySelector("canvas"), { now, seconds: CHARTED, top, label: wholePercent, left: 42, right: 104 });
     markChanges(chart);
     plot(chart, samples.map(({ at, hops }) => ({ at, ...hops[hop - 1] })));
   }
 }
 
-function showFigures(card, sender) {
+/** The round trip, queue and loss of a hop, or of one path. */
+export function showMeasured(box, measured) {
   for (const [key, show] of Object.entries(FIGURES)) {
-    setText(card.querySelector(`[data-figure=${key}]`), typeof sender[key] === "number" ? show(sender[key]) : "…");
+    setText(box.querySelector(`[data-figure=${key}]`), typeof measured[key] === "number" ? show(measured[key]) : "…");
   }
+}
+
+function showFigures(card, sender) {
+  showMeasured(card, sender);
   const protection = card.querySelector(".protection strong");
-  setText(protection, sender.protection?.replace("parity", `${whole(sender.parity)} parity`) ?? "…");
+  setText(protection, sender.protection?.replace("parity", `${wholePercent(sender.parity)} parity`) ?? "…");
   protection.classList.toggle("yielding", Boolean(sender.yielding));
 }
 
@@ -65,7 +68,7 @@ function plot({ pen, x, y, caption }, points) {
   let below = Infinity;
   for (const [key, ink] of labels.sort(([one], [other]) => newest[one] - newest[other])) {
     below = Math.min(y(newest[key]), below - LABEL_HEIGHT);
-    write(pen, `${key} ${whole(newest[key])}`, x(newest.at) + 6, below, { ink, bold: true, size: 11.5 });
+    write(pen, `${key} ${wholePercent(newest[key])}`, x(newest.at) + 6, below, { ink, bold: true, size: 11.5 });
   }
   caption("now");
 }

@@ -1,5 +1,6 @@
 // Finds the hop whose bottleneck is to blame when data is lost or late.
 
+import { countOn } from "./links.js";
 import { HOPS, senderOf } from "./meter.js";
 
 /** As a share of the deadline. */
@@ -16,10 +17,11 @@ const overflowedBefore = {};
 const lastSeen = {};
 
 /** The {title, why} of the worst sign of the last so many seconds, if any. It needs every tick. */
-export function crowding({ now, parts, terms }, seconds) {
+export function crowding(tick, seconds) {
+  const { now, parts, links, terms } = tick;
   for (const hop of HOPS) {
-    const { capacity = "none", forward: { overflowed } = {} } = parts[`hop${hop}`];
-    const { yielding, queue_ms } = (capacity !== "none" && senderOf(parts, hop)) || {};
+    const overflowed = countOn(tick, hop, "overflowed");
+    const { yielding, queue_ms } = (links[hop].capacity !== "none" && senderOf(parts, hop)) || {};
     if (overflowed > overflowedBefore[hop]) lastSeen.overflow = { at: now, hop };
     if (yielding && terms.max_overhead === null) lastSeen.yielding = { at: now, hop };
     if (queue_ms > LONG_QUEUE * terms.deadline_ms) lastSeen.queue = { at: now, hop };

@@ -4,6 +4,8 @@ import { breach } from "./bursts.js";
 import { crowding } from "./crowding.js";
 import { byId, setText } from "./dom.js";
 import { ms, span } from "./format.js";
+import { isBonded, isPulled, pathsOf, proxiesOf } from "./links.js";
+import { HOPS } from "./meter.js";
 
 const REMEMBERED = 4;
 const NAMES = {
@@ -32,10 +34,13 @@ function show(title, why, alarmed = false) {
 
 function headline(live) {
   const { tick, history } = live;
-  const down = Object.keys(NAMES).filter((name) => !tick.parts[name].up).map((name) => NAMES[name]);
+  const proxies = { hop1: proxiesOf(tick, 1), hop2: proxiesOf(tick, 2) };
+  const down = Object.keys(NAMES).filter((name) => !(proxies[name] ?? [tick.parts[name]]).some(({ up }) => up)).map((name) => NAMES[name]);
   if (down.length) {
     return [`No answer from ${down.join(", ")}.`, "A part that is down passes nothing on.", true];
   }
+  const severed = HOPS.find((hop) => proxiesOf(tick, hop).every(isPulled));
+  if (severed) return [`Every path of hop ${severed} is pulled out.`, "Nothing gets through until one is plugged in again.", true];
   const fault = tick.alerts.find(({ cause }) => cause === "fault");
   if (fault) return ["A part cannot do its work.", `${fault.text}.`, true];
   if (!tick.streams.protected) return ["Waiting for the stream…", "The nodes have yet to connect."];
@@ -43,6 +48,10 @@ function headline(live) {
   const { lagging } = live.streams.protected.recently(REMEMBERED);
   const crowded = crowding(tick, REMEMBERED + live.allowed);
   if (crowded && (losing || lagging)) return [`${crowded.title} Data is ${losing ? "lost" : "late"}.`, crowded.why, true];
+  const out = pathsOut(tick);
+  if (losing && out && tick.terms.code) {
+    return [`${out} Data was lost.`, "Fixed mode keeps to one path, and takes a moment to move. Eager mode uses all at once.", true];
+  }
   if (losing && !tick.terms.promised) {
     const why = `No parity or second copy of it got through within ${ms(tick.terms.deadline_ms)}.`;
     return ["Some data could not be repaired in time.", why, true];
@@ -59,7 +68,24 @@ function headline(live) {
   }
   reason = { since: null };
   if (lagging) return ["The stream arrives whole, but some of it is late.", "A hop is slower than usual, or this machine is busy."];
+  if (out) {
+    const first = isPulled(proxiesOf(tick, 1)[0]) ? " The unprotected stream has only path 1, so it has stopped." : "";
+    return [`${out} The stream arrives whole anyway.`, `Burstline sends it by what is left.${first}`];
+  }
   return [calmTitle(live), promise(tick.terms)];
+}
+
+/** A sentence that names the paths which are pulled out, or that their sender finds down. */
+function pathsOut(tick) {
+  for (const hop of HOPS.filter((each) => isBonded(tick, each))) {
+    const pulled = proxiesOf(tick, hop).flatMap((proxy, place) => (isPulled(proxy) ? [place + 1] : []));
+    const dead = pathsOf(tick, hop).filter(({ state }) => state === "down").map(({ number }) => number);
+    const [numbers, state] = pulled.length ? [pulled, "pulled out"] : [dead, "down"];
+    const [noun, verb] = numbers.length > 1 ? ["Paths", "are"] : ["Path", "is"];
+    const list = new Intl.ListFormat("en").format(numbers.map(String));
+    if (numbers.length) return `${noun} ${list}${hop > 1 ? ` of hop ${hop}` : ""} ${verb} ${state}.`;
+  }
+  return undefined;
 }
 
 function calmTitle({ history, tick }) {

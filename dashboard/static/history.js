@@ -4,6 +4,7 @@
 // In fixed mode, what crosses hop 2 under number t is the relay's R[t], which holds rows of
 // earlier slots. So `sent[1]`, `arrived[1]` and `rebuilt[1]` are R[t]'s, and `whole[1]` is S[t]'s.
 
+import { pathsOf, proxiesOf } from "./links.js";
 import { HOPS, senderOf } from "./meter.js";
 import { repairsOf, wasResent } from "./repairs.js";
 
@@ -21,7 +22,8 @@ export class History {
   /** For each hop, the times between which its receiver's journal is complete. */
   known = [{}, {}];
   path = 0;
-  queues = [0, 0];
+  /** For each hop, how much longer than by its fastest path, unqueued, a packet may be on its way. */
+  extras = [0, 0];
   early = [];
 
   take(tick) {
@@ -30,7 +32,7 @@ export class History {
       this.sessions.set(session, { terms: tick.terms, newestParity: [0, 0] });
     }
     this.path = tick.path_ms / 1000;
-    this.queues = HOPS.map((hop) => (senderOf(tick.parts, hop)?.queue_ms ?? 0) / 1000);
+    this.extras = HOPS.map((hop) => extraMs(tick, hop) / 1000);
     RECEIVERS.forEach((node, hop) => {
       const { since, until } = tick.journals[node];
       this.known[hop] = { since: since ?? Infinity, until: until ?? -Infinity };
@@ -57,7 +59,7 @@ export class History {
     const sent = unit.sent[hop];
     if (!(sent <= now)) return null;
     if (unit.arrived[hop]) return "intact";
-    const missed = this.#watched(hop, sent, sent + this.path + this.queues[hop] + IN_FLIGHT);
+    const missed = this.#watched(hop, sent, sent + this.path + this.extras[hop] + IN_FLIGHT);
     return missed && (hop === 0 || this.#relaySentPackets(unit)) ? "erased" : null;
   }
 
@@ -150,6 +152,13 @@ export class History {
     }
     for (const session of [...this.sessions.keys()].slice(0, -16)) this.sessions.delete(session);
   }
+}
+
+function extraMs(tick, hop) {
+  const delays = proxiesOf(tick, hop).map(({ delay_ms }) => delay_ms ?? 0);
+  const carrying = pathsOf(tick, hop).filter(({ state }) => state === "up");
+  const queues = [senderOf(tick.parts, hop), ...carrying].map((each) => each?.queue_ms ?? 0);
+  return Math.max(...delays) - Math.min(...delays) + Math.max(...queues);
 }
 
 /** Joins neighbouring units for which `stateOf` gives the same state, and leaves out null. */

@@ -27,9 +27,11 @@ export class Injector {
   }
 
   /** New terms put each slider at the longest burst that they promise to survive, or at half the deadline. */
-  showTerms(terms) {
+  showTerms(terms, bonded) {
     this.#terms = terms;
-    const invitation = `Inject a burst, and see it repaired. Then slide past the ${limitOf(terms, 0).name}, or narrow a hop.`;
+    const invitation = bonded && !terms.code
+      ? "Pull a path out, and see the picture go on. Or narrow each to 0.65, and see them add up. A burst takes all paths at once."
+      : `Inject a burst, and see it repaired. Then slide past the ${limitOf(terms, 0).name}, or narrow a hop.`;
     if (!this.#busy) answer(byId("outcome"), invitation);
     this.#forms.forEach((form, hop) => {
       form.size.max = terms.longest;
@@ -71,7 +73,7 @@ function verdict({ history, tick }, injection, terms, lost) {
   const burst = burstOf(injection, bursts(history, hop, tick.now));
   // Slots are told as the receiver saw them. Between two records, nobody sees an outage.
   const length = terms.code && burst ? burst.length : injection.length;
-  const erased = `Hop ${hop + 1} erased ${span(length, terms)}`;
+  const erased = `Hop ${hop + 1} erased ${span(length, terms)}${tick.links[hop + 1].proxies.length > 1 ? " on all paths" : ""}`;
   const limit = limitOf(terms, hop);
   const [covered, past] = [span(limit.length, terms), length > limit.length];
   if (lost > 0) {

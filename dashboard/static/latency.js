@@ -3,6 +3,8 @@
 import { timeChart } from "./chart.js";
 import { byId, colour, setText, stroke, write } from "./dom.js";
 import { count, ms } from "./format.js";
+import { isBonded } from "./links.js";
+import { HOPS } from "./meter.js";
 
 const RECENT = 3;
 const CHARTED = 20;
@@ -28,7 +30,7 @@ export function showLatency(live) {
   const mean = lastSecond.reduce((sum, each) => sum + each.latency, 0) / lastSecond.length;
   samples = samples.filter(({ at }) => at > now - CHARTED && at < now);
   samples.push({ at: now, deadline: 1000 * live.allowed, least, mean, most });
-  draw(now, path_ms ? "deadline and path" : "deadline");
+  draw(now, path_ms ? `deadline and ${HOPS.some((hop) => isBonded(live.tick, hop)) ? "fastest " : ""}path` : "deadline");
 }
 
 function draw(now, limitName) {

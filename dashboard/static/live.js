@@ -1,7 +1,8 @@
 // All that the page knows, and the moment that it shows.
 
 import { History } from "./history.js";
-import { Meter } from "./meter.js";
+import { isBonded, proxiesOf } from "./links.js";
+import { HOPS, Meter } from "./meter.js";
 import { Stream } from "./stream.js";
 
 /** The page runs this many seconds behind, so that it moves smoothly between ticks. */
@@ -64,11 +65,13 @@ export class Live {
   /** What the timeline draws. A frozen scene is not touched by later ticks. */
   scene({ frozen = false } = {}) {
     const { now, history, injections, tick } = this;
+    const byFirstPaths = HOPS.reduce((sum, hop) => sum + (proxiesOf(tick, hop)[0].delay_ms ?? 0), 0) / 1000;
     return {
       now,
       terms: tick.terms,
+      bonded: HOPS.some((hop) => isBonded(tick, hop)),
       history: frozen ? history.copy() : history,
-      unprotected: this.streams.unprotected.runsAt(now, history.path),
+      unprotected: this.streams.unprotected.runsAt(now, byFirstPaths),
       injections: [...injections],
     };
   }

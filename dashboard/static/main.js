@@ -1,10 +1,12 @@
 // Hands each tick from the server to the panels.
 
 import { showAlerts } from "./alerts.js";
+import { showBonds } from "./bond.js";
 import { showConditions } from "./conditions.js";
 import { showHeadline, showSilence } from "./headline.js";
 import { Injector } from "./inject.js";
 import { showLatency } from "./latency.js";
+import { isBonded } from "./links.js";
 import { Live } from "./live.js";
 import { showOverhead } from "./overhead.js";
 import { showPath } from "./path.js";
@@ -18,18 +20,19 @@ const live = new Live();
 const injector = new Injector(live);
 new Player(live);
 connectSettings();
-connectWidths();
+connectWidths(live);
 
 function onTick(tick, follows) {
   if (tick.terms && tick.terms.flags !== live.tick?.terms?.flags) {
     showTerms(tick.terms);
-    injector.showTerms(tick.terms);
+    injector.showTerms(tick.terms, isBonded(tick, 1));
   }
   live.take(tick, follows);
   document.body.classList.remove("offline");
   showHeadline(live);
   showAlerts(tick);
   showPath(tick);
+  showBonds(tick);
   showWidths(tick);
   showLoss(tick);
   if (!tick.streams.protected) return;

@@ -1,28 +1,36 @@
-// The five parts, with each one's own counts.
+// The nodes and the hops between them, with each one's own counts.
 
 import { byId, setText } from "./dom.js";
 import { count, percent } from "./format.js";
+import { countOn, proxiesOf } from "./links.js";
 
-const sender = ({ hops }) => [`${count(hops[1].sent_datagrams)} sent`, "datagrams"];
+const answers = (part) => part.up && "role" in part;
 
-const receiver = (hop) => ({ hops }) => [
-  `${count(hops[hop].repaired)} repaired`,
-  `${count(hops[hop].lost)} lost`,
+const sender = ({ parts: { source } }) => answers(source) && [`${count(source.hops[1].sent_datagrams)} sent`, "datagrams"];
+
+const receiver = (name, hop) => ({ parts: { [name]: node } }) => answers(node) && [
+  `${count(node.hops[hop].repaired)} repaired`,
+  `${count(node.hops[hop].lost)} lost`,
 ];
 
-const link = ({ forward: { erased, received, overflowed } }) => [
-  `${count(erased)} erased`,
-  overflowed ? `${count(overflowed)} overflowed` : `${percent(erased, received)} of packets`,
-];
+const link = (hop) => (tick) => {
+  const [erased, received, overflowed] = ["erased", "received", "overflowed"].map((key) => countOn(tick, hop, key));
+  const proxies = proxiesOf(tick, hop);
+  const where = proxies.length > 1 ? ` on ${proxies.length} paths` : "";
+  return proxies.some(answers) && [
+    `${count(erased)} erased`,
+    (overflowed ? `${count(overflowed)} overflowed` : `${percent(erased, received)} of packets`) + where,
+  ];
+};
 
-const COUNTS = { source: sender, hop1: link, relay: receiver(1), hop2: link, destination: receiver(2) };
+/** Each gives a figure and its detail, or nothing if the part is down. */
+const COUNTS = { source: sender, hop1: link(1), relay: receiver("relay", 1), hop2: link(2), destination: receiver("destination", 2) };
 
-export function showPath({ parts }) {
-  for (const [name, counts] of Object.entries(COUNTS)) {
-    const [box, part] = [byId(name), parts[name]];
-    const up = part.up && "role" in part;
-    const [figure, detail] = up ? counts(part) : ["✕ down", "no answer"];
-    box.classList.toggle("down", !up);
+export function showPath(tick) {
+  for (const [name, countsIn] of Object.entries(COUNTS)) {
+    const [box, counts] = [byId(name), countsIn(tick)];
+    const [figure, detail] = counts || ["✕ down", "no answer"];
+    box.classList.toggle("down", !counts);
     setText(box.querySelector("strong"), figure);
     setText(box.querySelector("span"), detail);
   }

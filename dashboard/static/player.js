@@ -16,6 +16,8 @@ const NOTES = {
     "carries rows of earlier slots, so its bursts touch slots to their left.",
   eager: "A ribbon joins repaired datagrams to the moment at which a parity or a second copy came. " +
     "One that the relay repaired crosses hop 2 later, but keeps its column.",
+  bonded: "A ribbon joins repaired datagrams to the moment at which a parity or a second copy came, by any path. " +
+    "One that was overtaken by its repair shows as erased too.",
   picked: "Each p marks a parity that rebuilt the ringed one, and c its second copy. Click another repair, or use the arrow keys.",
   crowded: "There are too many datagrams to follow each one, so the timeline is mostly blank. The counts are complete.",
 };
@@ -52,7 +54,8 @@ export class Player {
 
   #draw(scene) {
     this.#under = drawTimeline(byId("timeline"), scene, this.#pick);
-    const note = this.#pick ? "picked" : this.#live.crowded ? "crowded" : scene.terms.mode;
+    const usual = scene.bonded && !scene.terms.code ? "bonded" : scene.terms.mode;
+    const note = this.#pick ? "picked" : this.#live.crowded ? "crowded" : usual;
     setText(byId("timeline-note"), NOTES[note]);
   }
 

@@ -73,10 +73,11 @@ function switchTo(fields) {
 }
 
 /** A form is only written to when the proxy's loss changes, so that typing is not undone. */
-export function showLoss({ parts, following }) {
-  const specs = lossForms.map((_, hop) => (following[hop] ? "worst" : (parts[`hop${hop + 1}`].loss ?? "")));
+export function showLoss({ links, following }) {
+  const specs = lossForms.map((_, hop) => (following[hop] ? "worst" : (links[hop + 1].loss ?? "")));
   lossForms.forEach((form, hop) => specs[hop] !== shownLoss[hop] && showSpec(form, specs[hop]));
   shownLoss = specs;
+  lossForms.forEach((form, hop) => (form.spec.placeholder = links[hop + 1].loss === null && links[hop + 1].proxies.length > 1 ? "each its own" : ""));
 }
 
 function showSpec(form, spec) {

@@ -19,7 +19,6 @@ const LABELS = [
   [RECEIVERS[0], "Relay", "repairs"],
   [HOPS[1], "Hop 2", "erases"],
   [RECEIVERS[1], "Destination", "delivers"],
-  [UNPROTECTED, "Unprotected", "same loss"],
 ];
 
 /** Draws a scene, close up around `pick` if there is one. Returns what lies under a point. */
@@ -31,7 +30,7 @@ export function drawTimeline(canvas, scene, pick) {
   const start = end - (width - gutter) / speed;
   const units = scene.history.units.filter((unit) => unit.end > start - 0.3 && unit.start < end + 0.3);
 
-  for (const [y, name, role] of LABELS) {
+  for (const [y, name, role] of [...LABELS, [UNPROTECTED, "Unprotected", scene.bonded ? "path 1 alone" : "same loss"]]) {
     write(pen, name, 0, y - 6, { ink: "ink", size: gutter < 100 ? 11.5 : 13, bold: true });
     write(pen, role, 0, y + 8, { size: 11 });
   }

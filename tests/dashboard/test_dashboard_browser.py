@@ -61,6 +61,8 @@ def test_a_burst_is_repaired_a_longer_one_is_lost_and_eager_mode_is_quicker(proc
     page.goto(demo.url)
     headline, outcome = page.locator("#headline"), page.locator("#outcome")
     expect(headline).to_have_text("Both hops are losing packets. The stream arrives whole anyway.")
+    expect(page.locator("#paths-hint")).to_be_visible()
+    expect(page.locator("#bond1")).to_be_hidden()
 
     page.get_by_role("button", name="Inject on hop 1").click()
     expect(outcome).to_contain_text("Repaired, nothing lost. Hop 1 erased 3 slots")
@@ -116,6 +118,38 @@ def test_fixed_mode_fills_a_narrow_hop_and_the_cure_that_it_names_works(processe
 
     page.get_by_label("Narrow hop 1").select_option("none")
     demo.tick_when(lambda tick: tick["parts"]["hop1"]["capacity"] == "none")
+
+
+def test_a_path_is_pulled_out_and_only_the_unprotected_picture_stops(processes, page):
+    clean = ["--loss1=none", "--loss2=none", "--delay1-ms=1", "--delay1-ms=20"]
+    demo = start_demo(processes, "--paths=2", "--deadline-ms=2000", *clean, jitter=())
+    page.goto(demo.url)
+    first, second = (page.locator("#bond1 li").nth(place) for place in range(2))
+    expect(page.locator("#bond1 .state")).to_have_text(["● up", "● up"])
+    expect(second.locator("[data-figure=round_trip_ms]")).to_contain_text("ms")
+    expect(page.locator("#paths-hint")).to_be_hidden()
+
+    page.get_by_role("button", name="Pull out path 1").click()
+    expect(first.locator(".state")).to_contain_text("down")
+    expect(page.locator("#headline")).to_have_text(
+        "Path 1 is pulled out. The stream arrives whole anyway."
+    )
+    eventually(lambda: dark_share(page, "unprotected") == 1, "a dark picture")
+    eventually(lambda: dark_share(page, "protected") == 0, "a whole picture")
+    expect(second.locator(".share strong")).to_have_text(re.compile(r"^([5-9]\d|100)%"))
+
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.get_by_role("button", name="Plug in path 1").click()
+    expect(first.locator(".state")).to_contain_text("up")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+    page.get_by_label("Narrow hop 1, each path").select_option("2")
+    expect(page.locator("#outcome")).to_contain_text("Together they are 4 times as wide")
+    demo.order("loss", hop=1, spec="ms:1,900")
+    tick = demo.tick_when(lambda tick: tick["links"]["1"]["loss"] == "ms:1,900")
+    assert tick["parts"]["hop1-path2"]["loss"] == "from:50%:ms:1,900"
+    assert tick["links"]["1"]["capacity"] == "8224.0kbit"
+    assert tick["streams"]["protected"]["lost"] == 0 < tick["streams"]["unprotected"]["lost"]
 
 
 def test_on_a_phone_by_keyboard_text_stays_text_and_a_dead_node_is_down(processes, page):
