@@ -11,6 +11,10 @@ const CHARTED = 30;
 /** Samples that are further apart than this are not joined. */
 const GAP = 1;
 const STATES = { up: "● up", standby: "○ standby", down: "✕ down", elsewhere: "✕ wrong node", unknown: "…" };
+const SPREADING = {
+  fixed: "Fixed mode keeps to one path, and moves only when that fails.",
+  eager: "Each datagram takes the path that will bring it soonest.",
+};
 
 class PathRow {
   #row = byId("path-row").content.firstElementChild.cloneNode(true);
@@ -83,9 +87,7 @@ export function showBonds(tick) {
     for (const row of rows[hop]) {
       row.show(tick.now, paths.find(({ number }) => number === row.number), proxies[row.number - 1]);
     }
-    setText(card.querySelector(".note"), tick.terms?.code
-      ? "Fixed mode keeps to one path, and loses what it sends until it has moved to another."
-      : "Each datagram takes the path that will bring it soonest.");
+    setText(card.querySelector(".note"), `${SPREADING[tick.terms?.mode] ?? ""} The plots show ${CHARTED} s of each one's share.`);
   }
   byId("paths-hint").hidden = !tick.is_demo || isBonded(tick, 1);
 }

@@ -15,11 +15,9 @@ const receiver = (name, hop) => ({ parts: { [name]: node } }) => answers(node) &
 
 const link = (hop) => (tick) => {
   const [erased, received, overflowed] = ["erased", "received", "overflowed"].map((key) => countOn(tick, hop, key));
-  const proxies = proxiesOf(tick, hop);
-  const where = proxies.length > 1 ? ` on ${proxies.length} paths` : "";
-  return proxies.some(answers) && [
+  return proxiesOf(tick, hop).some(answers) && [
     `${count(erased)} erased`,
-    (overflowed ? `${count(overflowed)} overflowed` : `${percent(erased, received)} of packets`) + where,
+    overflowed ? `${count(overflowed)} overflowed` : `${percent(erased, received)} of packets`,
   ];
 };
 
