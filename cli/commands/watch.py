@@ -66,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     try:
-        return live.conclude(run_loop(_watch(args)), args.json)
+        return live.conclude(run_loop(_watch(args, _parts(args))), args.json)
     except PartFailed as failure:
         print(f"burstline watch: {failure}", file=sys.stderr)
         return 1
@@ -82,12 +82,12 @@ def _parts(args: argparse.Namespace) -> dict[str, Address]:
     return parts
 
 
-async def _watch(args: argparse.Namespace) -> dict[str, Any]:
+async def _watch(args: argparse.Namespace, parts: dict[str, Address]) -> dict[str, Any]:
     stop, traffic = asyncio.Event(), Traffic()
     on_signals(stop.set)
     total = args.seconds and max(1, round(args.seconds * traffic.rate))
     async with (
-        live.monitoring(_parts(args), traffic) as monitor,
+        live.monitoring(parts, traffic) as monitor,
         live.serving_page(monitor, [args.page], args.page_host),
     ):
         contents = islice(live.picture_or_filler(monitor, traffic), total)

@@ -12,7 +12,7 @@ const CHARTED = 30;
 const GAP = 1;
 const STATES = { up: "● up", standby: "○ standby", down: "✕ down", elsewhere: "✕ wrong node", unknown: "…" };
 const SPREADING = {
-  fixed: "Fixed mode keeps to one path, and moves only when that fails.",
+  fixed: "Fixed mode uses one path at a time.",
   eager: "Each datagram takes the path that will bring it soonest.",
 };
 
@@ -89,5 +89,8 @@ export function showBonds(tick) {
     }
     setText(card.querySelector(".note"), `${SPREADING[tick.terms?.mode] ?? ""} The plots show ${CHARTED} s of each one's share.`);
   }
+  // Its promise is about one link's bursts. A stream that changes paths meets those of several.
+  byId("mode-fixed").disabled = isBonded(tick, 1);
+  setText(byId("mode-fixed").querySelector("small"), isBonded(tick, 1) ? "for one path" : "the paper's code");
   byId("paths-hint").hidden = !tick.is_demo || isBonded(tick, 1);
 }

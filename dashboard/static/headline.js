@@ -48,10 +48,6 @@ function headline(live) {
   const { lagging } = live.streams.protected.recently(REMEMBERED);
   const crowded = crowding(tick, REMEMBERED + live.allowed);
   if (crowded && (losing || lagging)) return [`${crowded.title} Data is ${losing ? "lost" : "late"}.`, crowded.why, true];
-  const out = pathsOut(tick);
-  if (losing && out && tick.terms.code) {
-    return [`${out} Data was lost.`, "Fixed mode keeps to one path, and takes a moment to move. Eager mode uses all at once.", true];
-  }
   if (losing && !tick.terms.promised) {
     const why = `No parity or second copy of it got through within ${ms(tick.terms.deadline_ms)}.`;
     return ["Some data could not be repaired in time.", why, true];
@@ -68,6 +64,7 @@ function headline(live) {
   }
   reason = { since: null };
   if (lagging) return ["The stream arrives whole, but some of it is late.", "A hop is slower than usual, or this machine is busy."];
+  const out = pathsOut(tick);
   if (out) {
     const first = isPulled(proxiesOf(tick, 1)[0]) ? " The unprotected stream has only path 1, so it has stopped." : "";
     return [`${out} The stream arrives whole anyway.`, `Burstline sends it by what is left.${first}`];

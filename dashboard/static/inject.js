@@ -30,7 +30,7 @@ export class Injector {
   showTerms(terms, bonded) {
     this.#terms = terms;
     const invitation = bonded && !terms.code
-      ? "Pull a path out, and see the picture go on. Or narrow each to 0.65, and see them add up. A burst takes all paths at once."
+      ? "Pull a path out, and see the picture go on. Or narrow each to 0.8, and see them add up. A burst takes all paths at once."
       : `Inject a burst, and see it repaired. Then slide past the ${limitOf(terms, 0).name}, or narrow a hop.`;
     if (!this.#busy) answer(byId("outcome"), invitation);
     this.#forms.forEach((form, hop) => {

@@ -10,6 +10,7 @@ import subprocess
 
 import pytest
 from burstline.cli.commands.demo import USUAL_PAGE
+from burstline.cli.main import main
 from burstline.lab import testbed
 from live_demo import PageServer, delivered, losses, start_demo
 from processes import BURSTLINE, STALL_PROOF, burstline
@@ -29,8 +30,7 @@ def test_a_new_code_loses_nothing_and_the_worst_loss_follows_it(processes):
     assert (report["deadline_ms"], report["bound"]) == (2049, "2/3")
 
 
-def test_watch_waits_for_a_tunnel_and_learns_its_terms(processes):
-    bed = testbed.Testbed()
+def watch_options(bed):
     addresses = {
         "send": bed.entry,
         "listen": bed.exit,
@@ -38,7 +38,14 @@ def test_watch_waits_for_a_tunnel_and_learns_its_terms(processes):
         "shadow-listen": bed.shadow_exit,
         "page": testbed.free_addresses(1)[0],
     }
-    options = [f"--{name}={address}" for name, address in (addresses | bed.metrics).items()]
+    return [
+        f"--{name.partition('-path')[0]}={at}" for name, at in (addresses | bed.metrics).items()
+    ]
+
+
+def test_watch_waits_for_a_tunnel_and_learns_its_terms(processes):
+    bed = testbed.Testbed()
+    options = watch_options(bed)
     watch = PageServer(processes.burstline("watch", *options, "--page-host=Lab.Example", "--json"))
     assert watch.ask("/health")[0] == 200
     assert watch.ask("/", headers={"Host": "lab.example:8080"})[0] == 200
@@ -57,6 +64,31 @@ def test_watch_waits_for_a_tunnel_and_learns_its_terms(processes):
     assert report["delivered"] == report["sent"] > 300
     assert report["unprotected_lost"] > 0
     assert report["hops"]["1"]["repaired"] > 0 == report["hops"]["2"]["erased"]
+
+
+def test_watch_takes_a_proxy_for_each_path(processes):
+    bed = testbed.Testbed(paths=2)
+    watch = PageServer(processes.burstline("watch", *watch_options(bed), "--json"))
+
+    def pull_the_second():
+        watch.tick_when(delivered)
+        watch.order("plug", hop=1, path=2, plugged=False)
+        watch.tick_when(lambda t: t["parts"]["source"]["hops"]["1"]["paths"][1]["state"] == "down")
+        return watch.process.stop()
+
+    async def run_tunnel():
+        async with bed.running({"source": ["--deadline-ms=2000"]}):
+            return await asyncio.to_thread(pull_the_second)
+
+    report = asyncio.run(run_tunnel())
+    assert report["hops"]["1"]["paths"][1]["state"] == "down"
+    assert (report["lost"], report["unprotected_lost"]) == (0, 0)
+
+
+def test_watch_refuses_one_proxy_for_two_paths(capsys):
+    bed = testbed.Testbed()
+    assert main(["watch", *watch_options(bed), f"--hop1={bed.metrics['hop1']}"]) == 2
+    assert "give --hop1 once for each path's own proxy" in capsys.readouterr().err
 
 
 def test_a_terminal_gets_a_live_view_and_a_taken_port_is_no_obstacle():

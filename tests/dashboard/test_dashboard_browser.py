@@ -128,6 +128,7 @@ def test_a_path_is_pulled_out_and_only_the_unprotected_picture_stops(processes, 
     expect(page.locator("#bond1 .state")).to_have_text(["● up", "● up"])
     expect(second.locator("[data-figure=round_trip_ms]")).to_contain_text("ms")
     expect(page.locator("#paths-hint")).to_be_hidden()
+    expect(page.locator("#mode-fixed")).to_be_disabled()
 
     page.get_by_role("button", name="Pull out path 1").click()
     expect(first.locator(".state")).to_contain_text("down")
