@@ -20,6 +20,8 @@ from burstline.nodes.session.terms import MAX_HOPS, EagerTerms
 from rig import Rig, tuning
 
 INPUTS = {"parsers": 5000, "stages": 300, "nodes": 80}
+LOSSY_STREAM = bytes([4, 0, 0] + 8 * [0, 0, 0, 4, 2, 1, 0, 1, 15, 2, 1, 1, 0, 15, 4])
+"""A script for the stages: offer, carry with loss, acknowledge. Noise seldom keeps that up."""
 MUST_REACH = {
     "parsers": [(fuzz.Refusal, "explain"), (fuzz.Ack, "missing"), (fuzz, "describe_budget")],
     "stages": [
@@ -47,8 +49,8 @@ def test_nonsense_from_a_neighbour_goes_deep_and_is_counted(depth, monkeypatch):
 
     for owner, name in MUST_REACH[depth]:
         watch(owner, name)
-    for _ in range(INPUTS[depth]):
-        drops.update(fuzz.DEPTHS[depth](dice.randbytes(128)))
+    for content in [LOSSY_STREAM, *(dice.randbytes(128) for _ in range(INPUTS[depth]))]:
+        drops.update(fuzz.DEPTHS[depth](content))
     assert drops["malformed"]
     assert reached == {name for _, name in MUST_REACH[depth]}
 
