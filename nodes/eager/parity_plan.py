@@ -21,6 +21,8 @@ QUICK_SHARE, QUICK_MEMBERS, QUICK_SCATTER = 1 / 4, 5, 0.002
 
 OTHER_PATH_SHARE = 1 / 4
 """So much of a group's time is given up for its parities to take another, slower path."""
+OUTLASTED_RISK = 1 / 4
+"""Of a path's loss, what is taken to strike a parity that is spaced to outlast its outages."""
 
 
 class Groups(NamedTuple):
@@ -43,8 +45,12 @@ class ParityPlan:
         self._spare = (self.window - shape.spacing * steady) * OTHER_PATH_SHARE
 
     def path(self, now: float) -> Path:
-        """The one for parity."""
-        return self._scheduler.for_repair(self._scheduler.main, self._spare, now)
+        """The one for parity: another than the data's, unless it is safer where it is."""
+        main = self._scheduler.main
+        other = self._scheduler.for_repair(main, self._spare, now)
+        outlasts = main.losses.longest_outage < self.window  # it leaves after the outage's end
+        risk = main.losses.share * (OUTLASTED_RISK if outlasts else 1)
+        return main if other.losses.share > risk else other
 
     def groups_for(self, age: float) -> Groups | None:
         tuned, steady = self._tuned, self._steady

@@ -109,9 +109,12 @@ class Patience:
         taken = pending.path
         if pending.lost & pending.lacking or self._is_let_down(pending, now):
             return True
+        if other.metered:
+            return False
+        if pending.copies or taken.bottleneck.stalls(now):  # its forecast may be wrong again
+            return True
         unheard = pending.last_sent + taken.quickest_answer > self.last_moment(pending, taken, now)
-        lossy = taken.losses.share > WORTH_ANOTHER and not other.metered
-        return unheard and lossy and self._is_alone(pending)
+        return unheard and taken.losses.share > WORTH_ANOTHER and self._is_alone(pending)
 
     def _is_alone(self, pending: Pending) -> bool:
         return pending.run.first not in self._grouped

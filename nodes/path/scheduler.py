@@ -14,10 +14,14 @@ STICKINESS = 0.002
 """A stream does not leave its path for less, because every move reorders it."""
 
 CHARGE_FOR_SURPRISE = 3
+"""Times the mean by which a path is slower than foreseen, as its worst is what counts."""
+SLIGHT_LOSS = 0.005
 
 # In deadlines.
-CHARGE_FOR_LOSS, CHARGE_FOR_LASTING_LOSS, HIGHEST_CHARGE = 1, 25, 1 / 2
-"""For each unit of loss, where a copy can make it good and where it cannot."""
+HIGHEST_CHARGE = 1 / 2
+"""Loss that a copy can make good is charged at its share, up to this."""
+CHARGE_FOR_DOUBLING = 1 / 8
+"""Loss that no copy can make good is charged so much, each time it doubles beyond slight."""
 METERED_COST = 1 / 2
 SAME_PATH_COST, FULL_PATH_COST = 1 / 3, 1 / 2
 """For a repair: it may share its original's fate, or have to wait for room."""
@@ -105,11 +109,20 @@ class Scheduler:
         deadline, least, costs = self._deadline, self._least_delay(), {}
         for path in self.usable:
             lag = self._delay(path) - least
-            mendable = max(0.0, lag) + path.answer_time < deadline
-            charge = path.losses.share * (CHARGE_FOR_LOSS if mendable else CHARGE_FOR_LASTING_LOSS)
             cost = lag + path.wait(now) + CHARGE_FOR_SURPRISE * path.bottleneck.unsteadiness
-            cost += deadline * min(charge, HIGHEST_CHARGE)
+            if max(0.0, lag) + path.answer_time < deadline:
+                cost += deadline * min(path.losses.share, HIGHEST_CHARGE)
+            else:
+                cost += self._charge_without_copies(path, now)
             if path.metered:
                 cost = max(cost, METERED_COST * deadline)
             costs[path] = cost - STICKINESS * (path is self.main)
         return costs
+
+    def _charge_without_copies(self, path: Path, now: float) -> float:
+        """Parity guards a stream best while it stays on one path. So it leaves only for one that
+        loses half as much, and not for a usual outage, which is over before it is known."""
+        losses, is_main = path.losses, path is self.main
+        doublings = math.log2(1 + losses.share / (1 + is_main) / SLIGHT_LOSS)
+        usual = min(path.overdue(now), losses.longest_outage * 1.5, self._deadline) * is_main
+        return self._deadline * CHARGE_FOR_DOUBLING * doublings - usual

@@ -80,7 +80,8 @@ class Diagnosis:
         self._full_looks = self._full_looks + 1 if full else 0
         for bottleneck in bottlenecks if full else ():
             bottleneck.test.asked_at = now
-        if self._full_looks >= 2 and any(each.test.queue_is_real for each in bottlenecks):
+        # Only a path that carries the stream alone can be tested.
+        if self._full_looks >= 2 and (len(paths) > 1 or bottlenecks[0].test.queue_is_real):
             would_fit = self._fixed and self._sent.bare_bytes - then.bare_bytes < carried
             cause = Cause.PARITY_FILLS_LINK if would_fit else Cause.NARROWER_THAN_STREAM
             connection.complain(cause, now)

@@ -20,6 +20,7 @@ from .hop import Hops
 from .ledger import Accounts
 from .reporter import Reporter, describe_trouble, fault, troubles, worst_conditions
 from .settings import Settings
+from .trouble import Trouble
 from .uplinks import uplink_at
 
 SWEEP_INTERVAL = 1.0
@@ -151,7 +152,7 @@ class Node(Machine, Generic[AnySession]):
             "connected": not self.unanswered(now),
             "hops": {str(hop): self._hop_status(hop, connections, now) for hop in self.hops},
             "fault": fault(connections, self._hops.recent_refusal(now), now),
-            "warnings": [describe_trouble(trouble) for trouble in troubles(connections, now)],
+            "warnings": [describe_trouble(trouble) for trouble in self._troubles(now)],
             "drops": dict(self.drops),
         }
 
@@ -173,6 +174,9 @@ class Node(Machine, Generic[AnySession]):
             return max(bonds, key=lambda bond: bond.load).conditions()
         in_use = {uplink_at(each.path.port) for each in connections}
         return self._hops.uplinks.conditions(in_use) if has_uplinks else []
+
+    def _troubles(self, now: float) -> list[Trouble]:
+        return troubles(self._open_connections() or self._lines(), now)
 
     def _lines(self) -> list[Connection]:
         """Its connections that carry no session."""
