@@ -13,7 +13,7 @@ from random import Random
 
 import pytest
 import specification
-from burstline.channel.net.machine import FORWARD, LISTEN
+from burstline.channel.net.machine import FORWARD, LISTEN, Uplink
 from burstline.channel.proxy.link import Link
 from burstline.channel.wire import packet
 from burstline.lab.virtual import Network
@@ -22,7 +22,7 @@ from burstline.nodes.path.ack import Ack
 from burstline.nodes.path.size_search import Probe
 from burstline.nodes.relay import Relay
 from burstline.nodes.session.hello import Extensions, Hello, Welcome
-from burstline.nodes.session.messages import Beat, News, PacketCounts, Tally
+from burstline.nodes.session.messages import Beat, News, PacketCounts, Ping, Tally
 from burstline.nodes.session.refusal import Reason, Refusal
 from burstline.nodes.session.settings import Settings
 from burstline.nodes.session.terms import EagerTerms
@@ -59,6 +59,10 @@ REASONS = [
     "TAKES_NO_CALLS",
 ]
 TROUBLES = frozenset(Trouble(Cause[name], 8 - number) for number, name in enumerate(CAUSES))
+PATH_TROUBLES = frozenset(
+    Trouble(Cause[name], hop)
+    for hop, name in enumerate(["PATH_DOWN", "PATH_ELSEWHERE", "ONE_PATH"], 1)
+)
 
 # Each with its kind, and the items that docs/protocol.md gives for it.
 MESSAGES = {
@@ -106,6 +110,12 @@ MESSAGES = {
         [90, 2_500_000, 0, 0, 70, [], [7, 2]],
     ),
     "probe": (Probe(2, 1400), 6, [2, 1400]),
+    "ping": (Ping(metered=True), 15, [1]),
+    "beat about paths": (
+        Beat(10, 20, Tally(30, 40), News(PATH_TROUBLES)),
+        4,
+        [10, 20, 30, 40, False, 0, [10, 1, 11, 2, 12, 3], 0, 0, 8900],
+    ),
     **{
         f"refusal {name.lower()}": (Refusal(Reason[name], 3), 13, [number, 3])
         for number, name in enumerate(REASONS)
@@ -130,7 +140,16 @@ CASES = {  # terms, relays, and the name of a destination that calls
     "a chain to a destination that calls": (THREE_HOPS, ["relay1", "relay2"], b"studio"),
     "fixed mode": (fixed(1, 1, 3), ["relay"], None),
     "padding": (tuning(200), [], None),
+    "two paths": (tuning(200), [], None),
 }
+
+
+def uplinks_of(name, node):
+    return (Uplink("a"), Uplink("b")) if (name, node) == ("two paths", "source") else ()
+
+
+def place_of(counter):
+    return counter >> 28 & 7
 
 
 def record(name):
@@ -143,7 +162,7 @@ def record(name):
             draws[node].append(dice.randbytes(size).hex())
             return bytes.fromhex(draws[node][-1])
 
-        return Settings(KEY, 576, entropy=entropy)
+        return Settings(KEY, 576, entropy=entropy, uplinks=uplinks_of(name, node))
 
     for ends in [*pairwise(names), *pairwise(names[::-1])]:
         network.links[ends] = Link(link(delay_ms=1), "")
@@ -186,11 +205,13 @@ def replay(name, node, make, port):
     recording, draws = GOLDEN["sessions"][name], defaultdict(list)
     for draw in recording["draws"][node]:
         draws[len(draw) // 2].append(bytes.fromhex(draw))
-    machine = make(Settings(KEY, 576, entropy=lambda size: draws[size].pop(0)))
+    uplinks = uplinks_of(name, node)
+    machine = make(Settings(KEY, 576, entropy=lambda size: draws[size].pop(0), uplinks=uplinks))
     machine.tick(0)
     for time, sender, receiver, sent, lost in recording["tape"]:
         if receiver == node and not lost:
-            machine.receive(port, [bytes.fromhex(sent)], (sender, 0), time + 0.001)
+            place = place_of(packet.counter_of(sent := bytes.fromhex(sent)))
+            machine.receive(port + place * bool(uplinks), [sent], (sender, place), time + 0.001)
     return machine
 
 
@@ -213,7 +234,7 @@ def test_a_source_understands_the_tape(name):
         return source
 
     node = replay(name, "source", make, FORWARD)
-    trains = [(LISTEN - port, sent) for port, _, sent in node.outbox if port != FORWARD]
+    trains = [(LISTEN - port, sent) for port, _, sent in node.outbox if port < FORWARD]
     assert sorted((place, d) for place, train in trains for d in train) == sorted(REPLIES)
     assert node.current.connection.path_hops == len(relays) + 1
     assert any("no destination with the name" in line for line in node.notices) == bool(called)
@@ -221,7 +242,7 @@ def test_a_source_understands_the_tape(name):
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_parsers_read_the_tape_as_the_specification_does(name):
-    parsers = {1: Hello, 4: Beat, 5: Ack, 6: Probe, 7: Probe, 13: Refusal}
+    parsers = {1: Hello, 4: Beat, 5: Ack, 6: Probe, 7: Probe, 13: Refusal, 15: Ping}
     packets = [each for each in opened(GOLDEN["sessions"][name]) if each.kind in parsers]
     assert len(packets) > 10
     for each in packets:
@@ -278,6 +299,20 @@ def test_the_tapes_hold_every_new_kind_and_field():
         seen = {field for each in packets if each.kind == kind for field in each.fields}
         assert seen == set(fields.split())
     assert {each.fields["hop"] for each in packets if each.kind == 1} == {0, 1, 2, 3}
+
+
+def test_each_path_counts_and_acknowledges_its_own_packets():
+    packets = [each for each in opened(GOLDEN["sessions"]["two paths"]) if each.kind != 2]
+    assert all(each.counter >> 31 for each in packets)
+    for sender in ("source", "destination"):
+        for place in (0, 1):
+            sent = [p for p in packets if p.sender == sender and place_of(p.counter) == place]
+            counters = [p.counter % (1 << 28) for p in sent if p.kind != 1]
+            assert counters == list(range(len(counters)))
+            assert {place_of(p.fields["newest"]) for p in sent if p.kind == 5} == {place}
+    (lost,) = {(p.fields["number"], place_of(p.counter)) for p in packets if p.lost and p.kind == 8}
+    copies = {(p.fields["number"], place_of(p.counter)) for p in packets if p.kind == 12}
+    assert copies == {(lost[0], 1 - lost[1])}
 
 
 def test_padding_is_taken_and_ignored():

@@ -17,6 +17,7 @@ FIELDS = {
     6: "search size",
     7: "search size",
     13: "reason found",
+    15: "metered",
 }
 RECORD_AT = {8: 0, 9: 4, 12: 4}
 SECRECY = 4
