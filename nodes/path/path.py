@@ -27,6 +27,8 @@ class Timing(NamedTuple):
     jitter: float
     repair_time: float | None
     """How long a sender has to resend. None on a hop without acknowledgements."""
+    slotted: bool
+    """Its packets are timed by slots, so a change of path upsets them."""
 
 
 class Path:

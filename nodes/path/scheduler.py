@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from ..monitoring.conditions import PathState
-from .path import Path
+from .path import Path, Timing
 
 STICKINESS = 0.002
 """A stream does not leave its path for less, because every move reorders it."""
@@ -36,13 +36,13 @@ class Share(NamedTuple):
 
 
 class Scheduler:
-    def __init__(self, first: Path, deadline: float) -> None:
+    def __init__(self, first: Path, timing: Timing) -> None:
         self.main = first
         """The path that was chosen last."""
         self.busiest = first
         self.usable = [first]
         """Those that are trusted with traffic, even if they have been silent for a while."""
-        self._deadline = deadline
+        self._deadline, self._slotted = timing.deadline, timing.slotted
         self._size = 0  # of the latest packets of data
 
     def lag(self, path: Path) -> float:
@@ -58,7 +58,7 @@ class Scheduler:
         return [each for each in self.usable if now < each.last_data + ALONE_SECONDS] == [path]
 
     def choose(self, now: float) -> Path:
-        if len(self.usable) > 1:
+        if len(self.usable) > 1 and not self._is_tied(now):
             costs = self._costs(now)
             self.main = min(costs, key=costs.__getitem__)
         return self.main
@@ -94,6 +94,10 @@ class Scheduler:
             if self.lag(path) + path.bottleneck.wait(now) > time_left:
                 costs[path] += 2 * self._deadline
         return min(costs, key=costs.__getitem__)
+
+    def _is_tied(self, now: float) -> bool:
+        """Fixed mode leaves its path only for an outage that is past any promise."""
+        return self._slotted and not self.main.metered and self.main.overdue(now) < self._deadline
 
     def _delay(self, path: Path) -> float:
         """On a very narrow path, most of it is the time that one packet takes to pass."""

@@ -48,7 +48,7 @@ class Bond:
         self._loads: dict[Path, float] = {}  # and lately
         for each in range(len(hop.uplinks.given)) if address is None else ():
             self._know(self._at(each))
-        self.scheduler = Scheduler(self._at(place).path, timing.deadline)
+        self.scheduler = Scheduler(self._at(place).path, timing)
 
     def open_on(self, path: Path) -> None:
         """The handshake has proved this one."""

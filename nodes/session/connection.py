@@ -69,6 +69,7 @@ class Connection:
             terms.deadline_us / 1e6,
             terms.jitter_us / 1e6,
             repair_time if self.acknowledges else None,
+            slotted=not isinstance(terms, EagerTerms),
         )
         self.bond: Bond | None = None
         if self.acknowledges and Extensions.PATHS in hello.extensions:
@@ -76,7 +77,7 @@ class Connection:
             self.scheduler, self.paths = self.bond.scheduler, self.bond.paths
         else:
             self.paths = [Path(0, port, address, ciphers, timing)]
-            self.scheduler = Scheduler(self.paths[0], timing.deadline)
+            self.scheduler = Scheduler(self.paths[0], timing)
         self._searches = False
         """Whether it looks for each path's packet size."""
         self.counts, self.drops = hop.counts, hop.machine.drops

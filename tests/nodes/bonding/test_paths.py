@@ -11,7 +11,7 @@ from burstline.nodes.monitoring.metrics import Metrics
 from burstline.nodes.relay import Relay
 from burstline.nodes.session.hello import Extensions
 from prometheus_client.parser import text_string_to_metric_families
-from rig import Rig, link, tuning
+from rig import Rig, fixed, link, tuning
 
 RELAY, STRANGER = ("relay", LISTEN), ("stranger", 1)
 DEAD = link("random:100", 20, both_ways=True)
@@ -130,8 +130,8 @@ def test_beside_a_node_that_cannot_bond_one_path_is_used_and_that_is_said():
 class LastHop(Rig):
     """Hop 2 has two paths: a relay's, or those of a destination that calls."""
 
-    def __init__(self, caller, with_source=True):
-        super().__init__(tuning(200), connect=False)
+    def __init__(self, caller, with_source=True, terms=None):
+        super().__init__(terms or tuning(200), connect=False)
         if not with_source:
             del self.hosts["source"]
         bonded = replace(self.settings, uplinks=(Uplink("a"), Uplink("b")))
@@ -155,6 +155,22 @@ def test_the_last_hop_bonds_whichever_end_calls(caller):
         assert ("path_down", 2) in rig.warnings("source")
     rig.wait(1)
     assert rig.missed(20) == 0
+
+
+def test_fixed_mode_keeps_to_one_path_and_its_promise_until_that_path_dies():
+    rig = LastHop("relay", terms=fixed())
+    rig.stream(0.5)
+    spare, used = sorted(rig.paths, key=lambda path: path.there.wire_bytes)
+    used.there.set_loss(link("ms:34,150").loss)
+    spare.there.set_loss(link("random:3").loss)
+    rig.stream(5)
+    rig.wait(1)
+    assert not rig.missing() and spare.there.wire_bytes < 20_000
+    spare.there.set_loss(link().loss)
+    used.there.cut(10, died := rig.now)
+    rig.stream(2)
+    rig.wait(1)
+    assert not rig.missing(died + 0.3)
 
 
 def test_a_destination_that_calls_tells_of_a_dead_path_before_any_source_comes():
