@@ -1,14 +1,16 @@
 """From a path to a Trace. A file is recognised by how it begins, never by its name."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from ... import UsageError
 from .files import MIB, open_source
-from .formats import capture, digits, g192, irtt, octets, ping, rtp, table, windows_ping
-from .formats.text import is_text, normalise, quoted
+from .formats import capture, digits, fping_list, g192, irtt, octets, ping, rtp, table, totals
+from .formats.accounting import Irregular
+from .formats.text import check_line_lengths, is_text, line_number, normalise, quoted
 from .trace import MAX_PACKETS, Choices, Trace, check_length
 
 
@@ -18,6 +20,7 @@ class _Format:
     read: Callable[[bytes, Choices], Trace]
     max_bytes: int
     choices: tuple[str, ...] = ()
+    by_line: bool = False
 
 
 # In the order they are tried: those with the clearest marks first.
@@ -26,15 +29,19 @@ _BINARY = (
     _Format(g192.recognises, g192.read, 128 * MIB),
     _Format(octets.recognises, octets.read, MAX_PACKETS, ("one_means",)),
 )
-_TEXT = (
-    _Format(ping.recognises, ping.read, 1024 * MIB, ("stream",)),
+_OF_TOOLS = (
     _Format(irtt.recognises, irtt.read, 512 * MIB, ("direction",)),
-    _Format(windows_ping.recognises, windows_ping.read, 256 * MIB, ("stream",)),
-    _Format(digits.recognises, digits.read, 256 * MIB, ("one_means",)),
-    _Format(table.recognises, table.read, 256 * MIB, ("column", "one_means")),
+    _Format(ping.recognises, ping.read, 1024 * MIB, ("stream",), by_line=True),
+    _Format(fping_list.recognises, fping_list.read, 64 * MIB, ("stream",), by_line=True),
 )
-_KNOWN = "a ping log, irtt JSON, a capture of RTP, G.192, or 0s and 1s as text, CSV or bytes"
+_PLAIN = (
+    _Format(digits.recognises, digits.read, 256 * MIB, ("one_means",)),
+    _Format(table.recognises, table.read, 256 * MIB, ("column", "one_means"), by_line=True),
+)
+_KNOWN = "a ping log, irtt JSON, a capture of RTP, G.192, a table of packets, or 0s and 1s"
 _MIXED = "it mixes text with zero bytes, UTF-16 or binary data; save it as text in one encoding"
+_HOLE = re.compile(rb"(?<!\0)\0{8,}")
+_MAX_HOLES = 100
 _CONTAINERS = {
     b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Office document; save it as CSV or plain text",
@@ -77,6 +84,8 @@ def read_trace(
         return _with_interval(_read(path, choices), interval_ms)
     except UsageError as error:
         raise UsageError(f"{path}: {error}") from None
+    except MemoryError:
+        raise UsageError(f"{path}: it does not fit in memory; give a shorter part of it") from None
 
 
 def _read(path: Path, choices: Choices) -> Trace:
@@ -88,10 +97,14 @@ def _read(path: Path, choices: Choices) -> Trace:
             f"it holds more than {kind.max_bytes:,} bytes, the limit for its format; "
             "give a shorter part of it"
         )
-    if kind in _TEXT:
-        data = normalise(data)
+    notes: tuple[str, ...] = ()
+    if kind not in _BINARY:
+        data, holes = _as_text(data)
+        notes = holes.noted("each read as the end of a line")
         if b"\0" in data:
             raise UsageError(_MIXED)
+    if kind.by_line:
+        check_line_lengths(data)
     trace = kind.read(data, choices)
     check_length(len(trace.lost))
     if not len(trace.lost):
@@ -102,12 +115,21 @@ def _read(path: Path, choices: Choices) -> Trace:
         for name, value in asdict(choices).items()
         if value is not None and name not in kind.choices
     )
-    return replace(trace, notes=trace.notes + unused)
+    return replace(trace, notes=trace.notes + notes + unused)
+
+
+def _as_text(data: bytes) -> tuple[bytes, Irregular]:
+    """A power cut leaves a run of zero bytes in a log, where the last lines should be."""
+    text, what = normalise(data), "runs of zero bytes"
+    if not (hole := b"\0" in text and _HOLE.search(text)):
+        return text, Irregular(what)
+    place = f"on line {line_number(text, hole.start())}"
+    text, count = _HOLE.subn(b"\n", text, _MAX_HOLES)
+    return text, Irregular(what, count, place)
 
 
 def _recognise(head: bytes) -> _Format:
-    text = normalise(head)
-    if not text.strip():
+    if not normalise(head).strip():
         raise UsageError(f"it is empty; give {_KNOWN}")
     for magic, description in _CONTAINERS.items():
         if head.startswith(magic):
@@ -115,11 +137,17 @@ def _recognise(head: bytes) -> _Format:
     for kind in _BINARY:
         if kind.recognises(head):
             return kind
+    text, _ = _as_text(head)
     if not is_text(text):
         if head[:32].isascii() and is_text(head[:32]):
             raise UsageError(_MIXED)
         raise UsageError(f"it is binary data of no known kind; give {_KNOWN}")
-    for kind in _TEXT:
+    for kind in _OF_TOOLS:
+        if kind.recognises(text):
+            return kind
+    totals.check_for_tools(text)
+    irtt.check_for_other_json(text)
+    for kind in _PLAIN:
         if kind.recognises(text):
             return kind
     first_line = text.strip().partition(b"\n")[0]

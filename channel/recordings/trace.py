@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from ... import UsageError
 
 Flags = NDArray[np.bool_]
 Integers = NDArray[np.int64]
+Floats = NDArray[np.floating[Any]]
 
 MAX_PACKETS = 50_000_000
 
@@ -24,6 +26,8 @@ class Trace:
     notes: tuple[str, ...] = ()
     # The loss "up" and "down", where the recording tells them apart.
     directions: Mapping[str, Flags] = field(default_factory=dict)
+    # Of the packets that were answered, where the recording has them.
+    round_trips_ms: Floats = field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Describe the loss in a recording: its rate, its bursts and gaps, and a model that fits them.
 
-FILE is a ping log, irtt JSON, a capture of RTP, G.192, or 0s and 1s as text, CSV or bytes. It is
-recognised by its content, and may be gzipped.
+FILE is a log of ping or fping, irtt JSON, a capture of RTP, G.192, a table with a row a packet, or
+0s and 1s as text or bytes. It is recognised by its content, and may be gzipped.
 """
 
 import argparse

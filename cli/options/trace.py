@@ -22,7 +22,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "column": {
         "metavar": "NAME",
-        "help": "CSV: the column of 0s and 1s, by name or number from 1",
+        "help": "CSV: the column that shows the losses, by name or number from 1",
     },
     "stream": {
         "metavar": "WHICH",

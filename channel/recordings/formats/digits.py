@@ -6,13 +6,16 @@ import numpy as np
 
 from .... import UsageError
 from ..trace import Choices, Trace, check_length
+from .accounting import Irregular, check_passed_over
 from .clock import stamp_of
 from .polarity import meaning_in_legend, meaning_of_name, to_lost
-from .text import line_at, line_number, quoted
+from .text import ERROR_VALUE, cite, line_at, line_number, quoted
 
 _PADDING = b" \t\n,;[]\"'"
 _DATA_LINE = re.compile(rb"^[ \t,;\[\"']*+[01][01 \t,;\]\"']*+$", re.MULTILINE)
-_COMMENT = re.compile(rb"#.*")
+_COMMENT = re.compile(rb"(?!%s)#.*" % ERROR_VALUE.encode())
+_COMMENT_LINE = re.compile(rb"\n[ \t]*#")
+_EMPTY_LINE = b"\n\n"
 _STRAY = re.compile(rb"[^01%s]" % re.escape(_PADDING))
 _LETTER = re.compile(rb"[A-Za-z\x80-\xff]")
 _MAX_TITLE_LINES = 50
@@ -34,12 +37,14 @@ def recognises(head: bytes) -> bool:
 
 
 def read(text: bytes, choices: Choices) -> Trace:
+    check_passed_over(text.count(b"#"))
     bare = _bare(text)
     first = _DATA_LINE.search(bare)
     start = first.start() if first else 0
     title = text.split(b"\n", line_number(bare, start) - 1)[:-1]
     for number, line in enumerate(title, 1):
-        if re.search(rb"\d", line) and not _LETTER.search(line) and b"#" not in line:
+        is_number = re.search(rb"\d", line) and not _LETTER.search(line) and b"#" not in line
+        if is_number or re.fullmatch(ERROR_VALUE.encode(), line.strip(_PADDING)):
             raise _stray_line(number, line)
     digits = bare[start:].translate(None, _PADDING)
     check_length(len(digits))
@@ -47,7 +52,23 @@ def read(text: bytes, choices: Choices) -> Trace:
         raise _stray_line(line_number(bare, stray.start()), line_at(bare, stray.start()))
     _check_not_numbers(bare[start : start + 65536])
     lost, notes = to_lost(np.frombuffer(digits, np.uint8) == ord("1"), choices, _stated(title))
-    return Trace(lost, None, "0/1 text", notes)
+    return Trace(
+        lost, None, "0/1 text", notes + _passed_over(text, sum(map(len, title)) + len(title))
+    )
+
+
+def _passed_over(text: bytes, start: int) -> tuple[str, ...]:
+    """Lines among the values that may once have held one."""
+    notes: tuple[str, ...] = ()
+    if text.find(b"#", start) >= 0 and (comment := _COMMENT_LINE.search(text, start)):
+        count = sum(1 for _ in _COMMENT_LINE.finditer(text, start))
+        notes += Irregular("comments", count, cite(text, comment.end())).noted("passed over")
+    end = len(text) - (len(tail := text[-4096:]) - len(tail.rstrip()))
+    if 0 < text.count(_EMPTY_LINE, start, end) < text.count(b"\n", start, end) / 3:
+        count = sum(1 for _ in re.compile(rb"\n(?=\n)").finditer(text, start, end))
+        first = f"line {line_number(text, text.index(_EMPTY_LINE, start) + 1)}"
+        notes += Irregular("empty lines", count, first).noted("passed over")
+    return notes
 
 
 def _bare(text: bytes) -> bytes:
@@ -79,5 +100,5 @@ def _check_not_numbers(sample: bytes) -> None:
 
 def _stray_line(number: int, line: bytes) -> UsageError:
     return UsageError(
-        f"line {number} is {quoted(line)}, not 0s and 1s; mend it, or start it with #"
+        f"line {number} is {quoted(line)}, not 0s and 1s; mend it, or put '# ' before it"
     )

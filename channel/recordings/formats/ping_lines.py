@@ -1,148 +1,178 @@
-"""The lines of a Unix ping log that matter, found by their marks wherever a prefix puts them.
+"""Every line of a ping log, with its kind and its fields.
 
-A log may hold ten million replies, so those are found with numpy and never visited one by one.
+A log may hold ten million replies, so lines of one shape are read together, with numpy.
 """
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ..trace import Flags, Integers
-from .text import line_at
+from .... import UsageError
+from ..trace import Flags, Floats, Integers
+from .accounting import Irregular
+from .ping_grammar import LONGEST_RECORD, REQUESTS, TO_SHAPE, Kind, Reading, Span
+from .ping_tears import Tears
+from .text import cite
 
 Octets = NDArray[np.uint8]
 
-HEADER = re.compile(
-    rb"PING(?: ([^\s(]{1,255}) ?\([^)\n]{1,320}\).{0,99} \d.*|6\(\d+=.{1,99} --> (\S+))"
-)
+NONE = -1
+MAX_LINES = 20_000_000
 
-_COUNTS = re.compile(rb"(?<!\d)(\d{1,15}) [^\d,]+(?:,|\xef\xbc\x8c)[^\d,]*(\d{1,15}) [^%]*% ")
-_DURATION = re.compile(rb"% \D*(\d{1,15}) ?\D+$")
-_NUMBER_MARKS = (b"icmp_seq=", b"icmp_req=", b"icmp_seq ")
-_BUSYBOX_MARK = b": seq="  # other programs write this too, so it counts only in a reply
-# Only a reply goes on like this. Errors and timeouts name the same number, then words.
-_REPLY_FIELDS = (b" ttl=", b" hlim=", b" time=", b" ident=")
-_NOT_COUNTED = re.compile(rb"\((?:DUP|BAD CHECKSUM)!\)")
-_MAX_DIGITS = 12
-_BLOCK = 1 << 20
+_MAX_SHAPES = 200_000
+_MAX_HOSTS = 10_000
+_ENGLISH = re.compile(rb"Reply from |Pinging ")
+_BLOCK = 1 << 22
 
 
 @dataclass(frozen=True)
-class Header:
-    position: int
-    host: str
-    first_number: int
+class Lines:
+    """In the file's order. A field that a line lacks is NONE, or NaN."""
 
-
-@dataclass(frozen=True)
-class Summary:
-    position: int
-    sent: int
-    received: int
-    duration_ms: int | None
-    first_number: int
-
-
-@dataclass(frozen=True)
-class Mentions:
-    """The lines that name a sequence number, in the file's order."""
-
-    positions: Integers
+    text: bytes
+    host_names: list[str]
+    positions: NDArray[np.int32]
+    kinds: Octets
     numbers: Integers
-    is_reply: Flags
+    hosts: NDArray[np.int16]
+    round_trips_ms: Floats
 
     def __len__(self) -> int:
-        return len(self.numbers)
+        return len(self.kinds)
 
-    def __getitem__(self, which: slice | Flags) -> "Mentions":
-        return Mentions(self.positions[which], self.numbers[which], self.is_reply[which])
+    def __getitem__(self, which: slice | Flags | Integers) -> "Lines":
+        columns = (getattr(self, column.name)[which] for column in fields(self)[2:])
+        return Lines(self.text, self.host_names, *columns)
 
-    def between(self, start: int, end: int) -> "Mentions":
-        return self[slice(*np.searchsorted(self.positions, (start, end)))]
+    def are(self, *kinds: Kind) -> Flags:
+        wanted = np.zeros(len(Kind) + 1, np.bool_)
+        wanted[list(kinds)] = True
+        return wanted[self.kinds]
+
+    def content(self, index: int, longest: int = LONGEST_RECORD) -> bytes:
+        start = int(self.positions[index])
+        return self.text[start : start + longest].partition(b"\n")[0]
+
+    def cite(self, index: int) -> str:
+        return cite(self.text, int(self.positions[index]))
+
+    def irregular(self, what: str, which: Flags) -> Irregular:
+        count = int(which.sum())
+        return Irregular(what, count, self.cite(int(which.argmax())) if count else "")
 
 
-def find_headers(text: bytes) -> Iterator[Header]:
-    for match in HEADER.finditer(text):
-        # iputils counts from 1. The BSDs, macOS and BusyBox, which write "):", count from 0.
-        from_zero = match[2] is not None or re.search(rb"\)(?: from \S+)?: \d+ data", match[0])
-        host = (match[1] or match[2]).decode(errors="replace")
-        yield Header(match.start(), host, first_number=0 if from_zero else 1)
+def is_english(text: bytes) -> bool:
+    return bool(_ENGLISH.search(text, 0, 1 << 16))
 
 
-def find_summaries(text: bytes) -> Iterator[Summary]:
-    """iputils translates its summary, so that is known by its shape and the rule above it."""
-    for percent in re.finditer(rb"% .*", text):
-        position = percent.start()
-        line = line_at(text, position)[:400]
-        above = text[max(position - len(line) - 100, 0) : position]
-        if (b" transmitted," in line or b" ---" in above) and (counts := _COUNTS.search(line)):
-            duration = _DURATION.search(line)
-            yield Summary(
-                position,
-                sent=int(counts[1]),
-                received=int(counts[2]),
-                duration_ms=int(duration[1]) if duration else None,
-                first_number=0 if b"packets received" in line else 1,
+def read_lines(text: bytes) -> Lines:
+    """All but the filler."""
+    if text.count(b"\n") > MAX_LINES:
+        raise UsageError(f"it has more than {MAX_LINES:,} lines; give a shorter part of it")
+    scanner = _Scanner(text)
+    columns = [np.concatenate(parts) for parts in zip(*scanner.blocks(), strict=True)]
+    return _settle_prefixes(Lines(text, list(scanner.hosts), *columns))
+
+
+def _settle_prefixes(lines: Lines) -> Lines:
+    """Between requests, a time stamp alone may stand for one. Elsewhere it is an empty line."""
+    is_prefix = lines.are(Kind.PREFIX)
+    if not is_prefix.any():
+        return lines
+    places, others = np.flatnonzero(is_prefix), np.pad(lines.are(*REQUESTS)[~is_prefix], 1)
+    before = places - np.arange(len(places))
+    lines.kinds[places[others[before] & others[before + 1]]] = Kind.OTHER
+    return lines[~lines.are(Kind.PREFIX)]
+
+
+class _Scanner:
+    def __init__(self, text: bytes) -> None:
+        self._text = text
+        self._tears = Tears(text[:_BLOCK].translate(TO_SHAPE).splitlines(True), is_english(text))
+        self._shapes_met = 0
+        self.hosts: dict[str, int] = {}
+
+    def blocks(self) -> Iterator[list[NDArray[np.generic]]]:
+        start = 0
+        while start < len(self._text):
+            end = self._text.find(b"\n", start + _BLOCK) + 1 or len(self._text)
+            yield self._scan(self._text[start:end], start)
+            start = end
+
+    def _scan(self, block: bytes, offset: int) -> list[NDArray[np.generic]]:
+        shapes = self._shapes(block)
+        readings: dict[Reading, int] = {}
+        group_of = {
+            shape: readings.setdefault(self._tears.read(shape), len(readings))
+            for shape in dict.fromkeys(shapes)
+        }
+        groups = np.fromiter(map(group_of.__getitem__, shapes), np.int32, len(shapes))
+        lengths = np.fromiter(map(len, shapes), np.int32, len(shapes))
+        starts = np.cumsum(lengths, dtype=np.int32) - lengths
+        kinds = np.array([reading.kind for reading in readings], np.uint8)[groups]
+        numbers, hosts = np.full(len(shapes), NONE), np.full(len(shapes), NONE, np.int16)
+        round_trips = np.full(len(shapes), np.nan, np.float32)
+        octets = np.frombuffer(block, np.uint8)
+        members = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
+        for reading, lines in zip(readings, members, strict=True):
+            if reading.number:
+                numbers[lines] = _decimals(_field(octets, starts[lines], reading.number))
+            if reading.host:
+                hosts[lines] = self._host_numbers(_field(octets, starts[lines], reading.host))
+            if reading.round_trip:
+                times = _decimals(_field(octets, starts[lines], reading.round_trip))
+                round_trips[lines] = times * reading.unit_ms
+        kept = kinds != Kind.FILLER
+        return [column[kept] for column in (starts + offset, kinds, numbers, hosts, round_trips)]
+
+    def _shapes(self, block: bytes) -> list[bytes]:
+        """They add up to the block, so their lengths give their places."""
+        shapes = block.translate(TO_SHAPE).splitlines(keepends=True)
+        distinct = set(shapes)
+        self._count(len(distinct))
+        parted = zip(distinct, map(self._tears.records_in, distinct), strict=True)
+        glued = {shape: parts for shape, parts in parted if len(parts) > 1}
+        if not glued:
+            return shapes
+        self._count(len({part for parts in glued.values() for part in parts}))
+        return [part for shape in shapes for part in glued.get(shape, (shape,))]
+
+    def _count(self, shapes: int) -> None:
+        self._shapes_met += shapes
+        if self._shapes_met > _MAX_SHAPES:
+            raise UsageError(
+                f"it has over {_MAX_SHAPES:,} lines that differ in more than their numbers; "
+                "keep only what ping wrote"
             )
 
-
-def find_mentions(text: bytes) -> Mentions:
-    blocks = []
-    start = 0
-    while start < len(text):  # in blocks of whole lines, which stay in the processor's cache
-        end = text.find(b"\n", start + _BLOCK) + 1 or len(text)
-        blocks.append(_scan(text[start:end], start))
-        start = end
-    positions, numbers, is_reply = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
-    return Mentions(positions, numbers, is_reply)
-
-
-def _scan(block: bytes, offset: int) -> tuple[Integers, Integers, Flags]:
-    octets = np.frombuffer(block + bytes(32), np.uint8)  # looking past either end finds zeros
-    letters_q = np.flatnonzero(octets == ord("q"))
-    *marked, is_busybox = (
-        _holds(octets, letters_q - mark.index(b"q"), mark)
-        for mark in (*_NUMBER_MARKS, _BUSYBOX_MARK)
-    )
-    starts = letters_q + len(b"q=")
-    numbers, ends = _read_numbers(octets, starts)
-    is_reply = np.any([_holds(octets, ends, field) for field in _REPLY_FIELDS], axis=0)
-    keep = (ends > starts) & (np.any(marked, axis=0) | (is_busybox & is_reply))
-    keep[keep] = _counted(block, starts[keep])
-    return starts[keep] + offset, numbers[keep], is_reply[keep]
+    def _host_numbers(self, field: Octets) -> Integers:
+        if (field == field[0]).all():
+            field = field[:1]
+        names, places = np.unique(field.view(f"S{field.shape[1]}").ravel(), return_inverse=True)
+        known = self.hosts
+        numbers = [known.setdefault(name.decode(errors="replace"), len(known)) for name in names]
+        if len(known) > _MAX_HOSTS:
+            raise UsageError(f"it names over {_MAX_HOSTS:,} hosts; keep the lines of one")
+        return np.array(numbers)[places]
 
 
-def _counted(block: bytes, starts: Integers) -> Flags:
-    """Whether ping counted each line: not so if it flagged it as a duplicate or as damaged."""
-    counted = np.ones(len(starts), np.bool_)
-    if b"!" in block:
-        flags = [match.start() for match in _NOT_COUNTED.finditer(block)]
-        lines = np.searchsorted(starts, flags) - 1
-        counted[lines[lines >= 0]] = False
-    return counted
+def _field(octets: Octets, starts: NDArray[np.int32], span: Span) -> Octets:
+    """That part of each line, as a row."""
+    start, end = span
+    return sliding_window_view(octets, end - start)[starts + start]
 
 
-def _holds(octets: Octets, positions: Integers, word: bytes) -> Flags:
-    """Whether `word` starts at each position."""
-    holds = np.ones(len(positions), np.bool_)
-    for distance, letter in enumerate(word):
-        holds &= octets.take(positions + distance) == letter
-        if not holds.any():
-            break
-    return holds
-
-
-def _read_numbers(octets: Octets, starts: Integers) -> tuple[Integers, Integers]:
-    """The decimal number at each start, and where it ends."""
-    numbers, ends = np.zeros_like(starts), starts.copy()
-    for _ in range(_MAX_DIGITS):
-        digits = octets.take(ends) - np.uint8(ord("0"))
+def _decimals(field: Octets) -> Floats:
+    """Rows of digits, in which a point may have any place or none."""
+    values, scale = np.zeros(len(field)), np.ones(len(field))
+    after_point = np.zeros(len(field), np.bool_)
+    for digits in (field - np.uint8(ord("0"))).T:
         is_digit = digits < 10
-        if not is_digit.any():
-            break
-        numbers = np.where(is_digit, 10 * numbers + digits, numbers)
-        ends += is_digit
-    return numbers, ends
+        values = np.where(is_digit, 10 * values + digits, values)
+        scale[after_point] *= 10
+        after_point |= ~is_digit
+    return values / scale

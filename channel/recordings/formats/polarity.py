@@ -1,20 +1,27 @@
 """Whether a 1 stands for a lost packet or a received one."""
 
 import re
+import unicodedata
 
 from .... import UsageError
 from ..trace import Choices, Flags
 
-_LOST = "lost loss losses drop dropped erased erasure erasures missed missing timeout"
-_RECEIVED = "received receive recv rcvd rx delivered arrived ok success good acked replied"
+_LOST = "lost loss losses drop dropped erased erasure erasures missed missing timeout failed"
+_RECEIVED = "received receive recv rcvd rx delivered arrived ok success good acked replied alive"
 _MEANINGS = dict.fromkeys(_LOST.split(), "lost") | dict.fromkeys(_RECEIVED.split(), "received")
 _FILLERS = {"is", "was", "packet", "packets", "pkt", "frame", "flag"}
 _LEGEND = re.compile(r"\b([01]) *(?:=|:|means|is|for) *(?:a |packet )*([a-z]+)")
 
 
+def words_of(name: str) -> list[str]:
+    """Of a heading, however they are joined: `rtt_ms`, `RTT (ms)`, `roundTrip`."""
+    plain = unicodedata.normalize("NFKC", name).replace("\u03bc", "u").replace("%", " percent")
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", plain)]
+
+
 def meaning_of_name(name: str) -> str | None:
     """What 1 means under a heading such as `is_lost`. `loss_percent` and `not_lost` do not say."""
-    words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", name)} - _FILLERS
+    words = set(words_of(name)) - _FILLERS
     return _MEANINGS.get(words.pop()) if len(words) == 1 else None
 
 

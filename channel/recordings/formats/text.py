@@ -7,6 +7,10 @@ ASCII, so none has to be guessed.
 import codecs
 import re
 
+from .... import UsageError
+
+MAX_LINE_BYTES = 1 << 20
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark begins this one
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -15,6 +19,9 @@ _MARKS = (
 )
 _NO_BREAK_SPACE = "\u00a0".encode()
 _DOS_END_OF_FILE = b"\x1a"
+# What a spreadsheet writes for a value that it lacks, such as #N/A or #DIV/0!. It is no comment.
+ERROR_VALUE = r"#(?:N/A|NV|N/[BD]|[^\s\da-z,;#]{2,12}(?:/0)?[!?]|[^ -~]{1,2}/[^ -~]{1,2})"
+_COLOUR = re.compile(rb"\x1b\[[\d;]{0,20}[mK]")
 _CONTROL = re.compile(rb"[\x00-\x06\x0e-\x19\x1c-\x1f]")
 
 
@@ -25,12 +32,26 @@ def normalise(data: bytes) -> bytes:
         # Files that were joined have a mark in the middle too.
         data = data.replace(codecs.BOM_UTF8, b"").replace(_NO_BREAK_SPACE, b" ")
     if b"\r" in data:
-        data = data.replace(b"\r", b"" if b"\n" in data else b"\n")
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\x1b" in data:
+        data = _COLOUR.sub(b"", data)
     return data.removesuffix(_DOS_END_OF_FILE)
 
 
 def is_text(normalised: bytes) -> bool:
     return not _CONTROL.search(normalised)
+
+
+def check_line_lengths(text: bytes) -> None:
+    start = 0
+    while len(text) - start > MAX_LINE_BYTES:
+        end = text.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
+        if end < 0:
+            raise UsageError(
+                f"line {line_number(text, start)} is longer than {MAX_LINE_BYTES:,} bytes; "
+                "give the file with its line ends, a packet on each line"
+            )
+        start = end + 1
 
 
 def line_at(text: bytes, position: int) -> bytes:
@@ -40,6 +61,10 @@ def line_at(text: bytes, position: int) -> bytes:
 
 def line_number(text: bytes, position: int) -> int:
     return text.count(b"\n", 0, position) + 1
+
+
+def cite(text: bytes, position: int) -> str:
+    return f"line {line_number(text, position)}, {quoted(line_at(text, position))}"
 
 
 def quoted(value: bytes | str) -> str:

@@ -18,16 +18,6 @@ KEPT = [number for number, lost in enumerate(LOST) if not lost]
 FLAGS = [0x6B20 if lost else 0x6B21 for lost in LOST]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "recording"
-        path.write_bytes(content)
-        return read_trace(path, **options)
-
-    return read
-
-
 def irtt(*fates):
     trips = [{"seqno": n, "lost": fate, "delay": {}} for n, fate in enumerate(fates)]
     config = {"params": {"interval": 2_500_000}}

@@ -5,20 +5,9 @@ import gzip
 import numpy as np
 import pytest
 from burstline import UsageError
-from burstline.channel.recordings import read_trace
 
 PATTERN = "0011000100000010"
 LINES = "".join(f"{digit}\n" for digit in PATTERN)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "recording"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_trace(path, **options)
-
-    return read
 
 
 def digits(trace):
@@ -89,7 +78,7 @@ REFUSALS = {
     "no flags": (table("ms;rtt\n", "{ms};7.5"), "no column of 0s and 1s"),
     "bad cell": (table("seq,lost\n", "{n},{lost}") + "16,n/a\n", "line 18 has 'n/a'"),
     "bad first cell": (table("seq,lost\n0,?\n", "{n},{lost}"), r"line 2 has '\?'"),
-    "short row": (table("seq,lost\n", "{n},{lost}") + "16\n", "line 18 has no column 2"),
+    "short rows": (table("seq,lost\n", "{n},{lost}") + "16\n17\n18\n", "first is line 18, '16'"),
     "mixed encodings": (LINES.encode() * 9 + LINES.encode("utf-16"), "in one encoding"),
     "workbook": (b"PK\x03\x04" + bytes(30), "save the sheet as CSV"),
 }
