@@ -7,6 +7,7 @@ forgets. If what remains is still too long, an even sample of it stands for the 
 
 import math
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,13 @@ _CLEAN_DEADLINES = 1.5
 _PIECE_DEADLINES = 16
 _FEWEST_STRETCHES = 8
 _MOST_STEPS = 50_000_000
+
+
+class Outages(NamedTuple):
+    """In seconds."""
+
+    starts: NDArray[np.floating[Any]]
+    lengths: NDArray[np.floating[Any]]
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,17 @@ class Recording:
     def unprotected(self) -> float:
         """The seconds in which a bare datagram is lost."""
         return int(self.lost.any(axis=0).sum()) * self.interval
+
+    def outages(self) -> Outages:
+        """Bursts that begin within one deadline's span are one: they defeat repair together."""
+        edges = np.flatnonzero(np.diff(self.lost.any(axis=0), prepend=False, append=False))
+        starts, ends = edges[::2], edges[1::2]
+        _, firsts, spans = np.unique(
+            starts // self._steps(1), return_index=True, return_inverse=True
+        )
+        return Outages(
+            starts[firsts] * self.interval, np.bincount(spans, ends - starts) * self.interval
+        )
 
     def floor(self) -> float:
         """The seconds in which a datagram meets an outage that outlasts its deadline."""

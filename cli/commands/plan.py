@@ -50,9 +50,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--delay-ms",
-        type=number(0, 2000),
+        type=number(0, from_recording.LONGEST_DELAY_MS),
         metavar="D",
-        help="each hop's one-way delay, for resending (default: 20)",
+        help="each hop's one-way delay (default: half the recording's round trip, or else 20)",
     )
     add("--holdout", action="store_true", help="plan on the first half, and report on the second")
     add("--plot", type=Path, metavar="PNG", help="plot missed datagrams against overhead")

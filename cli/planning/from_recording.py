@@ -5,94 +5,121 @@ import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from ... import UsageError
-from ...lab.excerpt import Recording
+from ...channel.recordings import Trace
+from ...lab.excerpt import Flags, Recording
 from ...lab.trials import QUICK_EFFORT, THOROUGH_EFFORT, Trial, candidates, capped, run_trial
 from ...nodes.fixed.planner import Traffic
-from ...nodes.session.terms import Terms
+from ...nodes.session.terms import DEFAULT_DEADLINE_US, DEFAULT_JITTER_US, EagerTerms, Terms
 from ..options.terms import microseconds
 from ..options.trace import load_trace
 from ..output import check_output, new_figure, print_json
 from ..progress import progress
+from . import verdict
+from .deadline_advice import RoundTrips, advise
 from .goal import Goal
 from .paste import commands
 from .recording_report import plot_trials, print_trials
 from .shape import Shape
+from .uncertainty import FEWEST_OUTAGES, likely_range
 
-USUAL_OVERHEAD, USUAL_DELAY_MS = 0.5, 20.0
+USUAL_OVERHEAD, USUAL_DELAY_MS, LONGEST_DELAY_MS = 0.5, 20.0, 2000.0
+PING_INTERVAL_MS = 1000.0
 FEWEST_PACKETS_A_DEADLINE = 3
 FINALISTS, FINAL_ROUNDS = 2, 2
 
 
 def run(shape: Shape, args: argparse.Namespace) -> None:
-    if not args.deadline_ms or len(args.trace) > 2:
-        raise UsageError("give --deadline-ms D, and one --trace for each of at most two hops")
+    if args.deadline_ms == 0 or len(args.trace) > 2:
+        raise UsageError(
+            "give a --deadline-ms above 0, and one --trace for each of at most two hops"
+        )
+    args.deadline_ms = args.deadline_ms or DEFAULT_DEADLINE_US / 1000
     check_output(args.plot, args.force)
     figure = new_figure(8, 5) if args.plot else None
-    recording, coarsest_ms = _read(args)
+    traces = [load_trace(path, args) for path in args.trace]
+    hops = [_timed(path, trace) for path, trace in zip(args.trace, traces, strict=True)]
+    recording, round_trips = Recording.of(hops, args.deadline_ms / 1000), RoundTrips.of(traces)
+    jitter_us = (
+        DEFAULT_JITTER_US["eager"] if args.jitter_ms is None else microseconds(args.jitter_ms)
+    )
+    delay_ms = _delay_ms(args, round_trips)
+    result: dict[str, Any] = {
+        "delay_ms": delay_ms,
+        "round_trip": round_trips._asdict() if round_trips else None,
+        "advice": advise(round_trips, args.deadline_ms, jitter_us),
+        "settings": [],
+        "recommended": None,
+    }
+    coarsest_ms = round(1000 * max(interval for _, interval in hops), 3)
+    if coarsest_ms * FEWEST_PACKETS_A_DEADLINE > args.deadline_ms:
+        alone = EagerTerms.self_tuning(microseconds(args.deadline_ms), jitter_us)
+        result |= _baselines(recording) | {
+            "floor": None,
+            "verdict": verdict.too_coarse(coarsest_ms, args.deadline_ms),
+            "commands": commands(alone, shape),
+        }
+    else:
+        result |= _compare_settings(recording, delay_ms / 1000, shape, args)
+    if figure is not None:
+        plot_trials(figure, result, args)
+    (print_json if args.json else partial(print_trials, shape=shape, args=args))(result)
+
+
+def _timed(path: Path, trace: Trace) -> tuple[Flags, float]:
+    """Its losses, and its interval in seconds. Prints its notes."""
+    notes, interval_ms = trace.notes, trace.interval_ms
+    if interval_ms is None:
+        if not trace.format.endswith("ping"):
+            raise UsageError(
+                f"{path} does not say how far apart its packets are; give --interval-ms"
+            )
+        interval_ms = PING_INTERVAL_MS
+        notes += (
+            "It shows no interval, so ping's usual second is taken; else give --interval-ms.",
+        )
+    for note in notes:
+        print(f"{path}: {note}", file=sys.stderr)
+    return trace.lost, interval_ms / 1000
+
+
+def _delay_ms(args: argparse.Namespace, round_trips: RoundTrips | None) -> float:
+    if args.delay_ms is not None:
+        return float(args.delay_ms)
+    return min(round_trips.median_ms / 2, LONGEST_DELAY_MS) if round_trips else USUAL_DELAY_MS
+
+
+def _compare_settings(
+    recording: Recording, delay: float, shape: Shape, args: argparse.Namespace
+) -> dict[str, Any]:
     half = recording.lost.shape[1] // 2
     if args.holdout and not half:
         raise UsageError("the recording is too short to halve; leave out --holdout")
     planned_on = recording.part(slice(half)) if args.holdout else recording
-    traffic, delay_ms = (
-        Traffic(args.rate, args.size),
-        USUAL_DELAY_MS if args.delay_ms is None else args.delay_ms,
-    )
+    traffic = Traffic(args.rate, args.size)
     goal = Goal(
         USUAL_OVERHEAD
         if args.max_overhead is None and args.target_loss is None
         else args.max_overhead,
         None if args.target_loss is None else args.target_loss / 100,
     )
-    result: dict[str, Any] = _baselines(planned_on) | {
-        "delay_ms": delay_ms,
-        "settings": [],
-        "recommended": None,
+    trials = _try_all(_candidates(args, traffic, shape), planned_on, traffic, delay, goal)
+    result = _baselines(planned_on) | {"settings": [_figures(t, planned_on) for t in trials]}
+    best = goal.choose(trials, can_rank=not result["too_few_outages"])
+    if best is None:
+        return result | {"verdict": verdict.for_none(trials, goal, planned_on)}
+    if args.holdout:
+        rest = recording.part(slice(half, None))
+        check = run_trial(best.terms, rest, traffic, delay, THOROUGH_EFFORT)
+        result["holdout"] = _baselines(rest) | _figures(check, rest)
+    return result | {
+        "verdict": verdict.for_setting(best, goal, planned_on),
+        "recommended": _figures(best, planned_on),
+        "commands": commands(best.terms, shape),
     }
-    trials: list[Trial] = []
-    best = None
-    if coarsest_ms * FEWEST_PACKETS_A_DEADLINE > args.deadline_ms:
-        result["verdict"] = (
-            f"The recording is too coarse to tell: with a packet every {coarsest_ms:g} ms, it "
-            f"cannot show which outages a deadline of {args.deadline_ms:g} ms would outlast. "
-            f"Record one every {args.deadline_ms / 10:g} ms or so, "
-            f"as with ping -i {args.deadline_ms / 10_000:g}."
-        )
-    else:
-        settings = _candidates(args, traffic, shape)
-        trials = _try_all(settings, planned_on, traffic, delay_ms / 1000, goal)
-        best = goal.choose(trials)
-        result |= {
-            "settings": list(map(_figures, trials)),
-            "verdict": _verdict(best, trials, goal, planned_on),
-        }
-    if best is not None:
-        result |= {"recommended": _figures(best), "commands": commands(best.terms, shape)}
-        if args.holdout:
-            rest = recording.part(slice(half, None))
-            check = run_trial(best.terms, rest, traffic, delay_ms / 1000, THOROUGH_EFFORT)
-            result["holdout"] = _baselines(rest) | _figures(check)
-    if figure is not None:
-        plot_trials(figure, result, args)
-    (print_json if args.json else partial(print_trials, shape=shape, args=args))(result)
-
-
-def _read(args: argparse.Namespace) -> tuple[Recording, float]:
-    hops = []
-    for path in args.trace:
-        trace = load_trace(path, args)
-        if trace.interval_ms is None:
-            raise UsageError(
-                f"{path} does not say how far apart its packets are; give --interval-ms"
-            )
-        for note in trace.notes:
-            print(f"{path}: {note}", file=sys.stderr)
-        hops.append((trace.lost, trace.interval_ms / 1000))
-    return Recording.of(hops, args.deadline_ms / 1000), round(
-        1000 * max(step for _, step in hops), 3
-    )
 
 
 def _candidates(args: argparse.Namespace, traffic: Traffic, shape: Shape) -> list[Terms]:
@@ -137,52 +164,26 @@ def _try_all(
 
 
 def _baselines(recording: Recording) -> dict[str, Any]:
-    seconds = recording.seconds
+    seconds, outages = recording.seconds, len(recording.outages().lengths)
+    unprotected = recording.unprotected() / seconds
     return {
         "seconds": seconds,
-        "unprotected": recording.unprotected() / seconds,
+        "outages": outages,
+        "too_few_outages": outages < FEWEST_OUTAGES,
+        "unprotected": unprotected,
+        "unprotected_range": likely_range(unprotected, recording),
         "floor": recording.floor() / seconds,
     }
 
 
-def _figures(trial: Trial) -> dict[str, Any]:
+def _figures(trial: Trial, recording: Recording) -> dict[str, Any]:
     terms = trial.terms
     return {
         "mode": terms.mode,
         "promised": terms.promised,
         "flags": terms.flags(),
         "missed": trial.missed,
+        "missed_range": likely_range(trial.missed, recording),
         "overhead": round(trial.overhead, 3),
         "sampled": trial.sampled,
     }
-
-
-def _verdict(best: Trial | None, trials: list[Trial], goal: Goal, recording: Recording) -> str:
-    floor, resolution = (
-        recording.floor() / recording.seconds,
-        recording.interval / recording.seconds,
-    )
-    if best is not None:
-        verdict = (
-            f"For {goal}, use the setting marked *: "
-            f"it misses {best.missed:.3%} at an overhead of {best.overhead:.2f}."
-        )
-        if not best.terms.promised:
-            verdict += " It tunes itself, so it also follows a link that changes."
-        if not recording.unprotected():
-            return (
-                f"{verdict} But the recording holds no loss, so it says little; record for longer."
-            )
-        if goal.target is not None and goal.target < 3 * resolution:
-            return f"{verdict} But the recording is too short to tell so small a loss from none."
-        return verdict
-    if goal.target is not None and goal.target < floor:
-        return (
-            f"No setting can reach {goal}: outages longer than the deadline lose {floor:.3%} "
-            "whatever is sent. Raise --deadline-ms or --target-loss."
-        )
-    fewest = min(trials, key=lambda trial: trial.missed)
-    return (
-        f"No setting reaches {goal}. The least overhead is {trials[0].overhead:.2f}, and the "
-        f"fewest missed are {fewest.missed:.3%}, at an overhead of {fewest.overhead:.2f}."
-    )

@@ -29,16 +29,17 @@ class Goal:
             return trial.missed, trial.overhead
         return trial.overhead, trial.missed
 
-    def choose(self, trials: list[Trial]) -> Trial | None:
-        """The deadline alone if it is about as good as the best. Else the best, or a cheaper one
-        that misses as few as makes no difference."""
+    def choose(self, trials: list[Trial], can_rank: bool = True) -> Trial | None:
+        """The deadline alone if it is about as good as the best, or if the sample is too small to
+        show that it is not. Else the best, or a cheaper one that misses as few as makes no
+        difference."""
         fitting = sorted(filter(self.met_by, trials), key=self.rank)
         if not fitting:
             return None
         close = [trial for trial in fitting if trial.missed <= NO_DIFFERENCE * fitting[0].missed]
         best = min(close, key=lambda trial: (trial.overhead, trial.missed))
-        rivals = (t for t in fitting if not t.terms.promised and self._about_as_good(t, best))
-        return next(rivals, best)
+        alone = (trial for trial in fitting if not trial.terms.promised)
+        return next((t for t in alone if not can_rank or self._about_as_good(t, best)), best)
 
     def _about_as_good(self, trial: Trial, best: Trial) -> bool:
         if self.target is None:

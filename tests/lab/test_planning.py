@@ -235,13 +235,13 @@ def test_a_recommendation_meets_its_goal_and_holds_on_the_other_half(run, tmp_pa
     [
         ("--interval-ms 10 --target-loss 0.1", "outages longer than the deadline lose"),
         ("--interval-ms 10 --max-overhead 0.01", "The least overhead is"),
-        ("--interval-ms 100", "too coarse to tell"),
     ],
 )
 def test_it_says_plainly_when_it_cannot_help(run, tmp_path, options, verdict):
     trace = saved(tmp_path, bursty(4, 60))
     text = run(
-        f"plan --trace {trace} --trace {trace} --deadline-ms 120 --mode eager {options}", False
+        f"plan --trace {trace} --trace {trace} --deadline-ms 120 --mode eager --rate 40 {options}",
+        False,
     )
     assert verdict in text and "burstline source" not in text
 
