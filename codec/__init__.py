@@ -4,12 +4,14 @@ They follow Li and Ma, "Rate-Optimal Streaming Codes Under an Extended Delay Pro
 Three-Node Relay Networks With Burst Erasures".
 """
 
-from .code import Code
+from .adaptive.code import AdaptiveCode
+from .code import Code, Violation
 from .constructions import make_code
 from .stream import DestinationDecoder, Packet, RelayCoder, SourceEncoder
-from .verify import Violation, verify
+from .verify import verify
 
 __all__ = [
+    "AdaptiveCode",
     "Code",
     "DestinationDecoder",
     "Packet",

@@ -56,3 +56,14 @@ class Code:
     @property
     def bound(self) -> Fraction:
         return rate_bound(self.b1, self.b2, self.T)
+
+
+@dataclass(frozen=True)
+class Violation:
+    """Why a code does not keep its promise. `part` is "shape", "hop1" or "hop2"."""
+
+    part: str
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.part}: {self.reason}"

@@ -17,24 +17,17 @@ ask, except that a `Code` has the shape and the delay profiles that it says it h
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
-from .code import Code, Symbol, Term
-
-
-@dataclass(frozen=True)
-class Violation:
-    """Why a code does not keep its promise. `part` is "shape", "hop1" or "hop2"."""
-
-    part: str
-    reason: str
-
-    def __str__(self) -> str:
-        return f"{self.part}: {self.reason}"
+from .adaptive.code import AdaptiveCode
+from .adaptive.verify import verify_adaptive
+from .code import Code, Symbol, Term, Violation
+from .span import Span
 
 
-def verify(code: Code) -> Violation | None:
+def verify(code: Code | AdaptiveCode) -> Violation | None:
     """None if `code` keeps its promise under every loss that it allows; else the first fault."""
+    if isinstance(code, AdaptiveCode):
+        return verify_adaptive(code)
     if reason := _misshapen(code):
         return Violation("shape", reason)
 
@@ -106,7 +99,7 @@ def _first_miss(
                 bits ^= 1 << ((slot - lag) * k + row)
         return bits
 
-    known = _Span()
+    known = Span()
     longest_lag = max(lag for symbol in wanted for lag, _ in symbol)
     for slot in range(burst + longest_lag):
         if slot >= burst:
@@ -116,22 +109,3 @@ def _first_miss(
             if unknowns(symbol, slot) not in known:
                 return slot, index
     return None
-
-
-class _Span:
-    """Every XOR of the bit vectors added so far, kept as a basis with distinct top bits."""
-
-    def __init__(self) -> None:
-        self._basis: dict[int, int] = {}
-
-    def add(self, vector: int) -> None:
-        if rest := self._reduce(vector):
-            self._basis[rest.bit_length()] = rest
-
-    def __contains__(self, vector: int) -> bool:
-        return not self._reduce(vector)
-
-    def _reduce(self, vector: int) -> int:
-        while pivot := self._basis.get(vector.bit_length()):
-            vector ^= pivot
-        return vector
