@@ -5,13 +5,15 @@ the receivers whose burst is over. To one that lacks the symbol which is then du
 give that symbol. To any other that lacks something it should be new, and it must be if that
 receiver has no parity to spare. All these wishes are linear equations in the parity's bits.
 
+They conflict when a receiver has a symbol before it is due while its neighbours do not: the parity
+that the neighbours need is then wasted on it. So a receiver is always told what is due last.
+
 Nodes derive the code from (b1, b2, T) alone. Any change to what this module finds is a change to
 the packet format.
 """
 
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
-from hashlib import sha256
 from typing import TypeVar
 
 from ..span import Span, dot
@@ -19,8 +21,6 @@ from ..span import Span, dot
 _Found = TypeVar("_Found")
 Search = Generator[None, None, _Found]
 """Work that pauses after every small step, and returns what it has found."""
-
-MAX_ATTEMPTS = 256
 
 
 @dataclass(frozen=True)
@@ -47,26 +47,62 @@ def find_parities(
 
     The parities begin with those of `opening`.
     """
-    for attempt in range(MAX_ATTEMPTS):
-        if parities := (yield from _attempt(schedule, due, opening, attempt)):
-            return parities
-    raise LookupError(f"no parities were found for {schedule}")
+    # Above its own bit, each symbol says which of `due` it is in, the soonest in the top bit.
+    symbols = [
+        sum((vector >> place & 1) << rank for rank, vector in enumerate(reversed(due), schedule.k))
+        | 1 << place
+        for place in range(schedule.k)
+    ]
+    receivers = []
+    for start in range(schedule.k):
+        clear_from = start + schedule.burst
+        receivers.append(_Receiver(clear_from, Span(symbols[start:clear_from]).basis()))
+    yield
+    parities = list(opening)
+    for index, wanted in enumerate(due):
+        time = schedule.first_parity + index
+        listening = [each for each in receivers if each.blind and each.clear_from <= time]
+        if index == len(parities):
+            parities.append(_choose(listening, wanted, schedule.reach(index)))
+        for receiver in listening:
+            receiver.learn(parities[index])
+        yield
+    return parities
 
 
+@dataclass
 class _Receiver:
-    def __init__(self, start: int, schedule: Schedule) -> None:
-        self.clear_from = start + schedule.burst
-        self.blind = [1 << lost for lost in range(start, min(schedule.k, self.clear_from))]
-        """A basis of the vectors that are orthogonal to all that it knows."""
+    clear_from: int
+    blind: list[int]
+    """A basis of the vectors that are orthogonal to all that it knows, by rising top bit. So the
+    first hides what is due last, and only the last can hide what is due next."""
 
-    def lacks(self, vector: int) -> bool:
-        return any(dot(blind, vector) for blind in self.blind)
+    def learn(self, parity: int) -> None:
+        pivot, blind = 0, []
+        for vector in self.blind:
+            if not dot(vector, parity):
+                blind.append(vector)
+            elif pivot:
+                blind.append(vector ^ pivot)
+            else:
+                pivot = vector
+        self.blind = blind
 
-    def learn(self, vector: int) -> None:
-        seen = [blind for blind in self.blind if dot(blind, vector)]
-        if seen:
-            unseen = [blind for blind in self.blind if blind not in seen]
-            self.blind = unseen + [blind ^ seen[0] for blind in seen[1:]]
+
+def _choose(receivers: list[_Receiver], due: int, reach: int) -> int:
+    equations, others = _Equations(reach), []
+    for receiver in receivers:
+        if dot(receiver.blind[-1], due):
+            for vector in receiver.blind:
+                equations.demand(vector, dot(vector, due))
+        else:
+            others.append(receiver)
+    # Whoever lacks the most has the fewest parities to spare.
+    for receiver in sorted(others, key=lambda each: -len(each.blind)):
+        for vector in receiver.blind:
+            if equations.demand(vector, 1):
+                break
+    return equations.solve()
 
 
 class _Equations:
@@ -89,45 +125,3 @@ class _Equations:
             vector = equation >> 1
             parity |= (dot(vector, parity) ^ equation & 1) << vector.bit_length() - 1
         return parity
-
-
-def _attempt(
-    schedule: Schedule, due: Sequence[int], opening: Sequence[int], attempt: int
-) -> Search[list[int] | None]:
-    receivers = [_Receiver(start, schedule) for start in range(schedule.k)]
-    parities: list[int] = []
-    for index, wanted in enumerate(due):
-        time = schedule.first_parity + index
-        listening = [each for each in receivers if each.blind and each.clear_from <= time]
-        if index < len(opening):
-            parity = opening[index]
-        else:
-            parity = _choose(listening, wanted, schedule.reach(index), attempt)
-        parities.append(parity)
-        for receiver in listening:
-            receiver.learn(parity)
-        yield
-        if any(len(receiver.blind) > len(due) - len(parities) for receiver in listening):
-            return None
-    return parities
-
-
-def _choose(receivers: list[_Receiver], due: int, reach: int, attempt: int) -> int:
-    equations, others = _Equations(reach), []
-    for receiver in receivers:
-        if receiver.lacks(due):
-            for blind in receiver.blind:
-                equations.demand(blind, dot(blind, due))
-        else:
-            others.append(receiver)
-
-    def shuffled(number: int) -> bytes:
-        """A sort key: no order at first, then another for each attempt, the same everywhere."""
-        return sha256(b"%d %d %d" % (attempt, due, number)).digest() if attempt else b""
-
-    # Whoever lacks the most has the fewest parities to spare.
-    for receiver in sorted(others, key=lambda each: (-len(each.blind), shuffled(each.clear_from))):
-        for blind in sorted(receiver.blind, key=shuffled):
-            if equations.demand(blind, 1):
-                break
-    return equations.solve()

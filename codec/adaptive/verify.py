@@ -77,10 +77,11 @@ def _losses(table: Table, burst: int, T: int) -> Iterator[Bursts]:
     """For each first erased time, losses that between them contain every loss allowed."""
     end = max(table).time + 1
     yield ()
-    for start in range(end):
+    for start in range(min(table).time, end):
         yield (range(start, start + burst),)
-        for stop in range(start + 1, start + burst + 1):
-            for second in range(stop + T, end):
+        for stop in range(start + 1, min(start + burst + 1, end - T)):
+            # Once the second burst runs to the end, a later one only takes less.
+            for second in range(stop + T, max(stop + T, end - burst) + 1):
                 yield range(start, stop), range(second, second + burst)
 
 
