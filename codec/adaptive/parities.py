@@ -97,8 +97,7 @@ def _choose(receivers: list[_Receiver], due: int, reach: int) -> int:
                 equations.demand(vector, dot(vector, due))
         else:
             others.append(receiver)
-    # Whoever lacks the most has the fewest parities to spare.
-    for receiver in sorted(others, key=lambda each: -len(each.blind)):
+    for receiver in others:  # by position, so that each brings a symbol that is still free
         for vector in receiver.blind:
             if equations.demand(vector, 1):
                 break
