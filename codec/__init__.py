@@ -1,7 +1,7 @@
 """Streaming codes for three-node relay networks, on real bytes, with no sockets or clocks.
 
 They follow Li and Ma, "Rate-Optimal Streaming Codes Under an Extended Delay Profile for
-Three-Node Relay Networks With Burst Erasures".
+Three-Node Relay Networks With Burst Erasures". The `adaptive` construction is our own.
 """
 
 from .adaptive.code import AdaptiveCode

@@ -1,14 +1,17 @@
 """Choose a construction for (b1, b2, T), and build its code."""
 
 from functools import lru_cache
+from typing import overload
 
 from .. import UsageError
+from .adaptive.code import AdaptiveCode
+from .adaptive.construction import MAX_ADAPTIVE_T, adaptive_code, adaptive_holds
 from .code import MAX_T, Code
 from .mixed import mixed_code
 from .paper import extended_code, extended_holds, profile_code, profile_holds
 
-CONSTRUCTIONS = ("extended", "profile", "mixed")
-"""In order of preference. Packets carry an index into this, so only ever append to it."""
+CONSTRUCTIONS = ("extended", "profile", "mixed", "adaptive")
+"""In order of preference; `mixed` always holds. Packets carry an index, so only ever append."""
 
 _BUILDERS = {"extended": extended_code, "profile": profile_code, "mixed": mixed_code}
 _PAPER_CONDITIONS = {"extended": extended_holds, "profile": profile_holds}
@@ -19,8 +22,12 @@ def paper_construction(b1: int, b2: int, T: int) -> str | None:
     return next((name for name, holds in _PAPER_CONDITIONS.items() if holds(b1, b2, T)), None)
 
 
+@overload
+def make_code(b1: int, b2: int, T: int, construction: None = None) -> Code: ...
+@overload
+def make_code(b1: int, b2: int, T: int, construction: str) -> Code | AdaptiveCode: ...
 @lru_cache(maxsize=128)
-def make_code(b1: int, b2: int, T: int, construction: str | None = None) -> Code:
+def make_code(b1: int, b2: int, T: int, construction: str | None = None) -> Code | AdaptiveCode:
     """The code for bursts of `b1` and `b2` slots and a delay of `T`: the same on every machine.
 
     Without `construction`, it is the first of `CONSTRUCTIONS` that holds. Raises `UsageError`
@@ -37,6 +44,13 @@ def make_code(b1: int, b2: int, T: int, construction: str | None = None) -> Code
         raise UsageError(
             f"the {name} construction does not hold for {b1},{b2},{T}; use {automatic}"
         )
+    if name == "adaptive":
+        if not adaptive_holds(b1, b2, T):
+            raise UsageError(
+                f"the adaptive construction goes up to T = {MAX_ADAPTIVE_T}, not {T}; "
+                f"use {automatic}, or longer slots"
+            )
+        return adaptive_code(b1, b2, T)
     return _BUILDERS[name](b1, b2, T)
 
 

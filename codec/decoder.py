@@ -5,21 +5,16 @@ rest give it, and that may leave a single unknown in another equation. Which lan
 can solve is a few operations on lane sets, so the cost does not depend on how many different
 loss patterns the lanes have seen. The repair of a plain burst is remembered, and run again.
 
-Invariants:
-- A byte of a stored block is either right, or zero and listed as missing.
-- After each public call, no stored equation has exactly one unknown term in any lane.
-- Only the last `window` slots are stored. Slots before 0 are empty.
+Invariant: after each public call, no stored equation has exactly one unknown term in any lane.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-from .block import ALL_LANES, Block, lane_runs, union
+from .block import ALL_LANES, lane_runs, union
 from .code import Symbol
 from .matrix import Matrix, run_xors
 from .recipe import Recipe, Solved
-
-RepairListener = Callable[[int, int, int, int], None]
-"""Is told the slot and row of a rebuilt symbol, then the slot and index of the parity used."""
+from .store import SlotStore
 
 Equation = tuple[int, int]
 
@@ -28,71 +23,27 @@ MAX_RECALL = 24
 """Older damage makes patterns that are long to compare, and seldom seen again."""
 
 
-class HopDecoder:
+class HopDecoder(SlotStore):
     def __init__(self, k: int, parities: Sequence[Symbol], lane_width: int, window: int) -> None:
-        self.k = k
-        self.rows = k + len(parities)
+        super().__init__(k, k + len(parities), lane_width, window)
         self.parities = tuple(parities)
-        self.lane_width = lane_width
-        self.window = window
-        self.oldest, self.newest = 0, -1
-        self.on_repair: RepairListener | None = None
-        self._blocks: dict[int, Block] = {}
-        self._unreceived: dict[int, int] = {}
         self._damaged: set[int] = set()  # slots whose message lacks something
         self._recipes: dict[tuple[tuple[int, ...], ...], Recipe] = {}
-        self._empty = Block.zeros(self.rows)
-        self._unknown = Block.zeros(self.rows, missing=ALL_LANES)
         self._uses: list[list[tuple[int, int]]] = [[] for _ in range(k)]
         for index, parity in enumerate(parities):
             for lag, row in parity:
                 self._uses[row].append((lag, index))
-
-    def block(self, slot: int) -> Block:
-        """What is known of a slot: its message rows, then its parity rows."""
-        return self._blocks.get(slot, self._unknown if slot >= 0 else self._empty)
-
-    def unreceived(self, slot: int) -> int:
-        """The lanes of a slot that never arrived, whether or not they were rebuilt."""
-        return self._unreceived.get(slot, ALL_LANES if slot >= 0 else 0)
 
     def whole_lanes(self, slot: int) -> int:
         """The lanes in which all of a slot's message is known."""
         return ~union((self.block(slot).missing or ())[: self.k])
 
     def is_empty(self, slot: int) -> bool:
-        """Whether a slot's message is known to be all zeros."""
         return self.whole_lanes(slot) == ALL_LANES and not any(self.block(slot).widths[: self.k])
 
-    def reserve(self, slot: int, columns: int) -> Block:
-        """The block of a slot not before `oldest`, to write into and then `accept`."""
-        if slot > self.newest:
-            self._advance(slot)
-        block = self._blocks.get(slot)
-        if block is None:
-            block = self._blocks[slot] = Block.zeros(self.rows, columns, ALL_LANES)
-        else:
-            block.widen(columns)
-        return block
-
-    def accept(
-        self, slot: int, lanes: int, lacking: Sequence[int] | None = None, empty: int = 0
-    ) -> None:
-        """These lanes of a slot have been written, less those that the sender lacked in each row.
-
-        For each bit i of `empty`, the sender says that the message i + 1 slots earlier was empty.
-        """
-        self._unreceived[slot] = self.unreceived(slot) & ~lanes
-        missing = self._blocks[slot].missing
-        if missing is None:
-            return
-        if lacking is None:
-            missing = [] if lanes == ALL_LANES else [unknown & ~lanes for unknown in missing]
-        else:
-            missing = [
-                was & (~lanes | lacked) for was, lacked in zip(missing, lacking, strict=True)
-            ]
-        self._set_missing(slot, missing)
+    def _learn(self, slot: int, missing: list[int], empty: int) -> None:
+        if not any(missing[: self.k]):
+            self._damaged.discard(slot)
         if not self._damaged:
             return
         in_turn = slot == self.newest and not empty and self._blocks[slot].missing is None
@@ -108,12 +59,10 @@ class HopDecoder:
             self._peel(equations)
 
     def _advance(self, newest: int) -> None:
-        previous, was_oldest = self.newest, self.oldest
-        self.oldest, self.newest = max(0, newest - self.window + 1), newest
-        for slot in range(was_oldest, min(self.oldest, previous + 1)):
-            self._blocks.pop(slot, None)
-            self._unreceived.pop(slot, None)
-            self._damaged.discard(slot)
+        previous = self.newest
+        super()._advance(newest)
+        if self._damaged:
+            self._damaged = {slot for slot in self._damaged if slot >= self.oldest}
         self._damaged.update(range(max(previous + 1, self.oldest), newest + 1))
 
     def _set_missing(self, slot: int, missing: list[int]) -> None:

@@ -5,7 +5,7 @@ from itertools import groupby
 from operator import itemgetter
 
 from .block import ALL_LANES, Block, lane_runs, union
-from .code import Symbol
+from .code import Code, Symbol
 from .decoder import HopDecoder
 from .xormap import XorMap
 
@@ -69,6 +69,23 @@ class Reader:
         if not any(block.missing):
             block.missing = None
         return block
+
+
+class MessageReader(Reader):
+    """Reads the source's messages from either hop."""
+
+    def __init__(self, code: Code, hop: int, lane_width: int, window: int) -> None:
+        self.decoder = HopDecoder(code.k, code.hop1 if hop == 1 else code.hop2, lane_width, window)
+        rows = [((0, row),) for row in range(code.k)] if hop == 1 else unmap(code.relay)
+        super().__init__(self.decoder, rows)
+        self.lead, self.reach = -min(self.map.lags), code.T
+        self._hop = hop
+
+    def missing(self, slot: int) -> int:
+        return ~self.decoder.whole_lanes(slot) if self._hop == 1 else super().missing(slot)
+
+    def rebuilt(self, slot: int) -> int:
+        return union(self.decoder.unreceived(slot - lag) for lag in self.map.lags)
 
 
 def _detours(symbol: Symbol, k: int, parities: Sequence[Symbol]) -> list[Symbol]:

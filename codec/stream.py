@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .block import ALL_LANES, Block
-from .code import Code
-from .decoder import HopDecoder
-from .encoder import HopEncoder
-from .reader import Reader, unmap
+from .stages import AnyCode, destination_stage, relay_stage, source_stage
+from .store import SlotStore
 
 
 @dataclass(frozen=True)
@@ -18,14 +16,16 @@ class Packet:
     symbols: bytes
     lacking: frozenset[int] = frozenset()
     """The symbols that a relay could not form, after a loss beyond the promise. They are zeros."""
+    erased: int = 0
+    """From the relay of an adaptive code. Bit i: hop 1 lost the packet b1 + i slots ago."""
 
 
 class SourceEncoder:
     """Call `encode` once a slot, with `code.k * symbol_size` bytes."""
 
-    def __init__(self, code: Code, symbol_size: int) -> None:
+    def __init__(self, code: AnyCode, symbol_size: int) -> None:
         self._k, self._symbol_size = code.k, _checked_size(symbol_size)
-        self._encoder = HopEncoder(code.k, code.hop1, code.T, skipped_are_empty=True)
+        self._encoder = source_stage(code)
         self._slot = -1
 
     def encode(self, message: bytes) -> Packet:
@@ -42,23 +42,23 @@ class SourceEncoder:
 class RelayCoder:
     """Call `forward` once a slot, with the packet of hop 1, or None if it was lost."""
 
-    def __init__(self, code: Code, symbol_size: int) -> None:
-        self._decoder = HopDecoder(code.k, code.hop1, _checked_size(symbol_size), 2 * code.T + 1)
-        self._reader = Reader(self._decoder, code.relay)
-        self._encoder = HopEncoder(code.k, code.hop2, code.T, skipped_are_empty=False)
+    def __init__(self, code: AnyCode, symbol_size: int) -> None:
+        messages, self._recoder = relay_stage(code, _checked_size(symbol_size), 2 * code.T + 1)
+        self._decoder = messages.decoder
 
     def forward(self, packet: Packet | None) -> Packet:
-        slot = _unpack(packet, self._decoder)
-        return _pack(self._encoder.encode(slot, self._reader.read(slot)), self._decoder.lane_width)
+        relayed = self._recoder.encode(_unpack(packet, self._decoder))
+        (erased,) = relayed.erasures  # there is one lane
+        return _pack(relayed.symbols, self._decoder.lane_width, erased)
 
 
 class DestinationDecoder:
     """Call `decode` once a slot, with the packet of hop 2, or None if it was lost."""
 
-    def __init__(self, code: Code, symbol_size: int) -> None:
-        self._decoder = HopDecoder(code.k, code.hop2, _checked_size(symbol_size), 2 * code.T + 1)
-        self._reader = Reader(self._decoder, unmap(code.relay))
-        self._soonest, self._latest = max(code.hop1_delays), code.T
+    def __init__(self, code: AnyCode, symbol_size: int) -> None:
+        self._reader = destination_stage(code, _checked_size(symbol_size), 2 * code.T + 1)
+        self._decoder = self._reader.decoder
+        self._soonest, self._latest = self._reader.lead, code.T
         self._awaited: list[int] = []
 
     def decode(self, packet: Packet | None) -> dict[int, bytes]:
@@ -88,14 +88,14 @@ def _bytes(block: Block, symbol_size: int) -> bytes:
     return block.data.tobytes()
 
 
-def _pack(block: Block, symbol_size: int) -> Packet:
+def _pack(block: Block, symbol_size: int, erased: int = 0) -> Packet:
     lacking = [row for row, lanes in enumerate(block.missing or ()) if lanes & 1]
     if lacking:
         block.data[lacking] = 0
-    return Packet(_bytes(block, symbol_size), frozenset(lacking))
+    return Packet(_bytes(block, symbol_size), frozenset(lacking), erased)
 
 
-def _unpack(packet: Packet | None, decoder: HopDecoder) -> int:
+def _unpack(packet: Packet | None, decoder: SlotStore) -> int:
     """Give the decoder its next slot, and return that slot's number."""
     rows, size = decoder.rows, decoder.lane_width
     if packet is not None and len(packet.symbols) != rows * size:
@@ -109,5 +109,6 @@ def _unpack(packet: Packet | None, decoder: HopDecoder) -> int:
         if packet.lacking:
             lacking = [ALL_LANES if row in packet.lacking else 0 for row in range(rows)]
             block.data[sorted(packet.lacking)] = 0
+        decoder.note_erased(slot, ALL_LANES, packet.erased)
         decoder.accept(slot, ALL_LANES, lacking)
     return slot

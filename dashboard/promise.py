@@ -5,8 +5,11 @@ from functools import lru_cache
 from typing import Any
 
 from .. import UsageError
+from ..codec.adaptive.code import AdaptiveCode
+from ..codec.adaptive.construction import adaptive_holds
 from ..codec.code import MAX_T
 from ..codec.constructions import make_code
+from ..codec.stages import AnyCode
 from ..nodes.fixed.planner import Traffic, plan_fixed
 from ..nodes.session.terms import (
     DEFAULT_JITTER_US,
@@ -36,9 +39,23 @@ def describe_terms(terms: Terms) -> dict[str, Any]:
     return common | {
         "promised": [terms.b1, terms.b2],
         "slot_ms": terms.slot_us / 1000,
-        "code": asdict(code) | {"k": code.k},
+        "code": _describe_code(code),
         "rate": code.rate.as_integer_ratio(),
         "bound": code.bound.as_integer_ratio(),
+    }
+
+
+def _describe_code(code: AnyCode) -> dict[str, Any]:
+    if not isinstance(code, AdaptiveCode):
+        return asdict(code) | {"k": code.k}
+    return {
+        "construction": code.construction,
+        "T": code.T,
+        "k": code.k,
+        "hop1": [parity.terms for parity in code.hop1[code.k :]],
+        # The latest that the promise allows, counted on both hops from the source's slot.
+        "hop1_delays": [code.T - code.b2] * code.k,
+        "hop2_delays": [code.T] * code.k,
     }
 
 
@@ -57,7 +74,8 @@ def ordered_terms(order: Order, in_force: Terms, last_of_mode: dict[str, Terms])
         return last or _in_other_mode(in_force)
     if mode == "fixed":
         b1, b2, T = (whole_number_in(order, name, 1, MAX_T) for name in ("b1", "b2", "T"))
-        code = make_code(b1, b2, T)
+        stays_adaptive = last is not None and last.adaptive and adaptive_holds(b1, b2, T)
+        code = make_code(b1, b2, T, "adaptive" if stays_adaptive else None)
         slot_us = _microseconds(order, "slot_ms", MIN_SLOT_US, MAX_SLOT_US)
         return FixedTerms.of(code, slot_us, last.jitter_us if last else DEFAULT_JITTER_US[mode])
     return _eager_terms(order, last if isinstance(last, EagerTerms) else EagerTerms.self_tuning())

@@ -1,5 +1,6 @@
 """Builds the sender, forwarder and receiver of whichever mode a session's terms name."""
 
+from ..codec.stages import destination_stage
 from .eager.forwarder import EagerForwarder
 from .eager.receiver import EagerReceiver
 from .eager.sender import EagerSender
@@ -27,5 +28,7 @@ def make_forwarder(terms: Terms, hop: int, inward: Connection, outward: Connecti
 
 def make_receiver(terms: Terms, connection: Connection) -> Receiver:
     if isinstance(terms, FixedTerms):
-        return FixedReceiver(Layout(terms, connection.max_packet), 2, connection)
+        layout = Layout(terms, connection.max_packet)
+        messages = destination_stage(layout.code, layout.lane_width, layout.window)
+        return FixedReceiver(layout, 2, messages, connection)
     return EagerReceiver(terms, connection)

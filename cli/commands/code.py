@@ -7,17 +7,24 @@ import argparse
 from collections.abc import Sequence
 from fractions import Fraction
 from itertools import groupby
+from textwrap import wrap
 
+from ...codec.adaptive.code import AdaptiveCode, DiagonalSymbol, Table
+from ...codec.adaptive.construction import MAX_ADAPTIVE_T, adaptive_holds
 from ...codec.code import Code, Symbol
 from ...codec.constructions import CONSTRUCTIONS, make_code
 from ...codec.paper import bound_argued_unreachable
+from ...codec.span import ones
+from ...codec.stages import AnyCode
 from ..output import add_json_option, print_json, print_table
 
 _ORIGINS = {
     "extended": "the paper's section III, with the extended delay profile",
     "profile": "the paper's section IV, SR-2",
     "mixed": "Burstline's own, for the triples that the paper leaves out",
+    "adaptive": "Burstline's own, with a relay that adapts to what it lost",
 }
+_LINE = 100
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,14 +41,17 @@ def run(args: argparse.Namespace) -> int:
     code = make_code(args.b1, args.b2, args.T, args.construction)
     if args.json:
         print_json(_as_json(code))
+        return 0
+    _print_summary(code)
+    if isinstance(code, AdaptiveCode):
+        _print_diagonal(code)
     else:
-        _print_summary(code)
         _print_equations(code)
     return 0
 
 
-def _as_json(code: Code) -> dict[str, object]:
-    return {
+def _as_json(code: AnyCode) -> dict[str, object]:
+    summary = {
         "b1": code.b1,
         "b2": code.b2,
         "T": code.T,
@@ -52,6 +62,12 @@ def _as_json(code: Code) -> dict[str, object]:
         "bound": str(code.bound),
         "share_of_bound": float(code.rate / code.bound),
         "bound_argued_unreachable": bound_argued_unreachable(code.b1, code.b2, code.T),
+    }
+    if isinstance(code, AdaptiveCode):
+        diagonal = {"hop1": _listed(code.hop1), "hop2": list(map(_listed, code.hop2))}
+        return {**summary, "diagonal": diagonal}
+    return {
+        **summary,
         "hop1_delays": code.hop1_delays,
         "hop2_delays": code.hop2_delays,
         "hop1": code.hop1,
@@ -60,31 +76,43 @@ def _as_json(code: Code) -> dict[str, object]:
     }
 
 
-def _print_summary(code: Code) -> None:
+def _listed(table: Table) -> list[tuple[int, list[int]]]:
+    return [(time, list(ones(vector))) for time, vector in table]
+
+
+def _print_summary(code: AnyCode) -> None:
+    if isinstance(code, AdaptiveCode):
+        parities, delays = f"{code.n - code.k} of parity on each hop", []
+    else:
+        parities = f"{len(code.hop1)} of parity on hop 1 and {len(code.hop2)} on hop 2"
+        delays = [
+            ("hop 1 delays", _profile(code.hop1_delays)),
+            ("hop 2 delays", _profile(code.hop2_delays)),
+        ]
     rows = [
         ("code", f"b1 = {code.b1}, b2 = {code.b2}, T = {code.T}"),
         ("construction", f"{code.construction}: {_ORIGINS[code.construction]}"),
-        (
-            "symbols",
-            f"{code.k} of data a slot, with {len(code.hop1)} of parity on hop 1 "
-            f"and {len(code.hop2)} on hop 2",
-        ),
+        ("symbols", f"{code.k} of data a slot, with {parities}"),
         ("rate", f"{_ratio(code.rate)}, {_distance(code)}"),
         ("bound", _ratio(code.bound)),
-        ("hop 1 delays", _profile(code.hop1_delays)),
-        ("hop 2 delays", _profile(code.hop2_delays)),
     ]
-    print_table(rows)
+    print_table(rows + delays)
     if bound_argued_unreachable(code.b1, code.b2, code.T):
         print("\nThe paper argues that the bound is out of reach here, since")
         print("0 < T - b1 - b2 < min(b1, b2), for a relay that ignores which packets it lost.")
+    if code.rate < code.bound and adaptive_holds(code.b1, code.b2, code.T):
+        print(
+            "\n--construction adaptive reaches the bound, with a relay that adapts to its losses."
+        )
+    elif code.rate < code.bound:
+        print(f"\n--construction adaptive reaches the bound, but only up to T = {MAX_ADAPTIVE_T}.")
 
 
 def _ratio(value: Fraction) -> str:
     return f"{value} = {float(value):.4f}"
 
 
-def _distance(code: Code) -> str:
+def _distance(code: AnyCode) -> str:
     if code.rate == code.bound:
         return "at the bound"
     return f"{float(1 - code.rate / code.bound):.2%} below the bound"
@@ -111,3 +139,39 @@ def _print_symbols(title: str, name: str, symbols: Sequence[Symbol], over: str) 
     for number, symbol in enumerate(symbols, start=1):
         terms = " + ".join(f"{over}{row + 1}[t-{lag}]" for lag, row in symbol)
         print(f"  {f'{name}{number}[t]':<{width}} = {terms}")
+
+
+def _print_diagonal(code: AdaptiveCode) -> None:
+    k, plain = code.k, code.hop2[code.k]
+    print("\nEvery slot d starts a diagonal, in which sj is row j of S[d + j], due at time T + j.")
+    print("Times count from d, and rows from 0. + is XOR.")
+    print("\nThe source sends:")
+    _print_tables({"": code.hop1})
+    print(f"\nThe relay sends, if hop 1 first erased time a (a = {k}: none before {k}):")
+    _print_tables({f"a = {a}": table for a, table in enumerate(code.hop2)}, plain)
+
+
+def _print_tables(tables: dict[str, Table], usual: Table = ()) -> None:
+    """Side by side where they fit. Otherwise a line for each symbol that is not the usual one."""
+    rows = [(name, *map(_sum, _by_time(table))) for name, table in tables.items()]
+    header = ("time", *(str(symbol.time) for symbol in _by_time(next(iter(tables.values())))))
+    if sum(max(map(len, column)) + 2 for column in zip(header, *rows, strict=True)) <= _LINE:
+        print_table(rows, header)
+        return
+    for name, table in reversed(tables.items()):
+        changed = [symbol for symbol in table if table == usual or symbol not in usual]
+        if name:
+            print(f"\n{name}{'' if table == usual else ', where it differs'}:")
+        for symbol in _by_time(changed):
+            label = f"  time {symbol.time:>2}  "
+            print(
+                label + f"\n{' ' * len(label)}".join(wrap(_sum(symbol, " + "), _LINE - len(label)))
+            )
+
+
+def _by_time(symbols: Sequence[DiagonalSymbol]) -> list[DiagonalSymbol]:
+    return sorted(symbols, key=lambda symbol: symbol.time)
+
+
+def _sum(symbol: DiagonalSymbol, plus: str = "+") -> str:
+    return plus.join(f"s{row}" for row in ones(symbol.vector))

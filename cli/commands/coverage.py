@@ -1,6 +1,6 @@
 """For each delay T, count the burst pairs (b1, b2) at which each construction reaches the bound.
 
-Beside the counts is the rate of the code that Burstline chooses, as a share of the bound.
+Beside the counts is the rate of the code that Burstline chooses unasked, as a share of the bound.
 
 example: burstline coverage --plot coverage.png
 """
@@ -13,6 +13,7 @@ from statistics import mean
 from typing import TYPE_CHECKING
 
 from ... import UsageError
+from ...codec.adaptive.construction import MAX_ADAPTIVE_T, adaptive_holds
 from ...codec.code import MAX_T
 from ...codec.constructions import make_code, paper_construction
 from ...codec.paper import extended_holds, profile_holds, singhvi_holds
@@ -29,6 +30,8 @@ from ..parser import integer
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_COLUMNS = ("T", "pairs", "Singhvi", "profile", "extended", "either", "adaptive", "mean", "worst")
+
 
 @dataclass(frozen=True)
 class Coverage:
@@ -40,6 +43,7 @@ class Coverage:
     profile: int
     extended: int
     either: int
+    adaptive: int
     mean_share_of_bound: float
     worst_share_of_bound: float
 
@@ -85,23 +89,26 @@ def coverage(T: int, max_burst: int) -> Coverage:
         profile=sum(profile_holds(*triple) for triple in triples),
         extended=sum(extended_holds(*triple) for triple in triples),
         either=sum(paper_construction(*triple) is not None for triple in triples),
+        adaptive=sum(adaptive_holds(*triple) for triple in triples),
         mean_share_of_bound=float(mean(shares)),
         worst_share_of_bound=float(min(shares)),
     )
 
 
 def _print(rows: Sequence[Coverage], max_burst: int) -> None:
-    print(f"Pairs with b1, b2 <= {max_burst} at the bound, and Burstline's share of the bound\n")
+    print(f"Pairs with b1, b2 <= {max_burst} at the bound, and the default code's share of it.")
+    print(f"adaptive goes up to T = {MAX_ADAPTIVE_T}, and is used only if asked for.\n")
     print_table(
         (
             (
                 *(row.T, row.pairs, row.singhvi, row.profile, row.extended, row.either),
+                row.adaptive or "-",
                 f"{row.mean_share_of_bound:.2%}",
                 f"{row.worst_share_of_bound:.2%}",
             )
             for row in rows
         ),
-        header=("T", "pairs", "Singhvi", "profile", "extended", "either", "mean", "worst"),
+        header=_COLUMNS,
     )
 
 
@@ -111,6 +118,11 @@ def _draw(figure: "Figure", rows: Sequence[Coverage], max_burst: int) -> None:
 
     counts.set_title(f"Burst pairs with b1, b2 ≤ {max_burst} that reach the bound", loc="left")
     counts.plot(delays, [row.pairs for row in rows], "k--", linewidth=1, label="all pairs")
+    adaptive = {row.T: row.adaptive for row in rows if row.adaptive}
+    label = f"adaptive (T ≤ {MAX_ADAPTIVE_T})"
+    counts.plot(
+        *zip(*adaptive.items(), strict=True), color="#cc79a7", linewidth=5, zorder=1, label=label
+    )
     for label, color, values in (
         ("extended", "#0072b2", [row.extended for row in rows]),
         ("profile", "#e69f00", [row.profile for row in rows]),
@@ -121,7 +133,7 @@ def _draw(figure: "Figure", rows: Sequence[Coverage], max_burst: int) -> None:
     counts.set_ylim(bottom=0)
     counts.locator_params(integer=True)
 
-    rates.set_title("The rate that Burstline reaches, over all pairs", loc="left")
+    rates.set_title("The rate of the default code, over all pairs", loc="left")
     for label, color, shares in (
         ("mean", "#009e73", [row.mean_share_of_bound for row in rows]),
         ("worst pair", "#d55e00", [row.worst_share_of_bound for row in rows]),

@@ -55,7 +55,11 @@ def add_terms_options(parser: argparse.ArgumentParser, with_cap: bool = True) ->
     )
     slots = number(limits.MIN_SLOT_US / 1000, limits.MAX_SLOT_US / 1000)
     add("--slot-ms", type=slots, metavar="S", help="the length of a slot (default: 10)")
-    add("--construction", choices=CONSTRUCTIONS, help="with --code (default: the best)")
+    add(
+        "--construction",
+        choices=CONSTRUCTIONS,
+        help="with --code (default: the first that holds); adaptive always reaches the bound",
+    )
     add(
         "--mode",
         choices=["fixed", "eager"],
@@ -128,7 +132,10 @@ def terms_from(args: argparse.Namespace, usual_code: tuple[int, int, int] | None
     if triple is None:
         raise UsageError(f"{ASK_FOR_A_CODE}; burstline plan helps to choose")
     slot_us = microseconds(args.slot_ms or 10)
-    fixed = FixedTerms.of(make_code(*triple, args.construction), slot_us, jitter_us(args, "fixed"))
+    b1, b2, T = triple
+    fixed = FixedTerms.of(
+        make_code(b1, b2, T, args.construction), slot_us, jitter_us(args, "fixed")
+    )
     if mode == "fixed":
         return fixed
     return terms_for(args, mode, (fixed.b1 * slot_us, fixed.b2 * slot_us), fixed.deadline_us)

@@ -19,8 +19,36 @@ from .parities import Schedule, Search, find_parities
 MAX_ADAPTIVE_T = 40
 """The search is not proved to succeed. Up to here it has been run on every triple."""
 
+MAX_KEPT = 128
 
-def search_adaptive(b1: int, b2: int, T: int) -> Search[AdaptiveCode]:
+Triple = tuple[int, int, int]
+
+_found: dict[Triple, AdaptiveCode] = {}  # oldest first
+
+
+def adaptive_holds(b1: int, b2: int, T: int) -> bool:
+    return b1 + b2 <= T <= MAX_ADAPTIVE_T
+
+
+def adaptive_code(b1: int, b2: int, T: int) -> AdaptiveCode:
+    for _ in search_adaptive(b1, b2, T):
+        pass
+    return _found[b1, b2, T]
+
+
+def is_found(b1: int, b2: int, T: int) -> bool:
+    """Whether `adaptive_code` would return at once."""
+    return (b1, b2, T) in _found
+
+
+def search_adaptive(b1: int, b2: int, T: int) -> Search[None]:
+    if not is_found(b1, b2, T):
+        _found[b1, b2, T] = yield from _search(b1, b2, T)
+        if len(_found) > MAX_KEPT:
+            del _found[next(iter(_found))]
+
+
+def _search(b1: int, b2: int, T: int) -> Search[AdaptiveCode]:
     k, u = T - min(b1, b2), max(b1, b2)
     message = [1 << row for row in range(k)]
     due = message[:u]

@@ -6,7 +6,7 @@
 
 import { pathsOf, proxiesOf } from "./links.js";
 import { HOPS, senderOf } from "./meter.js";
-import { repairsOf, wasResent } from "./repairs.js";
+import { isAdaptive, repairsOf, wasResent } from "./repairs.js";
 
 const RECEIVERS = ["relay", "destination"];
 const SHORTEST_MEMORY = 12;
@@ -81,8 +81,8 @@ export class History {
   #relaySentPackets(unit) {
     const { code } = unit.terms;
     if (!code) return true;
-    const longest = code.T + Math.max(...code.hop1_delays);
-    for (let lag = Math.min(...code.hop1_delays); lag <= longest; lag++) {
+    const held = isAdaptive(code) ? [0] : code.hop1_delays;
+    for (let lag = Math.min(...held); lag <= code.T + Math.max(...held); lag++) {
       if (this.sibling(unit, unit.number - lag)?.datagrams) return true;
     }
     return false;

@@ -2,7 +2,7 @@
 
 import { byId, element, gauge } from "./dom.js";
 import { count, ms, plural } from "./format.js";
-import { repairsOf } from "./repairs.js";
+import { isAdaptive, repairsOf } from "./repairs.js";
 
 const PLACES = ["relay", "destination"];
 
@@ -15,9 +15,12 @@ export function showInspector(history, pick) {
 
 function describeSlot(history, slot) {
   const title = `Slot t = ${count(slot.number)}, with ${plural(slot.datagrams, "datagram")}`;
-  const key = `A slot is cut into ${slot.terms.code.k} rows, s1 and on. The relay passes each row on ` +
-    "in a later slot, as r1 and on. + is XOR. A bar is the slots that a repair took, and its mark " +
-    "is the code's delay profile.";
+  const { code } = slot.terms;
+  const [relaying, mark] = isAdaptive(code)
+    ? ["The relay passes on whatever it has, and fits its parities to what it lost.", "the most that the code allows"]
+    : ["The relay passes each row on in a later slot, as r1 and on.", "the code's delay profile"];
+  const key = `A slot is cut into ${code.k} rows, s1 and on. ${relaying} + is XOR. ` +
+    `A bar is the slots that a repair took, and its mark is ${mark}.`;
   return [
     element("h3", "", title),
     element("p", "note", key),
@@ -40,7 +43,7 @@ function describeHop(history, slot, hop) {
 function overruns(code, hop, repairs) {
   const profile = hop === 0 ? code.hop1_delays : code.hop2_delays;
   const reasons = repairs.filter(({ row, delay }) => delay > profile[row]).map(({ row }) => {
-    if (hop === 1 || code.relay[row].length === 1) {
+    if (hop === 1 || isAdaptive(code) || code.relay[row].length === 1) {
       return "* Later than the profile: the loss was past the promise, or packets came late.";
     }
     const sum = code.relay[row].map(([, each]) => `s${each + 1}`).join(" + ");
@@ -54,15 +57,16 @@ function repairRow(slot, hop, { unit, row, parity, parityUnit, delay }) {
   const { code } = slot.terms;
   const [parities, profile, letter, parityLetter] = hop === 0
     ? [code.hop1, code.hop1_delays, "s", "p"]
-    : [code.hop2, code.hop2_delays, "r", "p′"];
+    : [code.hop2, code.hop2_delays, isAdaptive(code) ? "s" : "r", "p′"];
   const name = (prefix, index, number) => {
     const offset = number - slot.number;
     return `${prefix}${index + 1}[t${offset > 0 ? "+" : ""}${offset || ""}]`;
   };
-  const terms = parities[parity].map(([lag, each]) => name(letter, each, parityUnit - lag));
+  // An adaptive relay's parities change with its losses, so they have no one formula.
+  const terms = parities?.[parity].map(([lag, each]) => name(letter, each, parityUnit - lag));
   const cells = [
     element("code", "", name(letter, row, unit.number)),
-    element("code", "", `${name(parityLetter, parity, parityUnit)} = ${terms.join(" + ")}`),
+    element("code", "", name(parityLetter, parity, parityUnit) + (terms ? ` = ${terms.join(" + ")}` : "")),
     `${delay}${delay > profile[row] ? " *" : ""}`,
     String(profile[row]),
     gauge("div", delay / code.T, profile[row] / code.T),

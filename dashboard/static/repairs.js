@@ -2,6 +2,8 @@
 
 export const MENDED = ["repaired", "resent"];
 
+export const isAdaptive = (code) => code.construction === "adaptive";
+
 export const wasResent = (unit, hop) => unit.rebuilt[hop][0]?.event === "resent";
 
 /** Each {unit, row, parity, parityUnit, delay}: `unit` is the one that the row was erased in. */
@@ -10,15 +12,15 @@ export function repairsOf(history, slot, hop) {
     const unit = history.sibling(slot, number);
     const event = unit?.rebuilt[hop].findLast((each) => each.row === row);
     if (!event) return [];
-    const delay = event.solvedIn - number;
+    const delay = (isAdaptive(slot.terms.code) ? event.parity_unit : event.solvedIn) - number;
     return [{ unit, row, parity: event.parity, parityUnit: event.parity_unit, delay }];
   });
 }
 
-/** The symbols that S[t] is read from: its own rows on hop 1, and rows of later R on hop 2. */
+/** The symbols that S[t] is read from: its own rows, or on a fixed relay map's hop 2 rows of later R. */
 function carriers({ number, terms: { code } }, hop) {
   const delays = code.hop1_delays;
-  if (hop === 0) return delays.map((_, row) => ({ number, row }));
+  if (hop === 0 || isAdaptive(code)) return delays.map((_, row) => ({ number, row }));
   const found = new Map();
   for (const [index, symbol] of code.relay.entries()) {
     for (const [lag, row] of symbol) {

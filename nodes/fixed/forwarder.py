@@ -1,22 +1,20 @@
-"""The relay's part: follows the source's slots, and in each sends R[t] with its parities.
+"""The relay's part: follows the source's slots, and in each sends one of hop 2.
 
 Within the promise, slot t goes out one jitter allowance after X[t] was due, whether it came or
 not. Past the promise, two things limit the damage:
 
-- Patience. If R[t] cannot be formed and X[t] may yet come, the slot waits up to b2 slots. That
+- Patience. If slot t cannot be formed and X[t] may yet come, it waits up to b2 slots. That
   makes nothing late on a clean hop 2, and rides out a source that stalls.
-- Rescue. What R lacks is marked as lacking, and that can strand a lane which is whole here, or
+- Rescue. What it lacks is marked as lacking, and that can strand a lane which is whole here, or
   becomes so later. Such a lane is sent on as it is, uncoded.
 """
 
 import math
 
 from ...channel.wire.packet import RESCUE, pack_head
-from ...codec.block import Block, lane_runs, union
-from ...codec.encoder import HopEncoder
+from ...codec.block import lane_runs
 from ...codec.matrix import collect
-from ...codec.reader import Reader, unmap
-from ...codec.xormap import XorMap
+from ...codec.stages import relay_stage
 from ..path.ack import Ack
 from ..session.connection import Connection
 from ..session.messages import Request
@@ -29,19 +27,15 @@ from .symbols import Stretch, SymbolWriter
 
 class FixedForwarder:
     def __init__(self, layout: Layout, inward: Connection, outward: Connection) -> None:
-        code = layout.code
         self._layout, self._outward = layout, outward
-        self._receiver = FixedReceiver(layout, 1, inward)
-        self._decoder, self._gatherer = self._receiver.decoder, self._receiver.gatherer
-        self._relay_map = Reader(self._decoder, code.relay)
-        self._unmap = XorMap(unmap(code.relay))
-        self._encoder = HopEncoder(code.k, code.hop2, code.T, skipped_are_empty=False)
+        self._messages, self._recoder = relay_stage(layout.code, layout.lane_width, layout.window)
+        self._receiver = FixedReceiver(layout, 1, self._messages, inward)
+        self._decoder, self._gatherer = self._messages.decoder, self._receiver.gatherer
         self._writer = SymbolWriter(layout, 2, outward)
         self._slot = 0  # the next to send
         self._last_slot = -1  # the last that has to be sent
         self._eased = -math.inf
         self._patient_until: float | None = None
-        self._lacked = -1  # the last slot whose R was not all sent
         self._stranded: dict[int, int] = {}  # the lanes of each source slot
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Receipt]:
@@ -60,13 +54,12 @@ class FixedForwarder:
     def tick(self, now: float) -> list[Receipt]:
         counted = self._take(self._gatherer.flush(), now) if self._gatherer.wake < math.inf else []
         while self._next_send() <= now:
-            message = self._relay_map.read(self._slot)
-            if message.missing and self._patient_until is None and self._should_wait():
+            if self._patient_until is None and self._should_wait():
                 # Counted from now, because whatever held this node up may have held the source.
                 self._patient_until = now + self._layout.code.b2 * self._layout.slot
                 break
             exhausted = self._patient_until
-            self._send(message, now)
+            self._send(now)
             if exhausted is not None and self._should_wait():
                 self._patient_until = max(exhausted + self._layout.slot, self._due())
         return counted
@@ -75,7 +68,7 @@ class FixedForwarder:
         # After a stall here, a backlog must not push unsent slots out of the decoder.
         overdue = stretches[0].slot - self._layout.reorder_slots - 1
         while self._slot <= min(self._last_slot, overdue):
-            self._send(self._relay_map.read(self._slot), now)
+            self._send(now)
         counted = receipts(self._receiver.take(stretches)) + self._receiver.summarised
         self._receiver.summarised.clear()
         self._extend()
@@ -101,7 +94,7 @@ class FixedForwarder:
     def _should_wait(self) -> bool:
         decoder, slot = self._decoder, self._slot
         may_yet_come = decoder.newest <= slot and decoder.unreceived(slot) != 0
-        return may_yet_come and self._relay_map.missing(slot) != 0
+        return may_yet_come and self._recoder.missing(slot) != 0
 
     def _extend(self) -> None:
         """Go on until T slots after the last one that may hold a datagram."""
@@ -109,32 +102,27 @@ class FixedForwarder:
         busy = newest
         while busy >= newest - T and self._decoder.is_empty(busy):
             busy -= 1
-        if self._last_slot < self._slot < newest - self._layout.hop2_memory and busy + T >= newest:
-            # Waking from a rest: start far enough back to know the terms of the next parities.
-            self._slot = newest - self._layout.hop2_memory
-            self._lacked = self._slot - 1
+        if self._last_slot < self._slot < newest - self._layout.run_up and busy + T >= newest:
+            self._slot = newest - self._layout.run_up
         self._last_slot = busy + T if busy + T >= newest else min(self._last_slot, newest)
 
-    def _send(self, message: Block, now: float) -> None:
-        slot = self._slot
-        self._writer.write(slot, self._encoder.encode(slot, message), message.empty, now)
+    def _send(self, now: float) -> None:
+        slot, relayed = self._slot, self._recoder.encode(self._slot)
+        self._writer.write(
+            slot, relayed.symbols, relayed.empty, now, None, relayed.empty_before, relayed.erasures
+        )
         if self._outward.journal is not None:
-            self._outward.journal({"event": "sent", "unit": slot, "lacking": bool(message.missing)})
+            self._outward.journal({"event": "sent", "unit": slot, "lacking": relayed.lacking})
         self._slot, self._patient_until = slot + 1, None
         easing = EASING_US / 1e6 / self._layout.code.b2 if slot < self._last_slot else math.inf
         self._eased = self._offset() - easing
-        if message.missing:
-            self._lacked = slot
-        completed = slot + min(self._unmap.lags)
-        if self._lacked >= completed >= 0:
-            self._stranded[completed] = union(
-                self._unmap.missing(self._encoder.message, completed) or ()
-            )
+        if relayed.stranded:
+            self._stranded[slot - self._recoder.lag] = relayed.stranded
             self._rescue(now)
 
     def _rescue(self, now: float) -> None:
         for slot, stranded in list(self._stranded.items()):
-            ready = stranded & self._decoder.whole_lanes(slot)
+            ready = stranded & ~self._messages.missing(slot)
             if ready and not self._decoder.is_empty(slot):
                 self._outward.send(RESCUE, self._rescue_bodies(slot, ready), now)
             if ready == stranded or slot < self._decoder.oldest:
@@ -146,7 +134,7 @@ class FixedForwarder:
         size, max_lanes = self._layout.lane_bytes, self._layout.max_lanes
         bodies = []
         for start, stop in lane_runs(lanes, max_lanes):
-            content = collect(self._receiver.messages.read(slot, start, stop).data)
+            content = collect(self._messages.read(slot, start, stop).data)
             content = content.rstrip(b"\0")
             # A run that goes on for ever ends with a packet which says that the rest is zeros.
             count = max(1, -(-len(content) // size)) if stop == max_lanes else stop - start

@@ -4,10 +4,9 @@ It needs no slot clock: a slot that has not come is simply unknown, until it doe
 """
 
 from ...channel.wire.packet import RESCUE, Rejected, split_body, whole
-from ...codec.block import lane_range, lane_runs, union
-from ...codec.decoder import HopDecoder
+from ...codec.block import lane_range, lane_runs
 from ...codec.matrix import collect
-from ...codec.reader import Reader, unmap
+from ...codec.stages import Messages
 from ..session.connection import Connection
 from ..session.stream import Arrival, Receipt
 from .frames import Unframer
@@ -17,23 +16,20 @@ from .symbols import MAX_SLOT, Stretch, give
 
 
 class FixedReceiver:
-    def __init__(self, layout: Layout, hop: int, connection: Connection) -> None:
-        code = layout.code
-        parities = code.hop1 if hop == 1 else code.hop2
-        self.decoder = HopDecoder(code.k, parities, layout.lane_width, layout.window)
-        rows = [((0, row),) for row in range(code.k)] if hop == 1 else unmap(code.relay)
-        self.messages = Reader(self.decoder, rows)
-        self.gatherer = SlotGatherer(layout, self.decoder.rows, connection)
+    def __init__(
+        self, layout: Layout, hop: int, messages: Messages, connection: Connection
+    ) -> None:
+        self._messages, self._decoder = messages, messages.decoder
+        self.gatherer = SlotGatherer(layout, self._decoder.rows, connection)
         self.summarised: list[Receipt] = []
         """On hop 1, large slots that came intact go here, unread, and give no arrivals."""
         self._layout, self._hop, self._connection = layout, hop, connection
-        self._lead = -min(self.messages.map.lags)  # S[t] is whole no sooner than slot t + lead
         # A slot's packets arrive this long after it began, on top of the path's delay.
         self._behind = layout.slot + (layout.jitter if hop == 2 else 0)
         self._awaited: dict[int, Unframer] = {}
         self._last_awaited = -1
         if connection.journal is not None:
-            self.decoder.on_repair = self._note_repair
+            self._decoder.on_repair = self._note_repair
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Arrival]:
         arrivals: list[Arrival] = []
@@ -55,18 +51,19 @@ class FixedReceiver:
         return self.take(self.gatherer.flush()) if now >= self.gatherer.wake else []
 
     def take(self, stretches: list[Stretch]) -> list[Arrival]:
-        decoder, T, slot = self.decoder, self._layout.code.T, stretches[0].slot
+        decoder, T, slot = self._decoder, self._layout.code.T, stretches[0].slot
         if slot < decoder.oldest:
             self._connection.drops["too_old"] += sum(
                 len(stretch.bodies) or 1 for stretch in stretches
             )
             return []
         give(stretches, decoder)
-        self._await(decoder.newest - self._lead)
+        self._await(decoder.newest - self._messages.lead)
         if not decoder.unreceived(slot):
             self._on_complete(stretches[0])
         arrivals: list[Arrival] = []
-        for awaited in [awaited for awaited in self._awaited if awaited >= slot - T]:
+        reach = self._messages.reach
+        for awaited in [awaited for awaited in self._awaited if awaited >= slot - reach]:
             arrivals += self._gather(awaited)
         if decoder.newest > T:
             arrivals.append(Arrival(0, decoder.newest - T << OFFSET_BITS, self._began(slot), 0, []))
@@ -105,13 +102,11 @@ class FixedReceiver:
             del self._awaited[slot]
 
     def _gather(self, slot: int) -> list[Arrival]:
-        missing = ~self.decoder.whole_lanes(slot) if self._hop == 1 else self.messages.missing(slot)
-        fresh = ~(missing | self._awaited[slot].lanes)
+        fresh = ~(self._messages.missing(slot) | self._awaited[slot].lanes)
         arrivals: list[Arrival] = []
         for start, stop in lane_runs(fresh, self._layout.max_lanes):
-            content = collect(self.messages.read(slot, start, stop).data)
-            rebuilt = union(self.decoder.unreceived(slot - lag) for lag in self.messages.map.lags)
-            arrivals += self._unframe(slot, start, stop, content, rebuilt)
+            content = collect(self._messages.read(slot, start, stop).data)
+            arrivals += self._unframe(slot, start, stop, content, self._messages.rebuilt(slot))
         return arrivals
 
     def _take_rescue(self, body: bytes) -> list[Arrival]:

@@ -3,7 +3,7 @@
 import math
 
 from ...codec.block import Block
-from ...codec.encoder import HopEncoder
+from ...codec.stages import source_stage
 from ..path.ack import Ack
 from ..session.connection import Connection
 from ..session.messages import Request
@@ -20,9 +20,8 @@ class FixedSender:
     """It sends in every slot until T slots after the last datagram, and then rests."""
 
     def __init__(self, layout: Layout, connection: Connection) -> None:
-        code = layout.code
         self._layout, self._connection = layout, connection
-        self._encoder = HopEncoder(code.k, code.hop1, code.T, skipped_are_empty=True)
+        self._encoder = source_stage(layout.code)
         self._writer = SymbolWriter(layout, 1, connection)
         self._framer = Framer(layout.lane_bytes, layout.max_lanes)
         self._slot = 0  # the slot that is being gathered

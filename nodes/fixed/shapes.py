@@ -5,6 +5,7 @@ symbol that the sender lacks. A stream has few shapes, so each is worked out onc
 """
 
 from array import array
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import groupby, pairwise
 
@@ -43,17 +44,22 @@ def shape_from_wire(wire: object, rows: int, lane_width: int) -> Shape:
     return shape_of(tuple(runs))
 
 
+def is_unfinished(lanes: int, missing: Sequence[int], among: int) -> bool:
+    """Whether packets for the lanes `among` cannot say that all from `lanes` on are zero."""
+    return bool(~among >> lanes or (missing and any(lacked >> lanes for lacked in missing)))
+
+
 @lru_cache(maxsize=256)
 def stretches_of(
-    widths: tuple[int, ...], missing: tuple[int, ...], lane_width: int
+    widths: tuple[int, ...], missing: tuple[int, ...], lane_width: int, among: int
 ) -> list[tuple[int, int, Shape]]:
-    """A block's lanes, in stretches of one shape: start, stop, shape."""
+    """A block's lanes `among` those given, in stretches of one shape: start, stop, shape."""
     lanes = -(-max(widths) // lane_width)
-    last = FOR_EVER if not lanes or any(lacked >> lanes for lacked in missing) else lanes
+    last = FOR_EVER if is_unfinished(lanes, missing, among) or not among % (1 << lanes) else lanes
     edges = {0, last}
     for columns in set(widths):
         edges.update((columns // lane_width, -(-columns // lane_width)))
-    for lacked in set(missing):
+    for lacked in {*missing, among}:
         finite = lacked if lacked >= 0 else ~lacked  # it has the same edges
         edges.update(*lane_runs(finite, finite.bit_length()))
 
@@ -67,4 +73,8 @@ def stretches_of(
                 row_sizes[row] = LACKING
         return shape_of(tuple([(len(list(run)), size) for size, run in groupby(row_sizes)]))
 
-    return [(start, stop, shape_at(start)) for start, stop in pairwise(sorted(edges))]
+    return [
+        (start, stop, shape_at(start))
+        for start, stop in pairwise(sorted(edges))
+        if among >> start & 1
+    ]

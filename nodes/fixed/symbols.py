@@ -1,23 +1,26 @@
 """A slot's symbols as packet bodies, and back.
 
-    [slot, lanes, shape, empty?, unfinished?, datagrams?, bytes?]   first lane: 16 bits   symbols
+    [slot, lanes, shape, empty?, unfinished?, datagrams?, bytes?, erased?]
+    first lane: 16 bits   symbols
 
 Lanes of one shape share a packet as far as they fit; if the shape has no bytes, 16 bits say where
-they end. From `lanes` on, all is zero, unless the slot is `unfinished`.
+they end. From `lanes` on, all is zero, unless the slot is `unfinished`. With an adaptive code,
+lanes share a packet only if hop 1 `erased` the same slots of them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...channel.wire.packet import SYMBOLS, Rejected, pack_head, split_body, whole
 from ...codec.block import Block, lane_range
-from ...codec.decoder import HopDecoder
 from ...codec.matrix import pack_lanes, unpack_lanes
+from ...codec.recoder import NO_ERASURES
+from ...codec.store import SlotStore
 from ..monitoring.conditions import Protection
 from ..session.connection import Connection
 from .layout import Layout
-from .shapes import FOR_EVER, Shape, shape_from_wire, shape_of, stretches_of
+from .shapes import FOR_EVER, Shape, is_unfinished, shape_from_wire, shape_of, stretches_of
 
 MAX_SLOT = (1 << 39) - 1
 
@@ -34,8 +37,7 @@ class SymbolWriter:
 
     def __init__(self, layout: Layout, hop: int, connection: Connection) -> None:
         self._layout, self._hop, self._connection = layout, hop, connection
-        parities = layout.code.hop1 if hop == 1 else layout.code.hop2
-        connection.protection = Protection(parity=len(parities) / layout.code.k)
+        connection.protection = Protection(parity=layout.parities[hop] / layout.code.k)
         self._slot = -1
         self._empty = 0  # bit i: the message of self._slot - i
         self._last_useful = -1
@@ -47,32 +49,39 @@ class SymbolWriter:
         message_empty: bool,
         now: float,
         summary: Summary | None = None,
+        empty_before: int = 0,
+        erasures: Mapping[int, int] = NO_ERASURES,
     ) -> None:
+        """The last two are an adaptive relay's: see `Relayed`."""
         elapsed = min(slot - self._slot, self._layout.bitmap_slots[self._hop] + 1)
         # The source skips only empty slots. What the relay skips, it does not know.
         skipped = lane_range(0, elapsed - 1) if self._hop == 1 else 0
         span = min(slot, self._layout.bitmap_slots[self._hop])
-        earlier = (self._empty << elapsed - 1 | skipped) & lane_range(0, span)
+        earlier = (self._empty << elapsed - 1 | skipped | empty_before) & lane_range(0, span)
         self._slot, self._empty = slot, earlier << 1 | message_empty
         if not message_empty:
             self._last_useful = slot + self._layout.code.T
         if slot <= self._last_useful:  # a parity of zeros is still an equation
-            self._connection.send(
-                SYMBOLS + slot % 128, self._bodies(slot, block, earlier, summary), now
-            )
+            bodies = []
+            for erased, among in erasures.items():
+                bodies += self._bodies(slot, block, among, earlier, summary, erased)
+            self._connection.send(SYMBOLS + slot % 128, bodies, now)
 
-    def _bodies(self, slot: int, block: Block, empty: int, summary: Summary | None) -> list[bytes]:
+    def _bodies(
+        self, slot: int, block: Block, among: int, empty: int, summary: Summary | None, erased: int
+    ) -> list[bytes]:
         width, room = self._layout.lane_width, self._layout.room
-        lanes = -(-max(block.widths) // width)
-        unfinished = block.missing is not None and any(lost >> lanes for lost in block.missing)
-        extras: list[object] = [empty.to_bytes(-(-empty.bit_length() // 8)), unfinished]
-        extras = (
-            [*extras, *summary] if summary else extras[: 2 if unfinished else 1 if empty else 0]
-        )
+        lanes, missing = -(-max(block.widths) // width), tuple(block.missing or ())
+        unfinished = is_unfinished(lanes, missing, among)
+        extras: list[object] = [_bit_string(empty), unfinished]
+        if erased:
+            extras += [None, None, _bit_string(erased)]
+        elif summary:
+            extras += summary
+        elif not unfinished:
+            del extras[bool(empty) :]
         bodies = []
-        for start, stop, shape in stretches_of(
-            tuple(block.widths), tuple(block.missing or ()), width
-        ):
+        for start, stop, shape in stretches_of(tuple(block.widths), missing, width, among):
             head = pack_head([slot, lanes, shape.wire, *extras])
             if len(head) + 2 + max(2, shape.size) > room:
                 if shape.lacking:
@@ -89,6 +98,10 @@ class SymbolWriter:
         return bodies
 
 
+def _bit_string(bits: int) -> bytes:
+    return bits.to_bytes(-(-bits.bit_length() // 8))
+
+
 @dataclass(slots=True)
 class Stretch:
     """Neighbouring lanes of one slot and one shape, from one packet or several."""
@@ -99,6 +112,7 @@ class Stretch:
     empty: int
     unfinished: bool
     summary: Summary | None
+    erased: int
     start: int
     stop: int
     bodies: list[bytes]
@@ -115,7 +129,7 @@ class Stretch:
         return self.carries if self.unfinished else self.carries | -1 << self.lanes
 
 
-def give(stretches: list[Stretch], decoder: HopDecoder) -> None:
+def give(stretches: list[Stretch], decoder: SlotStore) -> None:
     """Hand a decoder stretches of one slot."""
     lanes, lacking, width = 0, None, decoder.lane_width
     for stretch in stretches:
@@ -131,6 +145,8 @@ def give(stretches: list[Stretch], decoder: HopDecoder) -> None:
                 for known, size in zip(block.widths, shape.widths, strict=True)
             ]
         lanes |= stretch.settles
+        if stretch.erased:
+            decoder.note_erased(stretch.slot, stretch.settles, stretch.erased)
         if shape.lacking:
             lacking = lacking or [0] * decoder.rows
             for row in shape.lacking:
@@ -156,18 +172,17 @@ def _read_stretch(
     bodies: list[bytes], index: int, layout: Layout, rows: int
 ) -> tuple[Stretch, int]:
     first = bodies[index]
-    (slot, lanes, shape, empty, unfinished, datagrams, size), tail = split_body(first, 7)
+    (slot, lanes, shape, empty, unfinished, datagrams, size, erased), tail = split_body(first, 8)
     slot, lanes = whole(slot, 0, MAX_SLOT), whole(lanes, 0, layout.max_lanes)
     shape = shape_from_wire(shape, rows, layout.lane_width)
     start = int.from_bytes(tail[:2])
-    if type(empty or b"") is not bytes:
-        raise Rejected
+    empty, erased = _bits(empty), _bits(erased) if layout.erased_bytes else 0
     summary = (
         None
         if datagrams is None
         else Summary(whole(datagrams, 1, 1 << 24), whole(size, 0, 1 << 24))
     )
-    described = (slot, lanes, shape, int.from_bytes(empty or b""), bool(unfinished), summary, start)
+    described = (slot, lanes, shape, empty, bool(unfinished), summary, erased, start)
     if not shape.size:
         stop = whole(int.from_bytes(tail[2:4]), start + 1, FOR_EVER)
         return Stretch(*described, stop, [], 0), index + 1
@@ -183,3 +198,11 @@ def _read_stretch(
         stop += together
     after += (stop - start) // together - 1
     return Stretch(*described, stop, bodies[index:after], len(head) + 2), after
+
+
+def _bits(field: object) -> int:
+    if not field:
+        return 0
+    if type(field) is not bytes:
+        raise Rejected
+    return int.from_bytes(field)

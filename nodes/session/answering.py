@@ -1,7 +1,8 @@
 """The side of a hop that answers: it admits callers, and nudges those that it does not know.
 
 A connection is half open until the caller's first sealed packet proves that its HELLO was no
-recording. Until then it is sent nothing but WELCOME, and no work is spent on its terms.
+recording. Until then it is sent nothing but WELCOME, and no work is spent on its terms, but for
+the small steps that find an adaptive code. Those come first: a caller sends once it is welcomed.
 """
 
 import math
@@ -88,7 +89,7 @@ class AnsweringSide:
                     raise Rejected("unknown_session")
                 elif bodies := connection.receive(kind, train, sender, now):
                     if number in self._half_open:
-                        yield from self._confirm(connection)
+                        yield from self._confirm(connection, now)
                     if not connection.closing:
                         connection.expires = now + IDLE_SECONDS
                     yield connection.read(kind, bodies, now)
@@ -139,6 +140,8 @@ class AnsweringSide:
             text = f"refusing {show(sender)}: {refusal.explain(hello)}"
             self._hops.note_refusal(refusal.reason.name, text, now)
             raise Rejected(refusal.drop_reason)
+        if not self._hops.codes.is_ready(hello.terms, now):
+            return  # it will say HELLO again
         half_open = self._half_open.get(number)
         if half_open is not None and half_open.answerer.caller_salt != salt_of(packet):
             yield Evicted(number)  # a relay was restarted between two of the source's HELLOs
@@ -193,10 +196,13 @@ class AnsweringSide:
         packet = handshake.refusal(key, number, caller_salt, refusal.pack(), entropy)
         self._hops.machine.outbox.append(Transmit(*way_back, [packet]))
 
-    def _confirm(self, connection: Connection) -> Iterator[Event]:
+    def _confirm(self, connection: Connection, now: float) -> Iterator[Event]:
         if not self._half_open[connection.number].welcomed:
             raise Rejected
         terms = connection.hello.terms
+        if not self._hops.codes.is_ready(terms, now):  # others have pushed its tables out since
+            yield Evicted(connection.number)
+            raise Rejected("unknown_session")
         try:
             check_terms(terms)
         except UsageError:

@@ -14,7 +14,7 @@ from .connection import Connection
 from .events import Connected, Event, Nudged, Refused
 from .hello import Extensions, Hello, Welcome
 from .hop import Hops
-from .refusal import Refusal, objection
+from .refusal import Reason, Refusal, objection
 from .uplinks import port_of, uplink_at
 
 ANSWER_TIMEOUT = 3.0
@@ -67,6 +67,8 @@ class CallingSide:
         public_key = b"" if ephemeral is None else ephemeral.public
         bonded = (bonded or self._hops.uplinks.are_several) and Extensions.PATHS in settings.offered
         offered = settings.offered if bonded else settings.offered & ~Extensions.PATHS
+        if not hello.terms.adaptive:
+            offered &= ~Extensions.ADAPTIVE
         hello = hello._replace(extensions=offered, public_key=public_key)
         caller = Caller(settings.key, number, hello.pack(), settings.entropy, bonded)
         self._calls[number] = _Call(hello, caller, ephemeral)
@@ -99,6 +101,8 @@ class CallingSide:
         # A node of the first release refuses nothing, as it reads only what it knows.
         if refusal := objection(call.hello, welcome.hops, welcome.ports):
             return self._refused(number, refusal, now)
+        if call.hello.terms.adaptive and Extensions.ADAPTIVE not in welcome.extensions:
+            return self._refused(number, Refusal(Reason.CANNOT_ADAPT, call.hello.hop), now)
         secret = b""
         if call.ephemeral is not None and Extensions.SECRECY in welcome.extensions:
             secret = call.ephemeral.agree(welcome.public_key)

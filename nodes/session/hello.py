@@ -24,7 +24,9 @@ class Extensions(IntFlag):
     SECRECY = 4
     PATHS = 8
     """Offered only where the hop has several."""
-    ALL = ACKS | PROBES | SECRECY | PATHS
+    ADAPTIVE = 16
+    """Offered only with terms that need it."""
+    ALL = ACKS | PROBES | SECRECY | PATHS | ADAPTIVE
 
 
 class Hello(NamedTuple):

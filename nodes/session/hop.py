@@ -7,6 +7,7 @@ from ...channel.net.address import SocketAddress, header_bytes, show
 from ...channel.net.machine import Machine, SizeProbes, Transmit
 from ...channel.wire.packet import VERSION
 from ..monitoring.counts import HopCounts
+from .code_finder import CodeFinder
 from .hello import REGISTRATION
 from .settings import Settings
 from .uplinks import Uplinks
@@ -50,6 +51,7 @@ class Hops:
         """`usual` are its hops on a path of two."""
         self.machine, self.settings, self._usual = machine, settings, usual
         self.uplinks = Uplinks(settings.uplinks)
+        self.codes = CodeFinder()
         self._hops: dict[int, Hop] = {}
         self._refusal, self._refused_at = "", -math.inf
 

@@ -90,13 +90,13 @@ class Node(Machine, Generic[AnySession]):
             self._timers.add(time, session.number)
 
     def wake(self) -> float:
-        timers = self._timers
-        while (time := timers.next_time) < self._next_sweep:
+        timers, chores = self._timers, min(self._next_sweep, self._hops.codes.wake)
+        while (time := timers.next_time) < chores:
             session = self.sessions.get(timers.peek())
             if session is not None and session.scheduled == time:
                 return time
             timers.pop()
-        return self._next_sweep
+        return chores
 
     def tick(self, now: float) -> None:
         timers, due = self._timers, []
@@ -108,6 +108,8 @@ class Node(Machine, Generic[AnySession]):
         for session in due:
             session.tick(now)
             self.schedule(session)
+        if now >= self._hops.codes.wake:
+            self._hops.codes.step(now)
         if now >= self._next_sweep:
             self._next_sweep = now + SWEEP_INTERVAL
             self.sweep(now)

@@ -21,12 +21,13 @@ class Reason(IntEnum):
     UNKNOWN_NAME = 6
     NAME_TAKEN = 7
     TAKES_NO_CALLS = 8
+    CANNOT_ADAPT = 9
 
 
 class Refusal(NamedTuple):
     reason: Reason
     found: int = 0
-    """How many hops the path has, or how many ports the destination."""
+    """How many hops the path has, how many ports the destination, or which hop is at fault."""
 
     def pack(self) -> bytes:
         return pack_head([self.reason.value, self.found])
@@ -66,6 +67,11 @@ class Refusal(NamedTuple):
                 return f"another destination with {name} is calling; give each a --name of its own"
             case Reason.TAKES_NO_CALLS:
                 return "--call must lead to a relay that has no --forward; correct one of them"
+            case Reason.CANNOT_ADAPT:
+                return (
+                    f"the node at the end of hop {self.found} runs an older release, which lacks "
+                    "the adaptive construction; upgrade it, or leave out --construction adaptive"
+                )
         return "the next node runs a later release; its log says why"
 
 

@@ -4,12 +4,15 @@ Times are whole microseconds, so that every node derives the same numbers.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from ... import UsageError
 from ...channel.wire.packet import Rejected, whole
-from ...codec.code import MAX_T, Code
+from ...codec.adaptive.construction import MAX_ADAPTIVE_T
+from ...codec.code import MAX_T
 from ...codec.constructions import CONSTRUCTIONS, make_code
+from ...codec.stages import AnyCode
 
 GUARD_US = 1000
 """Set aside from every deadline for the nodes' own work, and for a timer that fires late."""
@@ -26,6 +29,8 @@ MAX_HOPS = 8
 MAX_OVERHEAD = 100
 DEFAULT_DEADLINE_US = 200_000
 DEFAULT_JITTER_US = {"fixed": 5000, "eager": 2000}
+
+_FIRST_RELEASE_LAST = CONSTRUCTIONS.index("mixed")
 
 
 def ms(microseconds: float) -> str:
@@ -50,9 +55,12 @@ class FixedTerms:
 
     @classmethod
     def of(
-        cls, code: Code, slot_us: int, jitter_us: int = DEFAULT_JITTER_US["fixed"]
+        cls, code: AnyCode, slot_us: int, jitter_us: int = DEFAULT_JITTER_US["fixed"]
     ) -> "FixedTerms":
-        return cls(code.b1, code.b2, code.T, code.construction, slot_us, jitter_us)
+        terms = cls(code.b1, code.b2, code.T, code.construction, slot_us, jitter_us)
+        if terms.adaptive:
+            check_terms(terms)  # finds the replies' tables now, before any session waits for them
+        return terms
 
     def __post_init__(self) -> None:
         if self.deadline_us > MAX_DEADLINE_US:
@@ -64,7 +72,11 @@ class FixedTerms:
             raise UsageError(f"--jitter-ms may be at most {MAX_JITTER_SLOTS} slots; lower it")
 
     @property
-    def code(self) -> Code:
+    def adaptive(self) -> bool:
+        return self.construction == "adaptive"
+
+    @cached_property
+    def code(self) -> AnyCode:
         return make_code(self.b1, self.b2, self.T, self.construction)
 
     @property
@@ -97,8 +109,12 @@ class FixedTerms:
         return replace(self, b1=self.b2, b2=self.b1)
 
     def to_wire(self) -> list[int]:
+        """The first release drops a HELLO for a construction that it does not know, in silence.
+        So it is shown `mixed`, and its WELCOME then gives it away."""
         construction = CONSTRUCTIONS.index(self.construction)
-        return [0, self.b1, self.b2, self.T, construction, self.slot_us, self.jitter_us]
+        shown = min(construction, _FIRST_RELEASE_LAST)
+        fields = [0, self.b1, self.b2, self.T, shown, self.slot_us, self.jitter_us]
+        return fields if shown == construction else [*fields, construction]
 
 
 @dataclass(frozen=True)
@@ -115,6 +131,7 @@ class EagerTerms:
     """The most bytes of repair for each of the application's, in whole thousandths."""
 
     mode = "eager"
+    adaptive = False
 
     @classmethod
     def self_tuning(
@@ -228,11 +245,14 @@ def terms_from_wire(fields: Any) -> Terms:
     try:
         if whole(fields[0], 0, 1) == 0:
             b1, b2 = whole(fields[1], 1, MAX_T), whole(fields[2], 1, MAX_T)
+            construction = CONSTRUCTIONS[whole(fields[4], 0, _FIRST_RELEASE_LAST)]
+            if fields[7:8] == [CONSTRUCTIONS.index("adaptive")]:
+                construction = "adaptive"
             return FixedTerms(
                 b1,
                 b2,
-                whole(fields[3], b1 + b2, MAX_T),
-                CONSTRUCTIONS[whole(fields[4], 0, len(CONSTRUCTIONS) - 1)],
+                whole(fields[3], b1 + b2, MAX_ADAPTIVE_T if construction == "adaptive" else MAX_T),
+                construction,
                 whole(fields[5], MIN_SLOT_US, MAX_SLOT_US),
                 whole(fields[6], 0, MAX_JITTER_US),
             )

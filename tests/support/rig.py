@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import replace
+from functools import partial
 
 from burstline.channel.proxy.capacity import ConstantRate
 from burstline.channel.proxy.link import Impairments
@@ -15,8 +16,12 @@ KEY = bytes(range(32))
 CLIENT = ("client", 1)
 
 
-def fixed(b1=3, b2=4, T=12, slot_ms=10, jitter_ms=5):
-    return FixedTerms.of(make_code(b1, b2, T), round(slot_ms * 1000), round(jitter_ms * 1000))
+def fixed(b1=3, b2=4, T=12, slot_ms=10, jitter_ms=5, construction=None):
+    code = make_code(b1, b2, T, construction)
+    return FixedTerms.of(code, round(slot_ms * 1000), round(jitter_ms * 1000))
+
+
+adaptive = partial(fixed, construction="adaptive")
 
 
 def eager(outage1=30, outage2=40, deadline=130, **more):
