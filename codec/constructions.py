@@ -26,7 +26,6 @@ def paper_construction(b1: int, b2: int, T: int) -> str | None:
 def make_code(b1: int, b2: int, T: int, construction: None = None) -> Code: ...
 @overload
 def make_code(b1: int, b2: int, T: int, construction: str) -> Code | AdaptiveCode: ...
-@lru_cache(maxsize=128)
 def make_code(b1: int, b2: int, T: int, construction: str | None = None) -> Code | AdaptiveCode:
     """The code for bursts of `b1` and `b2` slots and a delay of `T`: the same on every machine.
 
@@ -51,7 +50,12 @@ def make_code(b1: int, b2: int, T: int, construction: str | None = None) -> Code
                 f"use {automatic}, or longer slots"
             )
         return adaptive_code(b1, b2, T)
-    return _BUILDERS[name](b1, b2, T)
+    return _build(name, b1, b2, T)
+
+
+@lru_cache(maxsize=128)
+def _build(construction: str, b1: int, b2: int, T: int) -> Code:
+    return _BUILDERS[construction](b1, b2, T)
 
 
 def _check_triple(b1: int, b2: int, T: int) -> None:

@@ -23,7 +23,7 @@ MAX_KEPT = 128
 
 Triple = tuple[int, int, int]
 
-_found: dict[Triple, AdaptiveCode] = {}  # oldest first
+_found: dict[Triple, AdaptiveCode] = {}  # the least recently used first
 
 
 def adaptive_holds(b1: int, b2: int, T: int) -> bool:
@@ -33,7 +33,8 @@ def adaptive_holds(b1: int, b2: int, T: int) -> bool:
 def adaptive_code(b1: int, b2: int, T: int) -> AdaptiveCode:
     for _ in search_adaptive(b1, b2, T):
         pass
-    return _found[b1, b2, T]
+    code = _found[b1, b2, T] = _found.pop((b1, b2, T))
+    return code
 
 
 def is_found(b1: int, b2: int, T: int) -> bool:

@@ -58,12 +58,37 @@ def test_a_construction_can_be_named(burstline):
     assert code["construction"] == "profile"
 
 
+def test_adaptive_is_mentioned_wherever_mixed_falls_short(burstline):
+    assert "--construction adaptive reaches the bound, with" in burstline("code", 2, 2, 5)
+    assert "only up to T = 40" in burstline("code", 20, 20, 50)
+    assert "adaptive" not in burstline("code", 3, 4, 12)
+
+
+def test_an_adaptive_code_is_listed_by_its_diagonal(burstline):
+    code = json.loads(burstline("code", 2, 2, 5, "--construction", "adaptive", "--json"))
+    assert (code["k"], code["n"], code["rate"], code["bound"]) == (3, 5, "3/5", "3/5")
+    assert code["diagonal"]["hop1"] == [[0, [0]], [1, [1]], [2, [2]], [3, [0, 2]], [4, [1, 2]]]
+    assert len(code["diagonal"]["hop2"]) == 4
+    assert code["diagonal"]["hop2"][0][:3] == [[2, [2]], [3, [0, 2]], [4, [1, 2]]]
+
+
+def test_an_adaptive_code_is_shown_within_a_line_at_any_size(burstline):
+    small, large = (
+        burstline("code", *triple, "--construction", "adaptive").splitlines()
+        for triple in ((2, 2, 5), (3, 9, 30))
+    )
+    assert small[-1].split() == ["a", "=", "3", "s0", "s1", "s2", "s0+s2", "s1+s2"]
+    assert "a = 0, where it differs:" in large
+    assert max(map(len, small + large)) <= 100
+
+
 @pytest.mark.parametrize(
     ("words", "advice"),
     [
         ("code 3 4 6 --json", "smallest T that works is 7"),
         ("code 3 4 x", "--help"),
         ("code 3 4 9 --construction extended", "use mixed"),
+        ("code 3 3 41 --construction adaptive", "up to T = 40, not 41; use mixed"),
         ("coverage --max-t 129", "from 2 to 128"),
     ],
 )
@@ -77,6 +102,7 @@ def test_coverage_reproduces_the_papers_comparison(burstline):
     assert [T for T, row in rows.items() if row["extended"] == 25] == [60]
     assert (rows[60]["singhvi"], rows[60]["profile"]) == (5, 20)
     assert (rows[5]["pairs"], rows[5]["either"]) == (10, 9)
+    assert [rows[T]["adaptive"] for T in (5, 40, 41)] == [10, 25, 0]
     assert rows[5]["worst_share_of_bound"] == pytest.approx((4 / 7) / (3 / 5))
 
 
@@ -85,6 +111,6 @@ def test_coverage_prints_a_table_and_draws_without_overwriting(burstline, tmp_pa
     plot = tmp_path / "coverage.png"
     words = ("coverage", "--max-t", 5, "--plot", plot)
     last_line = burstline(*words).splitlines()[-1]
-    assert last_line.split() == ["5", "10", "7", "4", "7", "9", "99.52%", "95.24%"]
+    assert last_line.split() == ["5", "10", "7", "4", "7", "9", "10", "99.52%", "95.24%"]
     assert plot.read_bytes().startswith(b"\x89PNG")
     assert "--force" in burstline(*words, status=2)

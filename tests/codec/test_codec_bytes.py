@@ -43,7 +43,15 @@ def assert_promise(code, length1, length2, phase1, phase2):
 
 @pytest.mark.parametrize(
     "parameters",
-    [(3, 4, 12), (4, 3, 12), (2, 2, 6), (2, 3, 7, "profile"), (3, 2, 7, "profile"), (2, 2, 5)],
+    [
+        *[(3, 4, 12), (4, 3, 12), (2, 2, 6), (2, 3, 7, "profile"), (3, 2, 7, "profile"), (2, 2, 5)],
+        *[
+            (2, 2, 5, "adaptive"),
+            (2, 3, 6, "adaptive"),
+            (3, 1, 5, "adaptive"),
+            (1, 4, 5, "adaptive"),
+        ],
+    ],
     ids=str,
 )
 def test_every_pair_of_burst_lengths_and_phases(parameters):
@@ -64,7 +72,10 @@ def test_every_small_code_under_its_longest_bursts(b1):
 
 @pytest.mark.parametrize(
     "triple",
-    [(3, 4, 128), (40, 25, 128), (25, 40, 106), (64, 64, 128), (17, 17, 60), (31, 30, 128)],
+    [
+        *[(3, 4, 128), (40, 25, 128), (25, 40, 106), (64, 64, 128), (17, 17, 60), (31, 30, 128)],
+        *[(16, 16, 40, "adaptive"), (30, 3, 40, "adaptive"), (3, 30, 40, "adaptive")],
+    ],
     ids=str,
 )
 def test_large_codes(triple):
@@ -84,20 +95,31 @@ def test_any_loss_gives_nothing_wrong_and_ends(triple, lost1, lost2):
     assert set(range(recovered, recovered + 5)) <= set(delays)
 
 
-def test_one_slot_past_the_promise_loses_a_message():
-    code = make_code(3, 4, 12)
+@pytest.mark.parametrize("triple", [(2, 3, 6), (4, 1, 6), (3, 4, 9)], ids=str)
+def test_any_loss_gives_an_adaptive_code_nothing_wrong_and_ends(triple):
+    code, dice = make_code(*triple, "adaptive"), random.Random(0)
+    recovered = 40 + 3 * code.T
+    for _ in range(15):
+        lost = [set(dice.sample(range(40), dice.randrange(20))).__contains__ for _ in range(2)]
+        assert set(range(recovered, recovered + 5)) <= set(carry(code, recovered + 5, *lost))
+
+
+@pytest.mark.parametrize("construction", [None, "adaptive"])
+def test_one_slot_past_the_promise_loses_a_message(construction):
+    code = make_code(3, 4, 12, construction)
     assert len(carry(code, 40, bursts(4, 99, 10), bursts(0, 1, 0))) < 40
     assert len(carry(code, 40, bursts(0, 1, 0), bursts(5, 99, 10))) < 40
 
 
-def test_memory_does_not_grow_with_the_stream():
-    code = make_code(3, 4, 12)
+@pytest.mark.parametrize("parameters", [(3, 4, 12), (2, 2, 5, "adaptive")], ids=str)
+def test_memory_does_not_grow_with_the_stream(parameters):
+    code = make_code(*parameters)
     source, relay = SourceEncoder(code, 100), RelayCoder(code, 100)
     destination = DestinationDecoder(code, 100)
 
     def held_after(slots):
         for slot in range(slots):
-            packet = source.encode(b"x" * 900)
+            packet = source.encode(b"x" * 100 * code.k)
             packet = relay.forward(None if slot % 20 < 5 else packet)
             destination.decode(None if slot % 25 < 5 else packet)
         return tracemalloc.get_traced_memory()[0]

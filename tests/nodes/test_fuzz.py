@@ -7,6 +7,7 @@ from collections import Counter
 import fuzz
 import pytest
 from burstline.channel.wire.packet import AGED_RECORD, HEADER_SIZE, MAX_DATAGRAM, RECORD, SEAL_SIZE
+from burstline.codec.adaptive.knowledge import Knowledge
 from burstline.nodes.eager import parity_plan
 from burstline.nodes.eager.records import RECORD_HEADER, Run, stamp
 from burstline.nodes.eager.resender import Resender
@@ -29,6 +30,7 @@ MUST_REACH = {
         (Bottleneck, "measure"),
         (SizeSearch, "_sizes_between"),
         (parity_plan, "fit_groups"),
+        (Knowledge, "note_erased"),
     ],
     "nodes": [
         (Directory, "_grant"),

@@ -25,11 +25,11 @@ from burstline.nodes.session.hello import Extensions, Hello, Welcome
 from burstline.nodes.session.messages import Beat, News, PacketCounts, Ping, Tally
 from burstline.nodes.session.refusal import Reason, Refusal
 from burstline.nodes.session.settings import Settings
-from burstline.nodes.session.terms import EagerTerms
+from burstline.nodes.session.terms import EagerTerms, check_terms
 from burstline.nodes.session.trouble import Cause, Trouble
 from burstline.nodes.source import Source
 from cryptography.exceptions import InvalidTag
-from rig import CLIENT, KEY, fixed, link, tuning
+from rig import CLIENT, KEY, adaptive, fixed, link, tuning
 
 GOLDEN = json.loads((Path(__file__).parents[1] / "golden_extensions.json").read_text())
 
@@ -57,6 +57,7 @@ REASONS = [
     "UNKNOWN_NAME",
     "NAME_TAKEN",
     "TAKES_NO_CALLS",
+    "CANNOT_ADAPT",
 ]
 TROUBLES = frozenset(Trouble(Cause[name], 8 - number) for number, name in enumerate(CAUSES))
 PATH_TROUBLES = frozenset(
@@ -80,6 +81,11 @@ MESSAGES = {
         Hello(1, 77, 1, 576, EagerTerms((5000,), 100_000), Extensions.PROBES),
         1,
         [1, 77, 1, 576, [1, 5000, 0, 100_000, 2000, 1, 1, 1, None, [5000]], 2, 0, 1, b"", b""],
+    ),
+    "hello for an adaptive code": (
+        Hello(1, 77, 1, 576, adaptive(2, 3, 6), Extensions.ADAPTIVE),
+        1,
+        [1, 77, 1, 576, [0, 2, 3, 6, 2, 10_000, 5000, 3], 16, 0, 1, b"", b""],
     ),
     "welcome": (Welcome(576, Extensions.SECRECY, 3, 5, PUBLIC), 2, [576, 4, 3, 5, PUBLIC]),
     "beat": (
@@ -141,6 +147,7 @@ CASES = {  # terms, relays, and the name of a destination that calls
     "fixed mode": (fixed(1, 1, 3), ["relay"], None),
     "padding": (tuning(200), [], None),
     "two paths": (tuning(200), [], None),
+    "adaptive": (adaptive(2, 2, 5), ["relay"], None),
 }
 
 
@@ -156,6 +163,8 @@ def record(name):
     """Hop 1 loses a packet. A destination that calls starts late, so the source is refused."""
     (terms, relays, called), network, dice = CASES[name], Network(), Random(1)
     names, tape, draws = ["source", *relays, "destination"], [], defaultdict(list)
+
+    check_terms(terms)  # any tables are at hand, as they were for the tape
 
     def settings(node):
         def entropy(size):
@@ -206,6 +215,7 @@ def replay(name, node, make, port):
     for draw in recording["draws"][node]:
         draws[len(draw) // 2].append(bytes.fromhex(draw))
     uplinks = uplinks_of(name, node)
+    check_terms(CASES[name][0])
     machine = make(Settings(KEY, 576, entropy=lambda size: draws[size].pop(0), uplinks=uplinks))
     machine.tick(0)
     for time, sender, receiver, sent, lost in recording["tape"]:
@@ -323,3 +333,35 @@ def test_padding_is_taken_and_ignored():
         for name in ("padding", "no relay")
     )
     assert padded.drops == plain.drops
+
+
+def coded_bodies(recording):
+    packets = opened(recording)
+    return [(each.sender, each.receiver, each.body) for each in packets if each.kind >= 128]
+
+
+def test_an_adaptive_code_sends_the_same_symbols_today():
+    assert coded_bodies(record("adaptive")) == coded_bodies(GOLDEN["sessions"]["adaptive"])
+
+
+def test_an_adaptive_relay_sends_the_tables_that_its_packets_name():
+    code, packets = CASES["adaptive"][0].code, opened(GOLDEN["sessions"]["adaptive"])
+    hop1, hop2 = (
+        [p for p in packets if p.kind >= 128 and (p.sender, p.receiver) == ends]
+        for ends in (("source", "relay"), ("relay", "destination"))
+    )
+    sent = {slot.number: slot for slot in (specification.slot_of(p.body, code.n) for p in hop1)}
+    lost = {specification.slot_of(p.body, code.n).number for p in hop1 if p.lost}
+    tables = set()
+    for slot in (specification.slot_of(p.body, code.n) for p in hop2):
+        erased = {slot.number - code.b1 - bit for bit in range(64) if slot.erased >> bit & 1}
+        assert erased <= lost
+        for place, (time, _) in enumerate(code.hop2[0]):
+            diagonal, expected = slot.number - time, 0
+            a = next((a for a in range(code.k) if diagonal + a in erased), code.k)
+            tables.add(a)
+            for row in range(code.k):
+                if code.hop2[a][place].vector >> row & 1 and diagonal + row in sent:
+                    expected ^= sent[diagonal + row].symbols[row]
+            assert slot.symbols[place] == expected
+    assert tables == set(range(code.k + 1))

@@ -112,6 +112,21 @@ def test_only_a_deadline_falls_back_beside_an_old_node_and_says_so(processes, re
     tunnel.parts["source" if old == "relay" else "relay"].wait_for("with no forward secrecy")
 
 
+@pytest.mark.parametrize(("old", "hop"), [("relay", 1), ("destination", 2)])
+def test_an_adaptive_code_is_refused_beside_an_old_node_and_says_so(processes, released, old, hop):
+    entry, relay, destination, exit = free_addresses(4)
+    for role, listen, forward in (
+        ("destination", destination, exit),
+        ("relay", relay, destination),
+    ):
+        program = released if role == old else BURSTLINE
+        processes.run(*program, role, "--listen", listen, "--forward", forward)
+    code = ["--code", "2,3,6", "--construction", "adaptive"]
+    source = processes.burstline("source", "--listen", entry, "--forward", relay, *code)
+    source.wait_for(f"refused: the node at the end of hop {hop} runs an older release")
+    assert "connected" not in source.log
+
+
 def test_a_bonded_source_takes_one_path_to_an_old_node_and_says_so(processes, released, key):
     entry, relay, destination, exit, metrics = free_addresses(5)
     processes.burstline("destination", "--listen", destination, "--forward", exit, *key)

@@ -9,7 +9,7 @@ from burstline.channel.wire.keys import Ephemeral
 from burstline.nodes.eager.records import RECORD_HEADER, pack_parities, stamp
 from burstline.nodes.session.hello import Extensions, Hello, Welcome
 from burstline.nodes.session.terms import EagerTerms
-from rig import eager, fixed, tuning
+from rig import adaptive, eager, fixed, tuning
 
 TERMS = [
     tuning(),
@@ -20,6 +20,8 @@ TERMS = [
     fixed(4, 3, 12),
     EagerTerms((), 200_000, scatter=8),
     EagerTerms((5000, 0, 20_000), 100_000, max_overhead=0.5),
+    adaptive(2, 3, 6),
+    adaptive(4, 1, 6),
 ]
 NAMES = [b"", b"studio", b"\xff" * 64]
 EPHEMERAL = Ephemeral(bytes(32))
@@ -108,7 +110,7 @@ def welcome(script):
 
 
 def refusal(script):
-    return spoil(script, packet.pack_head([script.byte() % 10, script.byte() % 10]))
+    return spoil(script, packet.pack_head([script.byte() % 11, script.byte() % 10]))
 
 
 def message(script, sent, now):
@@ -174,6 +176,15 @@ def _rescue(script, sent, now):
     return packet.pack_head(head) + script.take(script.byte() % 16)
 
 
+def _symbols(script, sent, now):
+    """Lanes without bytes suit every code. They may be lacking, and tell of any losses."""
+    slot = max(0, int(now * 100) + script.byte() % 16 - 8)
+    empty, erased = script.take(script.byte() % 3), script.take(script.byte() % 3)
+    head = [slot, script.byte() % 4, script.pick([0, -1]), empty, script.pick([False, True])]
+    lanes = (script.byte() % 4).to_bytes(2) + script.pick([0xFFFF, 4, 2]).to_bytes(2)
+    return packet.pack_head([*head, None, None, erased]) + lanes
+
+
 def _noise(script, sent, now):
     return script.take(script.byte() % 32)
 
@@ -191,5 +202,6 @@ _MESSAGES = [
     (packet.RESENT_RECORD, _aged_record),
     (packet.PARITY, _parity),
     (packet.RESCUE, _rescue),
+    (packet.SYMBOLS, _symbols),
     (None, _noise),
 ]

@@ -79,7 +79,10 @@ def packets_sent(connection):
 
 _ASKED = Hello(1, 0, 0, 1400, TERMS[0], Extensions.ALL)
 _FIXED = connection_to_nowhere(TERMS[1])
-_LAYOUT = Layout(TERMS[1], packet.MIN_PACKET)
+
+
+def _read_symbols(terms, body):
+    list(read_stretches([body, body], Layout(terms, packet.MIN_PACKET), terms.code.n, _FIXED))
 
 
 def _read_hello(body):
@@ -98,7 +101,8 @@ _PARSERS = [
     (lambda body: Ack.unpack(body).missing(0, 64), None),
     (lambda body: Beat.unpack(body).pack(), None),
     (lambda body: Request.unpack([body]), None),
-    (lambda body: list(read_stretches([body, body], _LAYOUT, _LAYOUT.code.n, _FIXED)), None),
+    (partial(_read_symbols, TERMS[1]), None),
+    (partial(_read_symbols, TERMS[-1]), None),
     (lambda body: packet.route(body) and packet.fault(body.ljust(packet.HEADER_SIZE)), None),
     (Probe.unpack, None),
     (Ping.unpack, None),

@@ -51,6 +51,26 @@ def fields_of(kind, body):
     return dict(zip(FIELDS[kind].split(), items, strict=False))
 
 
+class Slot(NamedTuple):
+    number: int
+    erased: int
+    symbols: list
+    """Each as a number, first byte lowest, so that zeros at its end change nothing."""
+
+
+def slot_of(body, n):
+    """Of fixed mode, if it has one lane."""
+    unpacker = msgpack.Unpacker()
+    unpacker.feed(body)
+    number, _, shape, *more = unpacker.unpack()
+    pairs = zip(shape[::2], shape[1::2], strict=True) if type(shape) is list else [(n, shape)]
+    at, symbols = unpacker.tell() + 2, []
+    for size in [size for count, size in pairs for _ in range(count)]:
+        symbols.append(int.from_bytes(body[at : at + size], "little"))
+        at += size
+    return Slot(number, int.from_bytes(more[4]) if len(more) > 4 else 0, symbols)
+
+
 def read(tape, key, private_keys):
     """`private_keys` need hold only the caller's ephemeral key for each hop."""
     pairs = map(X25519PrivateKey.from_private_bytes, private_keys)
