@@ -36,7 +36,8 @@ class HopDecoder(SlotStore):
 
     def whole_lanes(self, slot: int) -> int:
         """The lanes in which all of a slot's message is known."""
-        return ~union((self.block(slot).missing or ())[: self.k])
+        missing = self.block(slot).missing
+        return ~union(missing[: self.k]) if missing else ALL_LANES
 
     def is_empty(self, slot: int) -> bool:
         return self.whole_lanes(slot) == ALL_LANES and not any(self.block(slot).widths[: self.k])
@@ -59,10 +60,10 @@ class HopDecoder(SlotStore):
             self._peel(equations)
 
     def _advance(self, newest: int) -> None:
-        previous = self.newest
+        previous, was_oldest = self.newest, self.oldest
         super()._advance(newest)
         if self._damaged:
-            self._damaged = {slot for slot in self._damaged if slot >= self.oldest}
+            self._damaged.difference_update(range(was_oldest, min(self.oldest, previous + 1)))
         self._damaged.update(range(max(previous + 1, self.oldest), newest + 1))
 
     def _set_missing(self, slot: int, missing: list[int]) -> None:

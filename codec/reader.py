@@ -85,7 +85,10 @@ class MessageReader(Reader):
         return ~self.decoder.whole_lanes(slot) if self._hop == 1 else super().missing(slot)
 
     def rebuilt(self, slot: int) -> int:
-        return union(self.decoder.unreceived(slot - lag) for lag in self.map.lags)
+        lanes = 0
+        for lag in self.map.lags:
+            lanes |= self.decoder.unreceived(slot - lag)
+        return lanes
 
 
 def _detours(symbol: Symbol, k: int, parities: Sequence[Symbol]) -> list[Symbol]:
