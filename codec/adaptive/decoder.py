@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..block import ALL_LANES, Block, lane_runs, union
+from ..block import ALL_LANES, Block, lane_range, lane_runs, union
 from ..matrix import run_xors
 from ..store import SlotStore
 from .code import AdaptiveCode
@@ -68,7 +68,7 @@ class DiagonalReader:
 
     def __init__(self, code: AdaptiveCode, hop: int, lane_width: int, window: int) -> None:
         self.decoder = DiagonalDecoder(code, hop, lane_width, window)
-        self._knowledge = self.decoder.knowledge
+        self._knowledge, self._hop = self.decoder.knowledge, hop
         self.lead, self.reach = min(self._knowledge.times), max(self._knowledge.times)
 
     def missing(self, slot: int) -> int:
@@ -79,10 +79,12 @@ class DiagonalReader:
         if decoder.on_repair is not None:
             for row, _, parity in self._repairs(slot):
                 decoder.on_repair(slot, row, slot - row + times[parity], parity - decoder.k)
-        among = ALL_LANES << start if stop is None else (1 << stop) - (1 << start)
+        among = ALL_LANES << start if stop is None else lane_range(start, stop)
         return decoder.form(self._plans(slot, among), start, stop)
 
     def rebuilt(self, slot: int) -> int:
+        if self._hop == 1:
+            return self.decoder.unreceived(slot)
         return union(lanes for _, lanes, _ in self._repairs(slot))
 
     def _plans(self, slot: int, among: int) -> list[Plan]:
@@ -96,5 +98,5 @@ class DiagonalReader:
         if lost := union(map(decoder.unreceived, carriers)):
             for row, (_, solutions) in enumerate(self._plans(slot, lost)):
                 for lanes, solution in solutions:
-                    if solution and solution.places and solution.places[-1] >= decoder.k:
-                        yield row, lanes, solution.places[-1]
+                    if solution and (parity := solution.last_parity(decoder.k)):
+                        yield row, lanes, parity

@@ -25,6 +25,10 @@ class Solution(NamedTuple):
     program: bytes
     """Writes that XOR into a matrix of one row, from the matrices of those symbols' slots."""
 
+    def last_parity(self, k: int) -> int | None:
+        """Its place, if a parity is among the symbols."""
+        return self.places[-1] if self.places and self.places[-1] >= k else None
+
 
 class Knowledge:
     def __init__(self, tables: Sequence[Table], window: int) -> None:
@@ -102,7 +106,7 @@ class Knowledge:
     def tables_of(self, diagonal: int, lanes: int = ALL_LANES) -> Iterator[tuple[int, int]]:
         """Each a that the diagonal has among these lanes, and where."""
         for slot, erased in self._erased.items():
-            if 0 <= slot - diagonal < self.k and erased & lanes:
+            if erased & lanes and 0 <= slot - diagonal < self.k:
                 yield slot - diagonal, erased & lanes
                 lanes &= ~erased
         if lanes:

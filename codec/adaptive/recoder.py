@@ -24,7 +24,12 @@ class AdaptiveRecoder:
         return union(lanes for _, each in plans for lanes, solution in each if solution is None)
 
     def encode(self, slot: int) -> Relayed:
-        told, symbols = self._told, self._decoder.form(self._plans(slot))
+        told, plans = self._told, self._plans(slot)
+        symbols = self._decoder.form(plans)
+        for row, (_, solutions) in enumerate(plans):
+            # A parity is as wide as its widest term, and that term may just have been cancelled.
+            if any(solution and solution.last_parity(self._code.k) for _, solution in solutions):
+                symbols.widths[row] = len(symbols.data[row].tobytes().rstrip(b"\0"))
         empty = self._decoder.knowledge.empty_until(slot - 1) & (1 << self._memory) - 1
         told.note_symbols(slot, symbols.missing)
         told.note_empty(slot - 1, empty)

@@ -103,10 +103,13 @@ class FixedReceiver:
 
     def _gather(self, slot: int) -> list[Arrival]:
         fresh = ~(self._messages.missing(slot) | self._awaited[slot].lanes)
+        if not fresh:
+            return []
         arrivals: list[Arrival] = []
+        rebuilt = self._messages.rebuilt(slot)
         for start, stop in lane_runs(fresh, self._layout.max_lanes):
             content = collect(self._messages.read(slot, start, stop).data)
-            arrivals += self._unframe(slot, start, stop, content, self._messages.rebuilt(slot))
+            arrivals += self._unframe(slot, start, stop, content, rebuilt)
         return arrivals
 
     def _take_rescue(self, body: bytes) -> list[Arrival]:

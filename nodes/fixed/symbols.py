@@ -1,11 +1,10 @@
 """A slot's symbols as packet bodies, and back.
 
-    [slot, lanes, shape, empty?, unfinished?, datagrams?, bytes?, erased?]
-    first lane: 16 bits   symbols
+    [slot, lanes, shape, empty?, unfinished?, datagrams?, bytes?]   first lane: 16 bits   symbols
 
 Lanes of one shape share a packet as far as they fit; if the shape has no bytes, 16 bits say where
-they end. From `lanes` on, all is zero, unless the slot is `unfinished`. With an adaptive code,
-lanes share a packet only if hop 1 `erased` the same slots of them.
+they end. From `lanes` on, all is zero, unless the slot is `unfinished`. An adaptive relay
+says in place of `datagrams` which slots hop 1 `erased`, so lanes that differ in that do not share.
 """
 
 from collections.abc import Iterator, Mapping
@@ -75,7 +74,7 @@ class SymbolWriter:
         unfinished = is_unfinished(lanes, missing, among)
         extras: list[object] = [_bit_string(empty), unfinished]
         if erased:
-            extras += [None, None, _bit_string(erased)]
+            extras = [extras[0] or None, unfinished, _bit_string(erased)]
         elif summary:
             extras += summary
         elif not unfinished:
@@ -172,11 +171,15 @@ def _read_stretch(
     bodies: list[bytes], index: int, layout: Layout, rows: int
 ) -> tuple[Stretch, int]:
     first = bodies[index]
-    (slot, lanes, shape, empty, unfinished, datagrams, size, erased), tail = split_body(first, 8)
+    (slot, lanes, shape, empty, unfinished, datagrams, size), tail = split_body(first, 7)
     slot, lanes = whole(slot, 0, MAX_SLOT), whole(lanes, 0, layout.max_lanes)
     shape = shape_from_wire(shape, rows, layout.lane_width)
     start = int.from_bytes(tail[:2])
-    empty, erased = _bits(empty), _bits(erased) if layout.erased_bytes else 0
+    if type(empty or b"") is not bytes:
+        raise Rejected
+    empty, erased = int.from_bytes(empty or b""), 0
+    if layout.erased_bytes and type(datagrams) is bytes:
+        datagrams, erased = None, int.from_bytes(datagrams)
     summary = (
         None
         if datagrams is None
@@ -198,11 +201,3 @@ def _read_stretch(
         stop += together
     after += (stop - start) // together - 1
     return Stretch(*described, stop, bodies[index:after], len(head) + 2), after
-
-
-def _bits(field: object) -> int:
-    if not field:
-        return 0
-    if type(field) is not bytes:
-        raise Rejected
-    return int.from_bytes(field)

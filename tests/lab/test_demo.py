@@ -28,6 +28,13 @@ def test_a_file_arrives_identical_under_worst_case_bursts(files, code):
     assert report["unprotected_lost"] and all(hop["repaired"] for hop in report["hops"].values())
 
 
+def test_an_adaptive_code_carries_a_file_too(files):
+    code = ["--code", "2,3,6", "--construction", "adaptive", "--rate", 2000]
+    report = json.loads(burstline("demo", *code, *STALL_PROOF, *files, "--json").stdout)
+    assert files[3].read_bytes() == files[1].read_bytes()
+    assert report["rate"] == "4/7" and all(hop["repaired"] for hop in report["hops"].values())
+
+
 def test_one_slot_too_many_fails_and_is_counted_truthfully(files):
     done = burstline("demo", "--loss2", "slots:5,12", *STALL_PROOF, *files, "--json")
     report = json.loads(done.stdout)

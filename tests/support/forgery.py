@@ -182,7 +182,7 @@ def _symbols(script, sent, now):
     empty, erased = script.take(script.byte() % 3), script.take(script.byte() % 3)
     head = [slot, script.byte() % 4, script.pick([0, -1]), empty, script.pick([False, True])]
     lanes = (script.byte() % 4).to_bytes(2) + script.pick([0xFFFF, 4, 2]).to_bytes(2)
-    return packet.pack_head([*head, None, None, erased]) + lanes
+    return packet.pack_head([*head, erased]) + lanes
 
 
 def _noise(script, sent, now):

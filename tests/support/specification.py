@@ -68,7 +68,7 @@ def slot_of(body, n):
     for size in [size for count, size in pairs for _ in range(count)]:
         symbols.append(int.from_bytes(body[at : at + size], "little"))
         at += size
-    return Slot(number, int.from_bytes(more[4]) if len(more) > 4 else 0, symbols)
+    return Slot(number, int.from_bytes(more[2]) if len(more) == 3 else 0, symbols)
 
 
 def read(tape, key, private_keys):
