@@ -15,11 +15,12 @@ _PAUSE = 0.8 * GUARD_US / 1e6
 
 
 class SlotGatherer:
-    def __init__(self, layout: Layout, rows: int, connection: Connection) -> None:
-        self.clock = RemoteClock(layout.jitter, layout.silence)
+    def __init__(self, layout: Layout, hop: int, connection: Connection) -> None:
+        self.clock = RemoteClock(layout.jitter, layout.retime_after[hop])
         self.wake = math.inf
         """When to `flush`."""
-        self._layout, self._rows, self._connection = layout, rows, connection
+        self._layout, self._connection = layout, connection
+        self._rows = layout.code.k + layout.parities[hop]
         self._gathered: list[Stretch] = []
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> Iterator[list[Stretch]]:

@@ -45,3 +45,8 @@ class Layout:
 
         self.silence = (2 * code.T + 2) * self.slot + 2 * self.jitter
         """A hop that is silent for this long has nothing under way, and may shift its slots."""
+        self.retime_after = {
+            1: self.silence,
+            2: self.silence - (code.b1 + 1) * self.slot - self.jitter,
+        }
+        """The relay runs on through a burst, so the silence that retimes it is shorter on hop 2."""

@@ -20,7 +20,7 @@ class FixedReceiver:
         self, layout: Layout, hop: int, messages: Messages, connection: Connection
     ) -> None:
         self._messages, self._decoder = messages, messages.decoder
-        self.gatherer = SlotGatherer(layout, self._decoder.rows, connection)
+        self.gatherer = SlotGatherer(layout, hop, connection)
         self.summarised: list[Receipt] = []
         """On hop 1, large slots that came intact go here, unread, and give no arrivals."""
         self._layout, self._hop, self._connection = layout, hop, connection

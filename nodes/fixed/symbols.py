@@ -177,14 +177,11 @@ def _read_stretch(
     start = int.from_bytes(tail[:2])
     if type(empty or b"") is not bytes:
         raise Rejected
-    empty, erased = int.from_bytes(empty or b""), 0
+    empty, erased, summary = int.from_bytes(empty or b""), 0, None
     if layout.erased_bytes and type(datagrams) is bytes:
-        datagrams, erased = None, int.from_bytes(datagrams)
-    summary = (
-        None
-        if datagrams is None
-        else Summary(whole(datagrams, 1, 1 << 24), whole(size, 0, 1 << 24))
-    )
+        erased = int.from_bytes(datagrams)
+    elif datagrams is not None:
+        summary = Summary(whole(datagrams, 1, 1 << 24), whole(size, 0, 1 << 24))
     described = (slot, lanes, shape, empty, bool(unfinished), summary, erased, start)
     if not shape.size:
         stop = whole(int.from_bytes(tail[2:4]), start + 1, FOR_EVER)
