@@ -43,6 +43,11 @@ def link(loss="none", delay_ms=0, jitter_ms=0, **more):
     return Impairments(parse_loss(loss), delay_ms / 1000, jitter_ms / 1000, **more)
 
 
+def worst(triple, **more):
+    code = ",".join(map(str, triple))
+    return link(f"worst1:{code}", **more), link(f"worst2:{code}", **more)
+
+
 def narrow(times, loss="none", delay_ms=20, queue_bytes=50_000):
     """So many times as wide as 200 bare datagrams a second of 1000 bytes."""
     capacity = ConstantRate(times * 200 * 1028)

@@ -9,12 +9,7 @@ from burstline.nodes.session.code_finder import MAX_SEARCHES, CodeFinder
 from burstline.nodes.session.hello import Extensions
 from burstline.nodes.session.terms import FixedTerms
 from burstline.nodes.source import Source
-from rig import CLIENT, Rig, adaptive, fixed, link, tuning
-
-
-def worst(triple, **more):
-    code = ",".join(map(str, triple))
-    return link(f"worst1:{code}", **more), link(f"worst2:{code}", **more)
+from rig import CLIENT, Rig, adaptive, fixed, link, tuning, worst
 
 
 @pytest.mark.parametrize(
@@ -58,23 +53,6 @@ def test_replies_take_the_code_for_the_other_way():
     rig.stream(0.5)
     rig.wait(0.3)
     assert sorted(replies) == sorted(rig.sent) and rig.source.hops[1].repaired
-
-
-@pytest.mark.parametrize("hop", [0, 1])
-def test_one_slot_too_many_is_lost_counted_and_recovered_from(hop):
-    hops = [link(), link()]
-    hops[hop] = link(f"slots:{(2, 3)[hop] + 1},20")
-    rig = Rig(adaptive(2, 3, 6), *hops)
-    rig.stream(1, rate=300)
-    for way in rig.links.values():
-        way.set_loss(link().loss)
-    rig.stream(0.1, rate=300)
-    clean_from = rig.now
-    rig.stream(0.3, rate=300)
-    rig.finish()
-    assert rig.destination.hops[2].lost == len(rig.missing()) > 0
-    assert rig.relay.hops[1].lost == (len(rig.missing()) if hop == 0 else 0)
-    assert not rig.missing(since=clean_from)
 
 
 @pytest.mark.parametrize("triple", [(2, 3, 6), (4, 1, 7)], ids=str)

@@ -1,14 +1,10 @@
 """Fixed mode's promise, overhead and counts, on the virtual clock."""
 
 import pytest
-from rig import Rig, fixed, link
+from burstline.nodes.session.terms import FixedTerms
+from rig import Rig, adaptive, fixed, link, worst
 
 PAPER = [(3, 4, 12), (4, 3, 12)]
-
-
-def worst(triple, **more):
-    code = ",".join(map(str, triple))
-    return link(f"worst1:{code}", **more), link(f"worst2:{code}", **more)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -51,12 +47,14 @@ def test_overhead(triple, rate, size, limit):
     assert all(4 / 9 < overhead <= limit for overhead in rig.overheads())
 
 
-@pytest.mark.parametrize("triple", PAPER, ids=str)
+@pytest.mark.parametrize(
+    "terms", [*(fixed(*each) for each in PAPER), adaptive(2, 3, 6)], ids=FixedTerms.flags
+)
 @pytest.mark.parametrize("hop", [0, 1])
-def test_one_slot_too_many_is_lost_counted_and_recovered_from(triple, hop):
+def test_one_slot_too_many_is_lost_counted_and_recovered_from(terms, hop):
     hops = [link(), link()]
-    hops[hop] = link(f"slots:{triple[hop] + 1},40")
-    rig = Rig(fixed(*triple), *hops)
+    hops[hop] = link(f"slots:{(terms.b1, terms.b2)[hop] + 1},40")
+    rig = Rig(terms, *hops)
     rig.stream(3, rate=300)
     for way in rig.links.values():
         way.set_loss(link().loss)
@@ -78,8 +76,9 @@ def test_what_reaches_the_relay_whole_is_delivered(triple, loss):
     assert len(rig.delivered) == rig.relay.hops[1].delivered
 
 
-def test_a_long_outage_on_hop_1_makes_nothing_before_it_late():
-    rig = Rig(fixed(), link("ms:300,500"))
+@pytest.mark.parametrize("make", [fixed, adaptive], ids=["extended", "adaptive"])
+def test_a_long_outage_on_hop_1_makes_nothing_before_it_late(make):
+    rig = Rig(make(), link("ms:300,500"))
     rig.stream(5)
     rig.finish()
     assert max(rig.delays()) <= rig.terms.deadline_us / 1e6
@@ -92,8 +91,9 @@ def test_a_lost_packet_hurts_only_its_lane():
     assert len(rig.missing()) < 0.02 * len(rig.sent)
 
 
-def test_the_link_falls_quiet_but_for_beats():
-    rig = Rig(fixed())
+@pytest.mark.parametrize("make", [fixed, adaptive], ids=["extended", "adaptive"])
+def test_the_link_falls_quiet_but_for_beats(make):
+    rig = Rig(make())
     rig.stream(1)
     rig.wait(0.3)
     before = [way.counts["received"] for way in rig.links.values()]
