@@ -40,7 +40,7 @@ class HopDecoder(SlotStore):
         return ~union(missing[: self.k]) if missing else ALL_LANES
 
     def is_empty(self, slot: int) -> bool:
-        return self.whole_lanes(slot) == ALL_LANES and not any(self.block(slot).widths[: self.k])
+        return not any(self.block(slot).widths[: self.k]) and self.whole_lanes(slot) == ALL_LANES
 
     def _learn(self, slot: int, missing: list[int], empty: int) -> None:
         if not any(missing[: self.k]):

@@ -1,8 +1,8 @@
 """The relay of a `Code`: in each slot it forms R[t] by the relay map, and adds hop 2's parities."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from types import MappingProxyType
-from typing import NamedTuple
 
 from .block import ALL_LANES, Block, union
 from .code import Code
@@ -14,7 +14,8 @@ from .xormap import XorMap
 NO_ERASURES: Mapping[int, int] = MappingProxyType({0: ALL_LANES})
 
 
-class Relayed(NamedTuple):
+@dataclass(slots=True)
+class Relayed:
     """A slot of hop 2."""
 
     symbols: Block
@@ -22,11 +23,11 @@ class Relayed(NamedTuple):
     """Whether the relay could not form all that it should pass on."""
     stranded: int
     """The lanes of the source's message `lag` slots ago that even a clean hop 2 has not given."""
-    empty: bool = False
+    empty: bool
     """Whether R[t] is all zeros."""
-    empty_before: int = 0
+    empty_before: int
     """Of an adaptive code. Bit i: the source's message i + 1 slots ago was all zeros."""
-    erasures: Mapping[int, int] = NO_ERASURES
+    erasures: Mapping[int, int]
     """Of an adaptive code: lanes by their losses. Bit i: hop 1 erased the slot b1 + i ago."""
 
 
@@ -52,4 +53,4 @@ class MapRecoder:
         self._slot = slot
         if self._lacked >= slot - self.lag >= 0:
             stranded = union(self._unmap.missing(self._encoder.message, slot - self.lag) or ())
-        return Relayed(symbols, bool(message.missing), stranded, message.empty)
+        return Relayed(symbols, bool(message.missing), stranded, message.empty, 0, NO_ERASURES)

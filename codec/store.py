@@ -53,7 +53,7 @@ class SlotStore:
 
         For each bit i of `empty`, the sender says that the message i + 1 slots earlier was empty.
         """
-        self._unreceived[slot] = self.unreceived(slot) & ~lanes
+        self._unreceived[slot] = self._unreceived.get(slot, ALL_LANES) & ~lanes
         missing = self._blocks[slot].missing
         if missing is None:
             return

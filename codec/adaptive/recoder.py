@@ -40,6 +40,7 @@ class AdaptiveRecoder:
             symbols,
             lacking=bool(symbols.missing),
             stranded=told.missing(completed) if self._lacked > completed - self._code.k else 0,
+            empty=False,  # there is no R[t] to speak of
             empty_before=empty,
             erasures=told.erased_between(slot - self._memory, slot - self._code.b1),
         )

@@ -129,7 +129,7 @@ class FixedReceiver:
         if unframer is None:
             return []
         frames = unframer.add(start, stop, content)
-        if rebuilt & lane_range(0, stop):
+        if rebuilt and rebuilt & lane_range(0, stop):
             self._connection.counts.repaired += sum(
                 unframer.count_in(rebuilt, run) for run in frames
             )

@@ -52,11 +52,13 @@ class SymbolWriter:
         erasures: Mapping[int, int] = NO_ERASURES,
     ) -> None:
         """The last two are an adaptive relay's: see `Relayed`."""
-        elapsed = min(slot - self._slot, self._layout.bitmap_slots[self._hop] + 1)
+        reach = self._layout.bitmap_slots[self._hop]
+        elapsed = min(slot - self._slot, reach + 1)
         # The source skips only empty slots. What the relay skips, it does not know.
-        skipped = lane_range(0, elapsed - 1) if self._hop == 1 else 0
-        span = min(slot, self._layout.bitmap_slots[self._hop])
-        earlier = (self._empty << elapsed - 1 | skipped | empty_before) & lane_range(0, span)
+        skipped = lane_range(0, elapsed - 1) if elapsed > 1 and self._hop == 1 else 0
+        earlier = self._empty << elapsed - 1 | skipped | empty_before
+        if earlier:
+            earlier &= lane_range(0, min(slot, reach))
         self._slot, self._empty = slot, earlier << 1 | message_empty
         if not message_empty:
             self._last_useful = slot + self._layout.code.T
@@ -72,13 +74,13 @@ class SymbolWriter:
         width, room = self._layout.lane_width, self._layout.room
         lanes, missing = -(-max(block.widths) // width), tuple(block.missing or ())
         unfinished = is_unfinished(lanes, missing, among)
-        extras: list[object] = [_bit_string(empty), unfinished]
+        extras: list[object] = []
         if erased:
-            extras = [extras[0] or None, unfinished, _bit_string(erased)]
-        elif summary:
-            extras += summary
-        elif not unfinished:
-            del extras[bool(empty) :]
+            extras = [_bit_string(empty) or None, unfinished, _bit_string(erased)]
+        elif summary or unfinished:
+            extras = [_bit_string(empty), unfinished, *(summary or ())]
+        elif empty:
+            extras = [_bit_string(empty)]
         bodies = []
         for start, stop, shape in stretches_of(tuple(block.widths), missing, width, among):
             head = pack_head([slot, lanes, shape.wire, *extras])

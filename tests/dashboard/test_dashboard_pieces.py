@@ -103,6 +103,14 @@ def test_a_deadline_alone_orders_no_promise_and_shows_none(in_force, order, flag
     assert (shown["flags"], shown["promised"]) == (flags, promised)
 
 
+@pytest.mark.parametrize(("T", "construction"), [(7, "adaptive"), (41, "mixed")])
+def test_another_code_stays_adaptive_as_far_as_that_goes(T, construction):
+    terms = terms_from_flags("--code 2,3,6 --construction adaptive")
+    order = {"mode": "fixed", "b1": 3, "b2": 3, "T": T, "slot_ms": 10}
+    code = describe_terms(ordered_terms(order, terms, {"fixed": terms}))["code"]
+    assert (code["construction"], len(code["hop1_delays"])) == (construction, code["k"])
+
+
 def test_the_terminal_shows_conditions_faults_and_each_warning_once():
     monitor = Monitor(dict.fromkeys(PARTS), None, terms_from_flags, Traffic())
     monitor.keep_score(Probe(1), Probe(2))
