@@ -103,11 +103,10 @@ class FixedReceiver:
 
     def _gather(self, slot: int) -> list[Arrival]:
         fresh = ~(self._messages.missing(slot) | self._awaited[slot].lanes)
-        if not fresh:
-            return []
+        runs = list(lane_runs(fresh, self._layout.max_lanes)) if fresh else []
         arrivals: list[Arrival] = []
-        rebuilt = self._messages.rebuilt(slot)
-        for start, stop in lane_runs(fresh, self._layout.max_lanes):
+        rebuilt = self._messages.rebuilt(slot) if runs else 0
+        for start, stop in runs:
             content = collect(self._messages.read(slot, start, stop).data)
             arrivals += self._unframe(slot, start, stop, content, rebuilt)
         return arrivals
