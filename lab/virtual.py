@@ -95,14 +95,17 @@ class Network:
     def settle(self, host: Host) -> None:
         """Send what the host's machine has put out, and set its alarm."""
         machine = host.machine
-        outbox, machine.outbox = machine.outbox, []
-        for port, address, packets in outbox:
-            self.send(packets, (host.name, port), address or host.target_of(port))
+        self._flush(host)
         machine.released_ports.clear()
         wake = max(machine.wake() / host.clock_rate, self.now)
         if wake < host.alarm:
             host.alarm = wake
             self.at(wake, self._ring, host, wake)
+
+    def _flush(self, host: Host) -> None:
+        outbox, host.machine.outbox = host.machine.outbox, []
+        for port, address, packets in outbox:
+            self.send(packets, (host.name, port), address or host.target_of(port))
 
     def _arrive(self, packets: list[bytes], sender: SocketAddress, to: SocketAddress) -> None:
         host = self.hosts.get(to[0])
@@ -112,8 +115,11 @@ class Network:
         elif self.now < host.paused_until:
             self.at(host.paused_until, self._arrive, packets, sender, to)
         else:
-            host.machine.receive(to[1], list(packets), sender, self.now * host.clock_rate)
-            self.settle(host)
+            machine, now, punted = host.machine, self.now * host.clock_rate, list(packets)
+            urgent = machine.fast_path(to[1], punted, sender, now, machine.outbox)
+            if punted:
+                machine.receive(to[1], punted, sender, now)
+            (self.settle if punted or urgent else self._flush)(host)
 
     def _ring(self, host: Host, alarm: float) -> None:
         if host.alarm != alarm or self.hosts.get(host.name) is not host:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ..channel.net.address import SocketAddress
 from ..channel.net.flows import FlowTable
-from ..channel.net.machine import FORWARD, Transmit
+from ..channel.net.machine import FORWARD, Outlet, Transmit
 from ..channel.wire.packet import session_of, trains
 from .endpoint import Endpoint
 from .session.answering import AnsweringSide
@@ -61,8 +61,9 @@ class Destination(Node[DestinationSession]):
         self._current: dict[int, DestinationSession] = {}  # by source
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
+        self.catch_up(now)
         if port >= FORWARD:
-            self._take_replies(port, packets, now)
+            self._take_replies(port, packets, sender, now)
         elif self._registration is None:
             self._take_packets(port, packets, sender, now)
         else:
@@ -119,6 +120,7 @@ class Destination(Node[DestinationSession]):
                     self.schedule(self.sessions[connection.number])
                 case BeatReceived(connection, tally):
                     self._answer_beat(connection, tally, now)
+                    self.schedule(self.sessions[connection.number])
                 case Called(connection):
                     if connection.number not in self.sessions:
                         self.add(DestinationSession(connection), now)
@@ -135,22 +137,25 @@ class Destination(Node[DestinationSession]):
             return Refusal(Reason.TAKES_NO_CALLS)
         return objection(hello, hello.hop, self._ports)
 
-    def _deliver(self, source: int, flow: int, datagrams: list[bytes], now: float) -> bool:
+    def _deliver(self, source: int, flow: int, datagrams: list[bytes], now: float) -> Outlet | None:
         port = self._flows.number(Flow(source, flow), now, place=flow % self._ports)
         if port is None:
             self.drops["flow_limit"] += len(datagrams)
             self.notice("flows", f"refusing new flows: {MAX_FLOWS} are open", now)
-            return False
+            return None
         self.outbox.append(Transmit(port, None, datagrams))
-        return True
+        return port, None
 
-    def _take_replies(self, port: int, datagrams: list[bytes], now: float) -> None:
+    def _take_replies(
+        self, port: int, datagrams: list[bytes], sender: SocketAddress, now: float
+    ) -> None:
         flow = self._flows.name(port, now)
         session = None if flow is None else self._current.get(flow.source)
         if flow is None or session is None or session.endpoint is None or self.stopping:
             self.drops["no_session"] += len(datagrams)
             return
         session.endpoint.send(flow.number, datagrams, now)
+        session.endpoint.admit(port, sender, flow.number, now)
         self.schedule(session)
 
     def _answer_beat(self, connection: Connection, tally: Tally, now: float) -> None:
@@ -172,7 +177,10 @@ class Destination(Node[DestinationSession]):
             self.accounts.open_ledger(connection),
             connection.terms.backwards(),
             partial(self._deliver, source),
+            self.shortcuts,
         )
+        session.leases = session.endpoint.leases
+        self.shortcuts.clear()  # replies may have had another session
         session.diagnoses = {connection: Diagnosis(connection, session.endpoint.ledger)}
         connection.confirm(now)
         self.schedule(session)

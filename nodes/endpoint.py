@@ -5,23 +5,31 @@ from collections.abc import Callable
 from itertools import groupby
 from operator import attrgetter
 
+from ..channel.net.address import SocketAddress
+from ..channel.net.machine import Outlet
 from .modes import make_receiver, make_sender
 from .session.connection import Connection
+from .session.lease import Lease, ShortcutTable, can_lend
 from .session.ledger import Ledger
 from .session.messages import LAST_POSITION, News, Tally
 from .session.playout import PlayoutBuffer
-from .session.stream import Arrival, Progress, receipts
+from .session.stream import Arrival, Progress, Receipt, receipts
 from .session.terms import GUARD_US, Terms
 
-Deliver = Callable[[int, list[bytes], float], bool]
-"""Hands datagrams to the application of a flow. False if it had to drop them."""
+Deliver = Callable[[int, list[bytes], float], Outlet | None]
+"""Hands datagrams to the application of a flow. Returns where, or None if it had to drop them."""
 
 _flow_of = attrgetter("flow")
 
 
 class Endpoint:
     def __init__(
-        self, connection: Connection, ledger: Ledger, outward: Terms, deliver: Deliver
+        self,
+        connection: Connection,
+        ledger: Ledger,
+        outward: Terms,
+        deliver: Deliver,
+        shortcuts: ShortcutTable,
     ) -> None:
         self.connection, self.ledger = connection, ledger
         self.deadline = outward.deadline_us / 1e6
@@ -33,6 +41,12 @@ class Endpoint:
         self._deliver = deliver
         self._sent = 0
         self._earlier = 0  # sent in the sessions before
+        self._sending = self._receiving = None
+        if can_lend(self.sender, connection) and can_lend(self._receiver, connection):
+            number, may_pass = connection.number, self._playout.would_pass
+            self._sending = Lease(self.sender, shortcuts, number, self._count_sent)
+            self._receiving = Lease(self._receiver, shortcuts, number, self._count_passed, may_pass)
+        self.leases = [lease for lease in (self._sending, self._receiving) if lease]
 
     def succeed(self, earlier: "Endpoint", now: float) -> None:
         """Take over from an earlier session with the same other end, which sends no more."""
@@ -47,6 +61,11 @@ class Endpoint:
         self._sent += taken
         self.connection.count_sent(taken, sum(map(len, datagrams)))
 
+    def admit(self, port: int, application: SocketAddress, flow: int, now: float) -> None:
+        """Let the fast path `send` what else comes from there."""
+        if self._sending is not None:
+            self._sending.admit_application(port, application, flow, now)
+
     def send_beat(self, now: float, closing: bool = False) -> None:
         progress = Progress(LAST_POSITION, 0) if closing else self.sender.progress()
         tally = Tally(progress.position, self._sent - progress.held, closing, self._earlier)
@@ -55,6 +74,8 @@ class Endpoint:
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> None:
         self._hand_on(self._playout.put(self._receiver.receive(kind, bodies, now), now), now)
+        if self._receiving is not None:
+            self._receiving.admit_neighbour(self.connection, now)
 
     def wake(self) -> float:
         return min(
@@ -73,5 +94,17 @@ class Endpoint:
     def _hand_on(self, arrivals: list[Arrival], now: float) -> None:
         for flow, neighbours in groupby(arrivals, _flow_of):
             run = list(neighbours)
-            if self._deliver(flow, [d for arrival in run for d in arrival.datagrams], now):
+            if outlet := self._deliver(
+                flow, [d for arrival in run for d in arrival.datagrams], now
+            ):
                 self.ledger.record(receipts(run), now)
+                if self._receiving is not None:
+                    self._receiving.admit_exit(flow, outlet)
+
+    def _count_sent(self, receipt: Receipt, now: float) -> None:
+        self._sent += receipt.datagrams
+        self.connection.count_sent(receipt.datagrams, receipt.payload_bytes)
+
+    def _count_passed(self, receipt: Receipt, now: float) -> None:
+        self._playout.note_passed(receipt.position, receipt.datagrams)
+        self.ledger.record([receipt], now)

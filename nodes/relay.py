@@ -32,6 +32,7 @@ from .session.events import (
     Refused,
 )
 from .session.hello import REGISTRATION, Hello
+from .session.lease import Lease, can_lend
 from .session.ledger import Ledger
 from .session.messages import News, Request, Tally
 from .session.node import Node, Session
@@ -51,6 +52,10 @@ class Direction:
     ) -> None:
         self.outward, self.ledger = outward, ledger
         self.forwarder = make_forwarder(terms, hop, inward, outward)
+        self.lease: Lease | None = None
+
+    def count_one(self, receipt: Receipt, now: float) -> None:
+        self.count([receipt], now)
 
     def count(self, receipts: list[Receipt], now: float) -> None:
         if receipts:
@@ -98,6 +103,7 @@ class Relay(Node[RelaySession]):
         self._asking_since, self._last_asked = math.inf, -math.inf
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
+        self.catch_up(now)
         if self._directory is None:
             side = self._upstream if port == LISTEN else self._downstream
             self._handle(side, side.receive(port, packets, sender, now), now)
@@ -142,6 +148,7 @@ class Relay(Node[RelaySession]):
                     self._take_feedback(sessions[connection.number], connection, message, now)
                 case BeatReceived(connection, tally):
                     self._pass_beat(sessions[connection.number], connection, tally, now)
+                    self.schedule(sessions[connection.number])
                 case Probed(connection):
                     self.schedule(sessions[connection.number])
                 case Called(connection):
@@ -163,6 +170,8 @@ class Relay(Node[RelaySession]):
     ) -> None:
         if direction := self._direction(session, inward, len(bodies)):
             direction.count(direction.forwarder.receive(kind, bodies, now), now)
+            if direction.lease is not None:
+                direction.lease.admit_neighbour(inward, now)
             self.schedule(session)
 
     def _take_feedback(
@@ -245,6 +254,10 @@ class Relay(Node[RelaySession]):
             up: Direction(terms, there, up, down, self.accounts.open_ledger(up)),
             down: Direction(terms.backwards(), back, down, up, self.accounts.open_ledger(down)),
         }
+        for each in session.directions.values():
+            if can_lend(each.forwarder, up, down):
+                each.lease = Lease(each.forwarder, self.shortcuts, session.number, each.count_one)
+                session.leases.append(each.lease)
         session.diagnoses = {up: Diagnosis(up), down: Diagnosis(down)}
         up.confirm(now)
         down.confirm(now)
@@ -262,6 +275,7 @@ class Relay(Node[RelaySession]):
                 continue
             if session.downstream.bond is None and line.bond is None:
                 session.downstream.path.address = line.path.address
+                self.schedule(session)
             else:
                 self._pass_nudge(session, line.heard)
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ..channel.net.address import SocketAddress
 from ..channel.net.flows import FlowTable
-from ..channel.net.machine import FORWARD, LISTEN, Transmit
+from ..channel.net.machine import FORWARD, LISTEN, Outlet, Transmit
 from ..channel.wire.packet import MAX_DATAGRAM
 from .endpoint import Endpoint
 from .session.backlog import Backlog
@@ -39,7 +39,7 @@ class Application(NamedTuple):
 class SourceSession(Session):
     def __init__(self, endpoint: Endpoint, now: float) -> None:
         super().__init__(endpoint.connection)
-        self.endpoint = endpoint
+        self.endpoint, self.leases = endpoint, endpoint.leases
         self.diagnoses = {self.connection: Diagnosis(self.connection, endpoint.ledger)}
         self.asking_since = math.inf
         self._next_beat = now
@@ -95,6 +95,7 @@ class Source(Node[SourceSession]):
         self._dialer.dial(now)
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
+        self.catch_up(now)
         if port <= LISTEN:
             self._take_datagrams(packets, Application(port, sender), now)
             return
@@ -145,6 +146,7 @@ class Source(Node[SourceSession]):
         return self._is_silent(now) and not self._hops.recent_refusal(now)
 
     def stop(self, now: float) -> float:
+        self.catch_up(now)
         self._dialer.hang_up()
         if self.current is not None:
             self.current.retire(now)
@@ -183,15 +185,16 @@ class Source(Node[SourceSession]):
             self._backlog.add(flow, datagrams, now)
         elif datagrams:
             self.current.endpoint.send(flow, datagrams, now)
+            self.current.endpoint.admit(*sender, flow, now)
             self.schedule(self.current)
 
-    def _deliver(self, flow: int, replies: list[bytes], now: float) -> bool:
+    def _deliver(self, flow: int, replies: list[bytes], now: float) -> Outlet | None:
         application = self._flows.name(flow, now)
         if application is None:
             self.drops["no_flow"] += len(replies)
-            return False
+            return None
         self.outbox.append(Transmit(application.port, application.address, replies))
-        return True
+        return application
 
     def _fit_packet_size(self, now: float) -> None:
         """A session has one size, so another size takes another session."""
@@ -214,7 +217,8 @@ class Source(Node[SourceSession]):
 
     def _move_to(self, connection: Connection, now: float) -> None:
         ledger = self.accounts.open_ledger(connection)
-        endpoint = Endpoint(connection, ledger, connection.terms, self._deliver)
+        endpoint = Endpoint(connection, ledger, connection.terms, self._deliver, self.shortcuts)
+        self.shortcuts.clear()
         if self.current is not None:
             endpoint.succeed(self.current.endpoint, now)
             self.current.retire(now)

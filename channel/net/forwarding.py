@@ -47,6 +47,13 @@ class Forwarding:
             else:
                 port.send(packets, self.target)
 
+    def way_of(self, number: int) -> tuple[Port, SocketAddress] | None:
+        """Where `send` would now send, with nothing to note."""
+        port = self.ports.get(number)
+        return (
+            None if port is None or self.target is None or self.searching else (port, self.target)
+        )
+
     def probe(self, number: int, packets: list[bytes]) -> None:
         if self.target is not None and (port := self.ports.get(number)):
             port.probe(packets, self.target)
@@ -117,6 +124,7 @@ class Forwarding:
 
     def _aim(self, target: SocketAddress) -> None:
         self.target = target
+        self._side.adjacencies.clear()
 
     def _announce(self) -> None:
         if self.target is not None and show(self.target) != self._announced:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict, deque
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .address import SocketAddress
@@ -36,11 +37,26 @@ class SizeProbes(Transmit):
     """These are never fragmented, and one that is too large to send is no failure."""
 
 
+Outlet = tuple[int, SocketAddress | None]
+Sending = tuple[int, SocketAddress | None, list[bytes]]
+"""A `Transmit`, or a plain tuple like it."""
+
+FastPath = Callable[[int, list[bytes], SocketAddress, float, list[Sending]], bool]
+"""Is given a port, its packets, their sender, the time and an outbox. It takes those that it can
+carry from the front of the list, and returns whether the machine must be settled even so."""
+
+
+def punt_everything(*arguments: object) -> bool:
+    return False
+
+
 class Machine:
-    """Whoever drives it calls `receive` and `tick`, and then empties `outbox` and `notices`."""
+    """Whoever drives it offers packets to `fast_path`, and gives the rest to `receive`. After that
+    or a `tick`, it empties `outbox` and `notices`, and asks when to `wake` it."""
 
     def __init__(self) -> None:
-        self.outbox: list[Transmit] = []
+        self.fast_path: FastPath = punt_everything
+        self.outbox: list[Sending] = []
         self.released_ports: list[int] = []
         self.notices: deque[str] = deque(maxlen=64)
         self.drops: Counter[str] = Counter()

@@ -14,9 +14,10 @@ from .delivery import Delivery
 from .drop_log import DropLog
 from .icmp import read_refusals
 from .options import unfragmented
+from .pump import Adjacencies, Adjacency, Failure
 from .receiving import kernel_drops
 from .send_queue import Held, Room, SendQueue
-from .sending import Controls, can_segment, from_address, send
+from .sending import Controls, Stop, can_segment, from_address, send
 
 _MOST_TRIES = 8
 
@@ -38,14 +39,23 @@ def explain(number: int | None) -> str:
     return f"{text}; {_CURES[number]}" if number in _CURES else text
 
 
+def _take_apart(address: SocketAddress) -> tuple[SocketAddress, Controls]:
+    if type(address) is AddressPair:
+        return address.remote, from_address(address.local)
+    return address, ()
+
+
 class Side(NamedTuple):
     """What the ports on one side of a node share: `--listen`, the application's, or a path."""
 
-    readable: Callable[["Port"], None]
+    reader: Callable[["Port"], Callable[[], object]]
+    """Gives what is to be called whenever that port is readable."""
     longest_hold: Callable[[], float]
     drops: DropLog
     delivery: Delivery
     room: Room
+    adjacencies: Adjacencies
+    """The whole node's. They are cleared whenever anything is amiss."""
     path: str = ""
     """Its name, if it is one path of several. That may be dead for days, and pinged throughout."""
 
@@ -53,6 +63,7 @@ class Side(NamedTuple):
         self, packets: int, cause: str, reason: str = "send_failed", expected: bool = False
     ) -> None:
         now = monotonic()
+        self.adjacencies.clear()
         told = f"{cause} (on the path {self.path})" if self.path else cause
         is_old_news = expected or (self.path and self.delivery.fault(now))
         self.drops.count(reason, packets, None if is_old_news else told, now)
@@ -71,16 +82,24 @@ class Port:
         """Whether it has been read since `review`."""
         self._watch()
 
-    def send(self, packets: list[bytes], address: SocketAddress) -> None:
-        if waiting := packets if self._writing else self._transmit(packets, address):
+    def send(
+        self, packets: list[bytes], address: SocketAddress, failure: Failure | None = None
+    ) -> None:
+        """`failure` is what the fast path met, when it tried the first of them."""
+        if waiting := packets if self._writing else self._transmit(packets, address, failure):
             now = monotonic()
+            self._side.adjacencies.clear()
             self._queue.add(Held(waiting, address, now + self._side.longest_hold()))
             self._shed(now)
 
+    def adjacency(self, address: SocketAddress) -> Adjacency | None:
+        """None while what is sent here has to queue, or to be watched."""
+        if self._writing or self._delivery.in_doubt:
+            return None
+        return Adjacency(self.socket, *_take_apart(address), self._segments)
+
     def probe(self, packets: list[bytes], address: SocketAddress) -> None:
-        controls: Controls = ()
-        if type(address) is AddressPair:
-            controls, address = from_address(address.local), address.remote
+        address, controls = _take_apart(address)
         with unfragmented(self.socket):
             for packet in packets:
                 send(self.socket, [packet], 0, address, controls, segments=False)
@@ -94,6 +113,7 @@ class Port:
         refusals, now = read_refusals(self.socket), monotonic()
         for address, number in refusals:
             cause = f"{show(address)}: {explain(number)}"
+            self._side.adjacencies.clear()
             self._side.drops.count("refused", 1, cause, now)
             if number != errno.EMSGSIZE:  # the kernel has learnt from that, and fragments the next
                 self._delivery.refused(address[:2], cause, now)
@@ -117,23 +137,28 @@ class Port:
         self.hear_refusals(False)
         self._count_overflows()
         self.read_when_ready(False)
+        self._side.adjacencies.clear()
         self.socket.close()
 
-    def _transmit(self, packets: list[bytes], address: SocketAddress) -> list[bytes] | None:
+    def _transmit(
+        self, packets: list[bytes], address: SocketAddress, failure: Failure | None = None
+    ) -> list[bytes] | None:
         """Returns those that have to wait."""
-        controls: Controls = ()
-        if type(address) is AddressPair:
-            controls = from_address(address.local)
-            address = address.remote
+        address, controls = _take_apart(address)
         delivery, segments = self._delivery, self._segments
         if delivery.in_doubt and address[:2] in delivery.refused_at:
             segments = False  # a train would draw one refusal for all its datagrams
         start = tries = 0
-        while stop := send(self.socket, packets, start, address, controls, segments):
+        met = [Stop(failure[0], 0, failure[1])] if failure else []
+        while (
+            stop := met.pop()
+            if met
+            else send(self.socket, packets, start, address, controls, segments)
+        ):
             if stop.start > start:
                 self._note_sent(address)
                 start, tries = stop.start, 0
-            number, tries = stop.error.errno, tries + 1
+            number, tries = stop.errno, tries + 1
             if number == errno.EAGAIN or tries > _MOST_TRIES:
                 return packets[start:]
             # After ENOBUFS a part of a train may have left, so it is never sent again.
@@ -202,4 +227,4 @@ class Port:
             self._loop.remove_writer(descriptor)
             self._loop.add_writer(descriptor, self._writable)
         if self._reading:
-            self._loop.add_reader(descriptor, self._side.readable, self)
+            self._loop.add_reader(descriptor, self._side.reader(self))

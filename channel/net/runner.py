@@ -5,21 +5,23 @@ import logging
 import math
 import socket
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from time import monotonic, time
 from typing import Any, NamedTuple
 
-from .address import show
+from .address import SocketAddress, show
 from .alarm import make_alarm
 from .delivery import ONSET, Delivery
 from .drop_log import DropLog
 from .egress import ANY_EGRESS, Egress
 from .faults import address_fault, common_fault
 from .forwarding import Forwarding
-from .machine import FORWARD, LISTEN, MAX_PATHS, Machine, SizeProbes
+from .machine import FORWARD, LISTEN, MAX_PATHS, Machine, Sending, SizeProbes
 from .options import PLAIN, SocketOptions
 from .port import Port, Side
-from .receiving import receive, stamp_arrivals
+from .pump import Adjacencies, Failure, pump
+from .receiving import Train, stamp_arrivals
 from .resolver import Resolver
 from .send_queue import Room
 from .to_application import ToApplication
@@ -56,6 +58,7 @@ class Runner:
         self.machine = machine
         self._loop = asyncio.get_running_loop()
         self._drops = DropLog(machine.drops, log.info)
+        self._adjacencies: Adjacencies = {}
         # Callers come and go, so a fault on their side holds only while it keeps happening.
         self._back = Delivery(lapse=ONSET)
         near = self._side(self._back)
@@ -87,8 +90,9 @@ class Runner:
         self.settle()
 
     def _side(self, delivery: Delivery, path: str = "") -> Side:
+        reader = partial(self._pump, punt=self._take_punted_and_settle)
         hold = self.machine.longest_hold
-        return Side(self._readable, hold, self._drops, delivery, Room(), path)
+        return Side(reader, hold, self._drops, delivery, Room(), self._adjacencies, path)
 
     def _to_node(
         self,
@@ -180,10 +184,6 @@ class Runner:
         self._alarm_at = math.nan
         self.settle()
 
-    def _readable(self, port: Port) -> None:
-        self._drain(port)
-        self.settle()
-
     def _outlet_of(self, number: int) -> Forwarding:
         if number <= LISTEN:
             return self._calls[LISTEN - number]
@@ -194,35 +194,89 @@ class Runner:
             self._drain(listener)
 
     def _drain(self, port: Port) -> None:
+        port.stirred = True
+        for _ in range(MOST_BATCHES):
+            if not self._pump(port, self._take_punted)():
+                return
+
+    def _pump(self, port: Port, punt: Callable[..., None]) -> Callable[[], bool]:
+        """No Python runs between a call of this and the fast path."""
+        fast_path = self.machine.fast_path
+        return partial(
+            pump, port.socket, port.number, fast_path, self._adjacencies, partial(punt, port)
+        )
+
+    def _take_punted_and_settle(
+        self,
+        port: Port,
+        unsent: list[Sending],
+        failure: Failure | None,
+        trains: list[Train],
+        more: bool,
+    ) -> None:
+        self._take_punted(port, unsent, failure, trains, more)
+        if more:
+            self._drain(port)
+        self.settle()
+
+    def _take_punted(
+        self,
+        port: Port,
+        unsent: list[Sending],
+        failure: Failure | None,
+        trains: list[Train],
+        more: bool,
+    ) -> None:
+        port.stirred = True
+        for number, address, packets in unsent:
+            self._send_punted(number, address, packets, failure)
+            failure = None
+        if more:
+            port.hear_refusals(error_met=not trains)
+        if trains:
+            self._receive(port, trains)
+            self._flush()
+
+    def _send_punted(
+        self,
+        number: int,
+        address: SocketAddress | None,
+        packets: list[bytes],
+        failure: Failure | None,
+    ) -> None:
+        """If that goes well, the fast path sends there by itself from now on."""
+        if address is not None:
+            port, target = self._listeners[LISTEN - number], address
+        elif way := self._outlet_of(number).way_of(number):
+            port, target = way
+        else:
+            self._outlet_of(number).send(number, packets)
+            return
+        self._adjacencies.pop((number, address), None)
+        port.send(packets, target, failure)
+        if adjacency := port.adjacency(target):
+            self._adjacencies[number, address] = adjacency
+
+    def _receive(self, port: Port, trains: list[Train]) -> None:
         machine, number = self.machine, port.number
         outlet = self._outlet_of(number) if number > LISTEN or self._calls else None
         hosts = None if outlet is None else outlet.hosts
-        port.stirred = True
-        for _ in range(MOST_BATCHES):
-            trains, more = receive(port.socket)
-            if more:
-                port.hear_refusals(error_met=not trains)
-            elif not trains:
-                return
-            now, wall = monotonic(), time()
-            silent = outlet is not None and outlet.searching and outlet.is_silent(now)
-            for sender, packets, came in trains:
-                if hosts is not None and sender[0] not in hosts:
-                    cause = f"from {show(sender)}; if that is the application, --forward to it"
-                    self._drops.count("stranger", len(packets), cause, now)
-                    continue
-                # The age is bounded, so a wall clock that jumps can misplace nothing far.
-                age = min(self._waiting, max(0.0, wall - came)) if came else 0.0
-                self._now = max(self._now, now - age)
-                machine.receive(number, packets, sender, self._now)
-                if len(machine.drops) != self._drops.known:
-                    self._drops.notice_new(sender, now)
-            # Only the machine can tell an answer from a forgery.
-            if silent and outlet is not None and not outlet.is_silent(now):
-                outlet.answered(port, now)
-            self._flush()
-            if not more:
-                return
+        now, wall = monotonic(), time()
+        silent = outlet is not None and outlet.searching and outlet.is_silent(now)
+        for sender, packets, came in trains:
+            if hosts is not None and sender[0] not in hosts:
+                cause = f"from {show(sender)}; if that is the application, --forward to it"
+                self._drops.count("stranger", len(packets), cause, now)
+                continue
+            # The age is bounded, so a wall clock that jumps can misplace nothing far.
+            age = min(self._waiting, max(0.0, wall - came)) if came else 0.0
+            self._now = max(self._now, now - age)
+            machine.receive(number, packets, sender, self._now)
+            if len(machine.drops) != self._drops.known:
+                self._drops.notice_new(sender, now)
+        # Only the machine can tell an answer from a forgery.
+        if silent and outlet is not None and not outlet.is_silent(now):
+            outlet.answered(port, now)
 
     def _choose_when_to_read(self, can_wait: float) -> None:
         """A source that has a slot to fill is woken once for the slot, not for each datagram."""
@@ -257,6 +311,7 @@ class Runner:
             listener.review(now)
         for outlet in self._outlets:
             outlet.review(now)
+        self._adjacencies.clear()  # so that it holds only the outlets in use
         self._drops.review(now)
         self._find_fault(now)
         self.settle()

@@ -19,7 +19,7 @@ Controls = Sequence[tuple[int, int, bytes]]
 class Stop(NamedTuple):
     """The call that failed, and the packets that it was for."""
 
-    error: OSError
+    errno: int
     start: int
     stop: int
 
@@ -69,6 +69,6 @@ def send(
             else:
                 sock.sendto(packet, address)
         except OSError as error:
-            return Stop(error, start, stop)
+            return Stop(error.errno or 0, start, stop)
         start = stop
     return None

@@ -15,9 +15,8 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cryptography.exceptions import InvalidTag
-
-from .keys import Cipher, derive
+from .cipher import Cipher
+from .keys import derive
 from .packet import HEADER_SIZE, HELLO, NUDGE, REFUSAL, WELCOME, Rejected, fault
 from .seal import Opener, Sealer
 
@@ -42,10 +41,9 @@ def salt_of(packet: bytes) -> bytes:
 
 
 def _open(cipher: Cipher, packet: bytes) -> bytes:
-    try:
-        return cipher.decrypt(packet[2:HEADER_SIZE], packet[HEADER_SIZE + SALT_SIZE :], None)
-    except (InvalidTag, ValueError):
-        raise Rejected(fault(packet)) from None
+    if not (bodies := cipher.open([packet[:HEADER_SIZE] + packet[HEADER_SIZE + SALT_SIZE :]], 0)):
+        raise Rejected(fault(packet))
+    return bodies[0]
 
 
 class Caller:

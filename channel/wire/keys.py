@@ -5,48 +5,23 @@ import binascii
 import secrets
 import zlib
 from pathlib import Path
-from typing import Protocol
 
-from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
-from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from ... import UsageError
+from .cipher import Cipher, make_cipher
 from .packet import VERSION, Rejected
 
 KEY_SIZE = 32
 
 
-class Cipher(Protocol):
-    def encrypt(self, nonce: bytes, data: bytes, associated: None, /) -> bytes: ...
-
-    def decrypt(self, nonce: bytes, data: bytes, associated: None, /) -> bytes:
-        """Raises InvalidTag."""
-
-
-class Checksum:
-    """Stands in for the cipher when there is no key. It catches accidents, not attackers."""
-
-    def __init__(self, seed: bytes) -> None:
-        self._seed = zlib.crc32(seed)
-
-    def encrypt(self, nonce: bytes, data: bytes, associated: None, /) -> bytes:
-        return data + zlib.crc32(data, zlib.crc32(nonce, self._seed)).to_bytes(4)
-
-    def decrypt(self, nonce: bytes, data: bytes, associated: None, /) -> bytes:
-        body = data[:-4]
-        if zlib.crc32(body, zlib.crc32(nonce, self._seed)).to_bytes(4) != data[-4:]:
-            raise InvalidTag
-        return body
-
-
 def derive(key: bytes | None, salt: bytes, purpose: str) -> Cipher:
     label = f"burstline {VERSION} {purpose}".encode()
     if key is None:
-        return Checksum(salt + label)
-    return AESGCM(HKDF(SHA256(), KEY_SIZE, salt, label).derive(key))
+        return make_cipher(None, zlib.crc32(salt + label))
+    return make_cipher(HKDF(SHA256(), KEY_SIZE, salt, label).derive(key), 0)
 
 
 class Ephemeral:

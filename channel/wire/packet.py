@@ -29,6 +29,10 @@ HEADER_SIZE = 2 + NONCE.size
 ROUTE_SIZE = 7  # the header as far as the session
 SEAL_SIZE = 16  # the most that sealing adds
 
+RECORD_HEADER = struct.Struct(">IIHHBB")
+"""Of eager mode's records: number, birth, flow, size, part, parts."""
+CLOCK_MASK = (1 << 32) - 1
+
 BONDED, PATH_COUNTERS = 1 << 31, 1 << 28
 """On a bonded hop a counter has its top bit set, and the next three say which path it counts."""
 
@@ -76,12 +80,22 @@ def route(packet: bytes) -> tuple[int, int]:
     return packet[3], int.from_bytes(packet[4:ROUTE_SIZE])
 
 
+def route_bytes(kind: int, session: int) -> bytes:
+    """What such packets begin with."""
+    return OPENING + (kind << 24 | session).to_bytes(4)
+
+
 def session_of(packet: bytes) -> int:
     return int.from_bytes(packet[4:ROUTE_SIZE])
 
 
 def counter_of(packet: bytes) -> int:
     return int.from_bytes(packet[ROUTE_SIZE : ROUTE_SIZE + 4])
+
+
+def stamp(seconds: float) -> int:
+    """A record's birth, or the clock in a packet."""
+    return int(seconds * 1e6) & CLOCK_MASK
 
 
 def counters_of_path(place: int) -> range:

@@ -1,12 +1,9 @@
 """One direction of a connection: packets are numbered and sealed, then opened at most once."""
 
-import struct
 from collections import Counter
 
-from cryptography.exceptions import InvalidTag
-
-from .keys import Checksum, Cipher
-from .packet import HEADER_SIZE, NONCE, OPENING, SEAL_SIZE, counters_of_path, fault
+from .cipher import Cipher
+from .packet import counter_of, counters_of_path, fault
 from .ranges import Ranges
 
 WINDOW = 1 << 14
@@ -14,82 +11,80 @@ WINDOW = 1 << 14
 
 LAST_COUNTER = (1 << 32) - 1
 
-_BEFORE_NONCE = OPENING[:2]
-_counter_of = struct.Struct(">7xI").unpack_from
-
 
 class Sealer:
+    """The fast path moves this same counter, so the two can never use one nonce."""
+
+    __slots__ = ("cipher", "counter", "last", "session")
+
     def __init__(self, cipher: Cipher, session: int) -> None:
-        self.counter, self._last = 0, LAST_COUNTER
-        self._cipher, self._encrypt = cipher, cipher.encrypt
-        self._session = session
-        self.growth = 4 if isinstance(cipher, Checksum) else SEAL_SIZE
+        self.cipher, self.session = cipher, session
+        self.counter, self.last = 0, LAST_COUNTER
 
     def for_path(self, place: int) -> "Sealer":
         """Call it once for a place: a second Sealer would use the first one's nonces."""
-        sealer, counters = Sealer(self._cipher, self._session), counters_of_path(place)
-        sealer.counter, sealer._last = counters[0], counters[-1]
+        sealer, counters = Sealer(self.cipher, self.session), counters_of_path(place)
+        sealer.counter, sealer.last = counters[0], counters[-1]
         return sealer
 
     def seal(self, kind: int, bodies: list[bytes], salt: bytes = b"") -> list[bytes]:
         """The packets for these bodies, or none once the counter is spent: it must not wrap."""
         first = self.counter
-        if first + len(bodies) > self._last:
+        if first + len(bodies) > self.last:
             return []
         self.counter += len(bodies)
-        route, growth = kind << 24 | self._session, self.growth + len(salt)
-        pack, encrypt, join = NONCE.pack, self._encrypt, b"".join
-        return [
-            join((_BEFORE_NONCE, nonce, salt, encrypt(nonce, body, None)))
-            for counter, body in enumerate(bodies, first)
-            for nonce in [pack(0xCF, route, counter, 0xC5, len(body) + growth)]
-        ]
+        return self.cipher.seal(kind << 24 | self.session, first, bodies, salt)
 
 
 class Opener:
+    __slots__ = ("_drops", "cipher", "erased", "expected", "gaps")
+
     def __init__(self, cipher: Cipher, drops: Counter[str], first: int = 0) -> None:
+        self.cipher, self._drops = cipher, drops
         self.expected = first
         """One past the highest counter so far."""
         self.erased = 0
         """Counters below `expected` that have not come."""
         self.gaps = Ranges()
         """Which those are, within the window."""
-        self._cipher, self._decrypt = cipher, cipher.decrypt
-        self._drops = drops
 
     def for_path(self, place: int) -> "Opener":
-        return Opener(self._cipher, self._drops, counters_of_path(place).start)
+        return Opener(self.cipher, self._drops, counters_of_path(place).start)
 
     def open(self, packets: list[bytes]) -> list[bytes]:
         """The bodies of the packets that are authentic and new."""
-        bodies = []
-        decrypt = self._decrypt
-        for packet in packets:
-            try:
-                (counter,) = _counter_of(packet)
-                body = decrypt(packet[2:HEADER_SIZE], packet[HEADER_SIZE:], None)
-            except (InvalidTag, ValueError, struct.error):
-                self._drops[fault(packet)] += 1
-                continue
-            if counter == self.expected:
-                self.expected += 1
-                bodies.append(body)
-            elif self._admit_out_of_turn(counter):
-                bodies.append(body)
+        bodies: list[bytes] = []
+        start = 0
+        while start < len(packets):
+            run, first = self.cipher.open(packets, start), counter_of(packets[start])
+            if not run:
+                self._drops[fault(packets[start])] += 1
+            elif first >= self.expected:
+                self._skip_to(first)
+                self.expected += len(run)
+                bodies += run
+            else:
+                bodies += [body for counter, body in enumerate(run, first) if self._admit(counter)]
+            start += len(run) or 1
         return bodies
 
-    def _admit_out_of_turn(self, counter: int) -> bool:
+    def _skip_to(self, counter: int) -> None:
         if counter > self.expected:
             self.erased += counter - self.expected
             self.gaps.append(range(self.expected, counter))
             self.gaps.forget_before(counter - WINDOW)
-            self.expected = counter + 1
-            return True
-        if counter < self.expected - WINDOW:
+            self.expected = counter
+
+    def _admit(self, counter: int) -> bool:
+        """One of a run that began out of turn."""
+        if counter == self.expected:
+            self.expected += 1
+        elif counter < self.expected - WINDOW:
             self._drops["too_old"] += 1
             return False
-        if not self.gaps.remove(counter):
+        elif self.gaps.remove(counter):
+            self.erased -= 1
+        else:
             self._drops["repeated"] += 1
             return False
-        self.erased -= 1
         return True

@@ -3,11 +3,14 @@
 import math
 
 from ...channel.wire.packet import RECORD, RESENT_RECORD
+from ...channel.wire.shortcut import Shortcut
 from ..path.ack import Ack
 from ..session.connection import Connection
+from ..session.lease import Carried
 from ..session.messages import Request
 from ..session.stream import Receipt, receipts
 from ..session.terms import EagerTerms
+from .carried import receipts_for
 from .incoming import Incoming
 from .outgoing import Outgoing
 from .receiver import Assembler
@@ -37,6 +40,16 @@ class EagerForwarder:
             self._outgoing.send(aged, now, self._clock(now))
         self._uncounted += ((came, kind == RESENT_RECORD), (rebuilt, True))
         return []
+
+    def give_orders(self, shortcut: Shortcut, now: float) -> float:
+        return min(
+            self._incoming.give_orders(shortcut, now), self._outgoing.give_orders(shortcut, now)
+        )
+
+    def read_log(self, shortcut: Shortcut, is_batch: bool) -> list[Carried]:
+        stretches = self._incoming.read_log(shortcut, self._outgoing.grain, is_batch)
+        self._outgoing.note_carried(shortcut, stretches)
+        return receipts_for(stretches)
 
     def take_feedback(self, message: Ack | Request, now: float) -> None:
         self._outgoing.take_feedback(message, now, self._clock(now))

@@ -12,14 +12,15 @@ bundle is a table: each round of records is a row, and each column is a group.
 
 import math
 from collections.abc import Callable, Container
+from itertools import chain
 from typing import NamedTuple
 
 from ...channel.net.schedule import Schedule
-from ...channel.wire.packet import PARITY
+from ...channel.wire.packet import PARITY, stamp
 from ...codec.groups import parity
 from ..path.path import Path
 from .allowance import Allowance
-from .records import MAX_OFFSET, pack_parities, parity_size, stamp
+from .records import MAX_OFFSET, Run, pack_parities, parity_size
 
 _EPSILON = 1e-7  # times are whole microseconds, and their sums as floats are not
 _MOST_SLACK = 0.004
@@ -78,24 +79,23 @@ class Grouper:
         self._open: dict[GroupShape, Schedule[Bundle]] = {}  # when it can take another round
         self._closing: Schedule[Bundle] = Schedule()  # when to see to its parities
 
-    def add(
-        self, first: int, records: list[bytes], shape: GroupShape, due: float, now: float
-    ) -> None:
-        """Records that were sent at `now`. `due` is not before `now` plus the spacing."""
+    def add(self, run: Run, shape: GroupShape, due: float, began: float, now: float) -> None:
+        """It was sent from `began` to `now`. `due` is not before `now` plus the spacing."""
+        first, records = run.first, run.records
         while records:
-            bundle = self._take_open(shape, first, now)
+            bundle = self._take_open(shape, first, began, now)
             if bundle is None:
                 bundle, width = Bundle(shape), -(-len(records) // shape.abreast)
             else:
                 width = min(bundle.width, len(records))
                 if width < bundle.width:
-                    self._schedule(self._split(bundle, width), now, new_due=True)
+                    self._schedule(self._split(bundle, width), began, new_due=True)
             bundle.firsts.append(first)
             bundle.rounds.append(records[:width])
             bundle.times.append(now)
             self._file(first, width, bundle)
             new_due, bundle.due = due < bundle.due, min(due, bundle.due)
-            self._schedule(bundle, now, new_due)
+            self._schedule(bundle, began, new_due)
             first, records = first + width, records[width:]
 
     def will_repair(self, number: int, lacked: Container[int], since: float) -> bool:
@@ -132,7 +132,7 @@ class Grouper:
 
     def _find_room(self, bundle: Bundle, path: Path, now: float) -> bool:
         """Cuts it to the groups whose parities may leave. The rest try until they are due."""
-        size = parity_size(len(bundle.rounds), max(len(row[0]) for row in bundle.rounds))
+        size = parity_size(len(bundle.rounds), max(map(len, chain(*bundle.rounds))))
         granted = self._allowance.grant(bundle.width, bundle.shape.parities, size, path, now)
         if granted < bundle.width:
             rest = self._split(bundle, granted) if granted else bundle
@@ -144,8 +144,8 @@ class Grouper:
                 self._on_withheld(now)
         return granted > 0
 
-    def _take_open(self, shape: GroupShape, first: int, now: float) -> Bundle | None:
-        for bundle in self._open[shape].take_due(now + _EPSILON) if shape in self._open else ():
+    def _take_open(self, shape: GroupShape, first: int, began: float, now: float) -> Bundle | None:
+        for bundle in self._open[shape].take_due(began + _EPSILON) if shape in self._open else ():
             in_time = bundle.closed == math.inf and now + shape.spacing <= bundle.due
             if in_time and abs(first - bundle.firsts[0]) <= MAX_OFFSET:
                 return bundle

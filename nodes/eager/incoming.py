@@ -3,25 +3,27 @@
 Every number from `_floor` up that has been given is in `_records`, so none is given twice.
 """
 
+import math
 import struct
 from collections import deque
 from dataclasses import dataclass
 
-from ...channel.wire.packet import AGED_RECORD, PARITY, RECORD, RESENT_RECORD, Rejected
+from ...channel.wire.packet import (
+    AGED_RECORD,
+    PARITY,
+    RECORD,
+    RECORD_HEADER,
+    RESENT_RECORD,
+    Rejected,
+    stamp,
+)
+from ...channel.wire.shortcut import Shortcut
 from ...codec.groups import rebuild
-from ..session.connection import Connection
+from ..session.connection import Connection, Inlet
 from ..session.remote_clock import RemoteClock
 from ..session.terms import EagerTerms
-from .records import (
-    MAX_HELD_BYTES,
-    RECORD_HEADER,
-    Run,
-    elapsed,
-    part_size,
-    stamp,
-    unpack_parity,
-    weight,
-)
+from .carried import Stretch, birth_of, cut
+from .records import MAX_HELD_BYTES, Run, elapsed, part_size, unpack_parity
 from .requests import Requester
 
 LATENESS = 0.2
@@ -40,7 +42,17 @@ class _Held:
     run: Run
 
 
+@dataclass(slots=True)
+class _Lent:
+    inlet: Inlet
+    expected: int
+    """The counter at which the fast path's log begins."""
+    ack_by: float
+
+
 class Incoming:
+    _lent: _Lent
+
     def __init__(self, terms: EagerTerms, hop: int, connection: Connection) -> None:
         self._connection = connection
         self._part_size = part_size(terms, connection.max_packet)
@@ -79,11 +91,34 @@ class Incoming:
                     )
         return came, rebuilt
 
+    def give_orders(self, shortcut: Shortcut, now: float) -> float:
+        connection, inlet = self._connection, self._connection.inlet
+        assert inlet is not None and inlet.path.acknowledger is not None
+        shortcut.opener, shortcut.expected = inlet.path.opener, inlet.path.opener.expected
+        self._lent = _Lent(inlet, shortcut.expected, inlet.path.acknowledger.latest(now))
+        shortcut.number, shortcut.largest = self._expected, self._part_size
+        # If every packet of a group's time has come, so has every member.
+        is_whole = now > connection.last_gap + self._deadline + LATENESS
+        shortcut.skips_parity = is_whole and connection.bond is None
+        return self._lent.ack_by
+
+    def read_log(self, shortcut: Shortcut, grain: float, is_batch: bool) -> list[Stretch]:
+        stretches, lent = list(cut(shortcut, grain)), self._lent
+        for run, times in stretches:
+            self._read_clock(run.records[-1][4:8], times[-1])
+            run.birth = self._local_birth(birth_of(run.records[0]), times[0])
+            self._hold(run, times[-1])
+        packets, size = shortcut.expected - lent.expected, sum(run.size for run, _ in stretches)
+        lent.expected = shortcut.expected
+        ack_by = lent.ack_by if is_batch else math.inf
+        self._connection.note_received(lent.inlet, packets, size, shortcut.came, ack_by)
+        return stretches
+
     def forget(self, now: float) -> None:
         held, horizon = self._held, now - self._deadline - LATENESS
         while held and (held[0].came < horizon or self._held_bytes > 2 * MAX_HELD_BYTES):
             run = held.popleft().run
-            self._held_bytes -= weight(run.records)
+            self._held_bytes -= run.weight
             self._floor = max(self._floor, run.numbers.stop)
             for number in run.numbers:
                 del self._records[number]
@@ -122,15 +157,21 @@ class Incoming:
         elif first < self._floor or first in self._records:
             self._connection.drops["too_old" if first < self._floor else "already_repaired"] += 1
         else:
-            # All that waits for its deadline would wait as long as a birth in the future says.
-            birth = min(self._stamp_time + elapsed(born, self._stamp), now + self._deadline)
+            birth = self._local_birth(born, now)
             if first > self._expected:
                 self._expect(first, birth + self._deadline, now)
-            self._expected = max(self._expected, first + len(records))
-            self._records.update(enumerate(records, first))
             admitted.append(Run(first, birth, records))
-            self._held.append(_Held(now, admitted[-1]))
-            self._held_bytes += weight(records)
+            self._hold(admitted[-1], now)
+
+    def _local_birth(self, born: int, now: float) -> float:
+        """All that waits for its deadline would wait as long as a birth in the future says."""
+        return min(self._stamp_time + elapsed(born, self._stamp), now + self._deadline)
+
+    def _hold(self, run: Run, now: float) -> None:
+        self._expected = max(self._expected, run.first + len(run.records))
+        self._records.update(enumerate(run.records, run.first))
+        self._held.append(_Held(now, run))
+        self._held_bytes += run.weight
 
     def _expect(self, stop: int, due: float, now: float) -> None:
         """The records before `stop` have been sent, and the last of them is due by `due`."""

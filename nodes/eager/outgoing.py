@@ -1,9 +1,11 @@
 """Sends records on a hop, and hands each to its means of repair: copies, and groups of parity."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
-from ...channel.wire.packet import AGED_RECORD, RECORD
+from ...channel.wire.packet import AGED_RECORD, RECORD, stamp
+from ...channel.wire.shortcut import Shortcut
 from ..monitoring.conditions import Protection
 from ..path.ack import Ack
 from ..path.path import Path
@@ -12,15 +14,18 @@ from ..session.messages import Request
 from ..session.terms import EagerTerms
 from ..session.trouble import Cause
 from .allowance import Allowance
+from .carried import FINE, Stretch, coarse_grain
 from .grouping import Grouper
 from .overflow import OverflowTest
 from .parity_plan import ParityPlan
-from .records import MAX_HELD_BYTES, RECORD_HEADER, Run, stamp, weight
+from .records import MAX_HELD_BYTES, Run
 from .requests import Responder
 from .resender import Resender
 
 TUNING_INTERVAL = 0.05
 RATE_SECONDS = 1.0
+WIDE = 8
+"""A path that carries so many times the stream takes a run as it would a single packet."""
 
 
 @dataclass(slots=True)
@@ -28,7 +33,9 @@ class _Sent:
     run: Run
     path: Path
     counter: int
+    began: float
     time: float
+    """When the last of it left."""
 
 
 @dataclass(slots=True)
@@ -59,6 +66,9 @@ class Outgoing:
         self._held_bytes = 0
         self._rate, self._records = 0.0, 0  # records a second, and those since the last tuning
         self._tuned_at = connection.opened
+        self._lent_path, self._coarse_grain = connection.path, coarse_grain(self._deadline)
+        self.grain = 0.0
+        """How far apart the records of one run may be."""
         self._tune(connection.opened)
 
     def has_room(self, now: float) -> bool:
@@ -78,6 +88,29 @@ class Outgoing:
                 part = Run(run.first + start, run.birth, run.records[start : start + count])
                 self._send_on(path, [part], now, clock)
                 start += count
+
+    def give_orders(self, shortcut: Shortcut, now: float) -> float:
+        """Returns when a record that leaves now could first need a copy or a parity."""
+        scheduler = self._connection.scheduler
+        path = self._lent_path = scheduler.choose(now)
+        shortcut.sealer, shortcut.counter = path.sealer, path.sealer.counter
+        shortcut.outlet = path.port, path.address
+        is_wide = path.bottleneck.capacity > WIDE * self._rate * self._connection.max_packet
+        if not self.has_room(now) or not (is_wide or len(scheduler.usable) == 1):
+            shortcut.until = -math.inf
+        else:
+            shortcut.until = scheduler.settled_until(now)
+        is_calm = is_wide and path.losses.is_clean(now)
+        self.grain = min(self._coarse_grain if is_calm else FINE, self._leeway.grain)
+        answer_time = path.answer_time if len(scheduler.usable) == 1 else path.quickest_answer
+        return now + min(answer_time, self._leeway.patience)
+
+    def note_carried(self, shortcut: Shortcut, stretches: list[Stretch]) -> None:
+        path, counter = self._lent_path, shortcut.counter - len(shortcut.records)
+        for run, times in stretches:
+            self._connection.note_sent(path, counter, run.records, times)
+            self._noted.append(_Sent(run, path, counter, times[0], times[-1]))
+            counter += len(times)
 
     def take_feedback(self, message: Ack | Request, now: float, clock: float) -> None:
         self._protect_noted(now)
@@ -104,7 +137,7 @@ class Outgoing:
             kind, bodies = AGED_RECORD, [prefix + record for record in bodies]
         counter = self._connection.send(kind, bodies, now, path)
         for run in runs:
-            self._noted.append(_Sent(run, path, counter, now))
+            self._noted.append(_Sent(run, path, counter, now, now))
             counter += len(run.records)
 
     def _protect_noted(self, now: float) -> None:
@@ -119,15 +152,15 @@ class Outgoing:
         if self._held_bytes > 2 * MAX_HELD_BYTES:  # a relay cannot refuse what it has passed on
             self._connection.drops["unprotected"] += count
             return
-        self._held.append(_Held(now, run.numbers, weight(run.records)))
+        self._held.append(_Held(now, run.numbers, run.weight))
         self._held_bytes += self._held[-1].weight
         self._records += count
         if self._allowance.savings is not None:
-            self._allowance.savings.earn(count * (len(run.records[0]) - RECORD_HEADER.size), now)
+            self._allowance.savings.earn(run.payload_bytes, now)
         if not self._overflow.holding_back and (groups := self._plan.groups_for(now - run.birth)):
             due = min(run.birth + self._plan.window, now + groups.patience)
             shape = groups.shape
-            self._grouper.add(run.first, run.records, shape, max(due, now + shape.spacing), now)
+            self._grouper.add(run, shape, max(due, now + shape.spacing), sent.began, now)
         self._copier.keep(run, sent.path, sent.counter, now)
 
     def _tune(self, now: float) -> None:
@@ -139,6 +172,7 @@ class Outgoing:
         resending = self._copier.is_in_time(self._rate)
         self._overflow.review(now)
         self._plan.tune(resending, self._rate, now)
+        self._leeway = self._plan.leeway()
         if self._overflow.holding_back:
             connection.protection = Protection(resending, 0.0, "policer")
             if self._terms.promised:

@@ -31,6 +31,13 @@ class Groups(NamedTuple):
     """How long one may stay open."""
 
 
+class Leeway(NamedTuple):
+    """What the groups allow the fast path, with none of them the smaller or the later for it."""
+
+    grain: float
+    patience: float
+
+
 class ParityPlan:
     def __init__(self, terms: EagerTerms, hop: int, scheduler: Scheduler, steady: bool) -> None:
         """With `steady`, the terms' outages are covered whatever the path has shown."""
@@ -64,6 +71,16 @@ class ParityPlan:
         if (groups := self.groups_for(0.0)) is None:
             return 0.0
         return parity_ratio(groups.shape, min(self.window, groups.patience), rate)
+
+    def leeway(self) -> Leeway:
+        """A round may last a grain, and then wait another for the next run to begin."""
+        grain, patience = math.inf, self._terms.last_moment_us / 2e6
+        for groups in filter(None, (self._tuned, self._steady)):
+            shape, window = groups.shape, min(self.window, groups.patience)
+            rounds = max(1, min(int(window / shape.spacing), shape.max_members // shape.abreast))
+            grain = min(grain, max(0.0, window - rounds * shape.spacing) / (2 * rounds))
+            patience = min(patience, max(shape.spacing, window / 8))
+        return Leeway(grain, patience)
 
     def tune(self, resending: bool, rate: float, now: float) -> None:
         """A new shape leaves the open groups short, so a slight change is not worth making."""

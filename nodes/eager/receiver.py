@@ -2,12 +2,15 @@
 
 from operator import itemgetter
 
-from ...channel.wire.packet import RESENT_RECORD
+from ...channel.wire.packet import RECORD_HEADER, RESENT_RECORD
+from ...channel.wire.shortcut import Shortcut
 from ..session.connection import Connection
+from ..session.lease import Carried
 from ..session.stream import Arrival
 from ..session.terms import EagerTerms
+from .carried import coarse_grain, receipts_for
 from .incoming import LATENESS, Incoming
-from .records import MAX_HELD_BYTES, RECORD_HEADER, Run, weight
+from .records import MAX_HELD_BYTES, Run
 
 _content_of = itemgetter(slice(RECORD_HEADER.size, None))
 
@@ -16,12 +19,21 @@ class EagerReceiver:
     def __init__(self, terms: EagerTerms, connection: Connection) -> None:
         self._incoming = Incoming(terms, len(terms.outages_us), connection)
         self._assembler = Assembler(terms, connection)
+        self._grain = coarse_grain(terms.deadline_us / 1e6)
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Arrival]:
         came, rebuilt = self._incoming.receive(kind, bodies, now)
         self._incoming.forget(now)
         arrivals = self._assembler.assemble(came, repaired=kind == RESENT_RECORD)
         return arrivals + self._assembler.assemble(rebuilt, repaired=True) if rebuilt else arrivals
+
+    def give_orders(self, shortcut: Shortcut, now: float) -> float:
+        return self._incoming.give_orders(shortcut, now)
+
+    def read_log(self, shortcut: Shortcut, is_batch: bool) -> list[Carried]:
+        stretches = self._incoming.read_log(shortcut, self._grain, is_batch)
+        self._incoming.forget(shortcut.came)
+        return receipts_for(stretches)
 
     def wake(self) -> float:
         return self._incoming.requester.wake()
@@ -56,13 +68,14 @@ class Assembler:
                 self._connection.counts.repaired += repaired * len(records)
             elif part >= parts or len(records) > 1:
                 self._connection.drops["malformed"] += len(records)
-            elif datagram := self._join(first - part, birth, records, repaired):
+            elif datagram := self._join(first - part, run, repaired):
                 arrivals.append(
                     Arrival(first - part, first - part + parts, birth, flow, [datagram])
                 )
         return arrivals
 
-    def _join(self, first: int, birth: float, records: list[bytes], repaired: bool) -> bytes | None:
+    def _join(self, first: int, run: Run, repaired: bool) -> bytes | None:
+        birth, records = run.birth, run.records
         while self._unfinished:
             number, oldest = next(iter(self._unfinished.items()))
             if oldest.birth > birth - self._patience and self._held_bytes <= 2 * MAX_HELD_BYTES:
@@ -72,8 +85,8 @@ class Assembler:
         datagram = self._unfinished.setdefault(first, Unfinished(birth))
         datagram.parts[part] = _content_of(records[0])
         datagram.repaired |= repaired
-        datagram.weight += weight(records)
-        self._held_bytes += weight(records)
+        datagram.weight += run.weight
+        self._held_bytes += run.weight
         if len(datagram.parts) != parts or max(datagram.parts) >= parts:
             return None
         self._connection.counts.repaired += datagram.repaired

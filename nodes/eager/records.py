@@ -13,16 +13,14 @@ packet left. Their difference is the deadline that is used up, so no two clocks 
 """
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
-from ...channel.wire.packet import Rejected, room
+from ...channel.wire.packet import CLOCK_MASK, RECORD_HEADER, Rejected, room
 from ...codec.groups import MAX_MEMBERS, MAX_PARITIES
 from ..session.terms import EagerTerms
 
-RECORD_HEADER = struct.Struct(">IIHHBB")
-CLOCK_MASK = (1 << 32) - 1
 MAX_OFFSET = (1 << 15) - 1
 
 MAX_HELD_BYTES = 64 << 20
@@ -33,13 +31,26 @@ USUAL_MAX_MEMBERS = 16
 
 @dataclass(slots=True)
 class Run:
-    """Records whose numbers run on and whose headers are otherwise alike. Work is done a run at
-    a time."""
+    """Records whose numbers run on, and that were born at about one time. Work is done a run at a
+    time. Unless the fast path has carried them, their headers are otherwise alike."""
 
     first: int
     birth: float
-    """On this node's clock."""
+    """The first one's, on this node's clock."""
     records: list[bytes]
+    size: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.size = sum(map(len, self.records))
+
+    @property
+    def payload_bytes(self) -> int:
+        return self.size - RECORD_HEADER.size * len(self.records)
+
+    @property
+    def weight(self) -> int:
+        """About the memory that it takes to hold it."""
+        return self.size + 200 * len(self.records) + 600
 
     @property
     def numbers(self) -> range:
@@ -57,11 +68,6 @@ class Parity(NamedTuple):
 _PARITY_HEADER = struct.Struct(">IIBB")
 
 
-def weight(records: list[bytes]) -> int:
-    """About the memory that it takes to hold a run."""
-    return len(records) * (len(records[0]) + 200) + 600
-
-
 def max_members(terms: EagerTerms) -> int:
     return max(USUAL_MAX_MEMBERS, 8 * terms.scatter)
 
@@ -69,10 +75,6 @@ def max_members(terms: EagerTerms) -> int:
 def part_size(terms: EagerTerms, max_packet: int) -> int:
     """The most of a datagram that fits in a record, if its parity is to fit in a packet."""
     return room(max_packet) - _parity_header(max_members(terms)).size - RECORD_HEADER.size
-
-
-def stamp(seconds: float) -> int:
-    return int(seconds * 1e6) & CLOCK_MASK
 
 
 def elapsed(later: int, earlier: int) -> float:

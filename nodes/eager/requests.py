@@ -5,7 +5,7 @@ from collections.abc import Container
 from dataclasses import dataclass
 
 from ...channel.net.schedule import Schedule
-from ...channel.wire.packet import REQUEST, RESENT_RECORD, pack_head
+from ...channel.wire.packet import REQUEST, RESENT_RECORD, pack_head, stamp
 from ..path.ack import Ack
 from ..path.path import Path
 from ..session.connection import Connection
@@ -13,7 +13,7 @@ from ..session.messages import MAX_REQUESTED, Request
 from ..session.terms import EagerTerms
 from .allowance import Allowance, Savings
 from .grouping import Grouper
-from .records import Run, stamp
+from .records import Run
 
 MAX_GAPS = 4096
 _RANGES_A_PACKET = 48

@@ -15,7 +15,7 @@ import math
 from collections import defaultdict
 
 from ...channel.net.schedule import Schedule
-from ...channel.wire.packet import RESENT_RECORD
+from ...channel.wire.packet import RESENT_RECORD, stamp
 from ...codec.block import lane_runs as bit_runs
 from ..path.ack import Ack
 from ..path.acknowledger import SHORTEST_DELAY
@@ -29,7 +29,7 @@ from .grouping import Grouper
 from .overflow import OverflowTest
 from .patience import MAX_COPIES, Patience
 from .pending import InFlight, Pending, Transmission
-from .records import MAX_HELD_BYTES, Run, stamp, weight
+from .records import MAX_HELD_BYTES, Run
 
 RETRY_INTERVAL = 0.004
 MOST_REVIEWS = 64
@@ -70,7 +70,7 @@ class Resender:
     def keep(self, run: Run, path: Path, counter: int, now: float) -> None:
         """The run left at `now`, in packets from this counter on."""
         if self._held_bytes <= 2 * MAX_HELD_BYTES:
-            self._held_bytes += weight(run.records)
+            self._held_bytes += run.weight
             pending = Pending(run, now, now, path, (1 << len(run.records)) - 1)
             self._in_flight[path].add(Transmission(path, counter, len(run.records), pending))
             self._plan(pending, now)
@@ -187,7 +187,8 @@ class Resender:
         records, prefix = pending.run.records, stamp(clock).to_bytes(4)
         pending.refused = wanted
         for start, stop in bit_runs(wanted, len(records)):
-            count = self._allowance.grant(stop - start, 1, len(prefix) + len(records[0]), path, now)
+            size = len(prefix) + math.ceil(sum(map(len, records[start:stop])) / (stop - start))
+            count = self._allowance.grant(stop - start, 1, size, path, now)
             if not count:
                 break
             bodies = [prefix + record for record in records[start : start + count]]
@@ -224,7 +225,7 @@ class Resender:
         pending.lacking &= ~records
         if not pending.lacking:
             pending.review_at, pending.copied = math.inf, ()
-            self._held_bytes -= weight(run.records)
+            self._held_bytes -= run.weight
 
     def _give_up(self, pending: Pending, now: float) -> None:
         if refused := pending.refused & pending.lacking:

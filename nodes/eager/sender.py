@@ -3,13 +3,17 @@
 import math
 from itertools import groupby
 
+from ...channel.wire.packet import CLOCK_MASK, RECORD_HEADER, stamp
+from ...channel.wire.shortcut import Shortcut
 from ..path.ack import Ack
 from ..session.connection import Connection
+from ..session.lease import Carried
 from ..session.messages import Request
 from ..session.stream import Progress
 from ..session.terms import EagerTerms
+from .carried import cut, receipts_for
 from .outgoing import Outgoing
-from .records import CLOCK_MASK, RECORD_HEADER, Run, part_size, stamp
+from .records import Run, part_size
 
 _FIRST_READING = CLOCK_MASK / 1e6 - 2
 """The clock starts just short of its wrap, so that every session exercises it."""
@@ -49,6 +53,20 @@ class EagerSender:
                 self._connection.journal({"event": "sent", "unit": sent, "datagrams": 1})
         self._number = number
         return len(datagrams)
+
+    def give_orders(self, shortcut: Shortcut, now: float) -> float:
+        shortcut.number, shortcut.largest = self._number, self._part_size
+        shortcut.origin = self._origin
+        due = self._outgoing.give_orders(shortcut, now)
+        if not self._number:  # its clock starts with its first record
+            shortcut.until = -math.inf
+        return due
+
+    def read_log(self, shortcut: Shortcut, is_batch: bool) -> list[Carried]:
+        stretches = list(cut(shortcut, self._outgoing.grain))
+        self._outgoing.note_carried(shortcut, stretches)
+        self._number = shortcut.number
+        return receipts_for(stretches)
 
     def _cut(self, datagram: bytes) -> list[bytes]:
         """Equal parts, because a parity is as long as its longest member."""

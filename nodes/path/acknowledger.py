@@ -54,11 +54,17 @@ class Acknowledger:
         self._oldest = first
         self._rebuilt: deque[_Rebuilt] = deque(maxlen=MAX_REBUILT)
 
-    def received(self, newest: int | None, skipped: int, now: float) -> None:
-        """Packets that carry data came. `newest` is None if they only filled a gap."""
-        due = min(self.due, now + self._delay)
+    def latest(self, now: float) -> float:
+        """When a packet that comes now is acknowledged, at the latest."""
+        return min(self.due, now + self._delay)
+
+    def received(self, newest: int | None, skipped: int, now: float, by: float = math.inf) -> None:
+        """Packets that carry data came. `newest` is None if they only filled a gap. If some came
+        before `now`, `by` is the `latest` for those."""
+        due = min(self.latest(now), by)
         if newest is not None:
-            if 2 * now - self._came > due:  # at this pace, no other will come in time to join
+            # At this pace, no other will come in time to join.
+            if by == math.inf and 2 * now - self._came > due:
                 due = now
             self._newest, self._came = newest, now
         if skipped > 0 and self._repair_time:

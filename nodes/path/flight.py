@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 from .ack import Ack
 from .losses import LossRun
@@ -13,18 +14,21 @@ PATIENCE = 10.0
 
 @dataclass(slots=True)
 class Batch:
-    """Packets that left together."""
+    """Packets that left together, or nearly."""
 
     first: int
     count: int
     time: float
+    """When the last of them left."""
     wire_bytes: float
     largest: int
     """The size of one packet."""
-    expected_wait: float
+    expected_wait: float = 0.0
     """In the bottleneck's queue, for the last of them."""
     since_data: float = 0.0
     """If it is a ping, how long the path had then been without data."""
+    times: Sequence[float] = ()
+    """When each of them left, unless it was all at one time."""
 
 
 @dataclass(slots=True)
@@ -80,9 +84,11 @@ class Flight:
             batch = batches.popleft()
             if (rest := batch.first + batch.count - newest - 1) > 0:
                 size = batch.wire_bytes * rest / batch.count
+                times = batch.times[-rest:]
                 batches.appendleft(
-                    Batch(newest + 1, rest, batch.time, size, batch.largest, batch.expected_wait)
+                    replace(batch, first=newest + 1, count=rest, wire_bytes=size, times=times)
                 )
+                batch.time = batch.times[-rest - 1] if times else batch.time
                 batch.count, batch.wire_bytes = batch.count - rest, batch.wire_bytes - size
                 batch.expected_wait, batch.largest = 0.0, 0  # they hold for the whole batch
             taken.append(batch)

@@ -77,13 +77,13 @@ class Path:
     def has_sent(self, counter: int) -> bool:
         return self._first <= counter < self.sealer.counter
 
-    def sent(self, first: int, packets: list[bytes], wire_bytes: int, now: float) -> None:
-        """Packets that carry data, by the counter of the first."""
-        self.sent_bytes += wire_bytes
-        self.last_sent = self.last_data = now
-        wait = self.bottleneck.sent(wire_bytes, now)
-        self.sizes.sent(largest := max(map(len, packets)))
-        self._flight.add(Batch(first, len(packets), now, wire_bytes, largest, wait))
+    def sent(self, batch: Batch) -> None:
+        """Packets that carry data."""
+        self.sent_bytes += int(batch.wire_bytes)
+        self.last_sent = self.last_data = batch.time
+        batch.expected_wait = self.bottleneck.sent(batch.wire_bytes, batch.time)
+        self.sizes.sent(batch.largest)
+        self._flight.add(batch)
 
     def pinged(self, counter: int, wire_bytes: int, now: float) -> None:
         self.last_sent, wait = now, self.bottleneck.wait(now)
@@ -107,10 +107,13 @@ class Path:
 
     def overdue(self, now: float) -> float:
         """How much longer the oldest packet has been in flight than its queue explains."""
+        return max(0.0, now - self.answer_due(now))
+
+    def answer_due(self, now: float) -> float:
+        """For the oldest packet in flight, or else for one that is sent now."""
         if not (batches := self._flight.batches):
-            return 0.0
-        expected = self.quickest_answer + self.bottleneck.explained(batches[0])
-        return max(0.0, now - batches[0].time - expected)
+            return now + self.quickest_answer
+        return batches[0].time + self.quickest_answer + self.bottleneck.explained(batches[0])
 
     def wait(self, now: float) -> float:
         """How much later than on the empty path a packet that is sent now should arrive."""

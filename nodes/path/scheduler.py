@@ -63,6 +63,12 @@ class Scheduler:
             self.main = min(costs, key=costs.__getitem__)
         return self.main
 
+    def settled_until(self, now: float) -> float:
+        """Until when `main` stays the choice for a stream that it has room for, barring news."""
+        if len(self.usable) == 1:
+            return math.inf
+        return -math.inf if self.main.wait(now) > STICKINESS else self.main.answer_due(now)
+
     def spread(self, packets: int, size: int, now: float) -> list[Share]:
         """Packets of this size that leave together, so that they arrive in their order."""
         if len(self.usable) == 1:

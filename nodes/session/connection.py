@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...channel.net.address import SocketAddress
 from ...channel.wire.handshake import Ciphers
@@ -22,6 +22,7 @@ from ...channel.wire.packet import (
 )
 from ..monitoring.conditions import Conditions, PathState, Protection
 from ..path.ack import Ack
+from ..path.flight import Batch
 from ..path.path import Path, Timing
 from ..path.scheduler import Scheduler
 from ..path.size_search import Probe
@@ -41,6 +42,13 @@ TROUBLE_MEMORY = 5.0
 _DRAIN_MARGIN = 3.0
 _CONTROL = frozenset((BEAT, ACK, PROBE, PROBE_ANSWER, PADDING, REQUEST, PING))
 """These carry no data. Only a ping is acknowledged."""
+
+
+class Inlet(NamedTuple):
+    """The way by which data came last."""
+
+    path: Path
+    sender: SocketAddress
 
 
 class Connection:
@@ -90,6 +98,8 @@ class Connection:
         self.bare_bytes = 0
         """What its datagrams would have put on a link with no tunnel."""
         self.news = News()  # the neighbour's latest
+        self.inlet: Inlet | None = None
+        self.last_gap = -math.inf
         self._heard_on = self.path
         self._their_clock: float | None = None  # add it to local time
         self._troubled: dict[Trouble, float] = {}  # when each was last seen
@@ -161,8 +171,17 @@ class Connection:
         if self.bond is not None:
             self.hop.path_bytes[path.place] += wire_bytes
         if wire_bytes and self.acknowledges and kind not in _CONTROL:
-            path.sent(first, packets, wire_bytes, now)
+            path.sent(Batch(first, len(packets), now, wire_bytes, max(map(len, packets))))
         return first
+
+    def note_sent(self, path: Path, first: int, bodies: list[bytes], times: list[float]) -> None:
+        """The fast path has sealed and sent them, from this counter on."""
+        framing, sizes = HEADER_SIZE + path.sealer.cipher.growth, list(map(len, bodies))
+        count, largest = len(bodies), max(sizes) + framing
+        wire_bytes = self.hop.count(path.port, path.address, count, sum(sizes) + framing * count)
+        if self.bond is not None:
+            self.hop.path_bytes[path.place] += wire_bytes
+        path.sent(Batch(first, count, times[-1], wire_bytes, largest, times=times))
 
     def ping(self, now: float) -> None:
         """Draw an answer from the neighbour, if it is there."""
@@ -191,19 +210,27 @@ class Connection:
         expected, erased = opener.expected, opener.erased
         bodies = opener.open(packets)
         if bodies:
-            self.heard, self._heard_on = now, path
-            self.counts.received += len(bodies)
-            self.counts.erased += opener.erased - erased
+            skipped = opener.erased - erased
             newest = opener.expected - 1 if opener.expected > expected else None
-            # Only the newest packet so far moves the address, so a delayed one cannot.
-            if bond is not None:
-                bond.heard(path, sender, newest is not None, now)
-                path.received_bytes += sum(map(len, bodies)) * (kind not in _CONTROL)
-            elif path.address is not None and newest is not None:
-                path.address = sender
+            self.counts.erased += skipped
+            self.last_gap = now if skipped > 0 else self.last_gap
+            self._hear(path, sender, len(bodies), newest is not None, now)
+            if kind not in _CONTROL:
+                self.inlet = Inlet(path, sender)
+                path.received_bytes += sum(map(len, bodies)) if bond is not None else 0
             if path.acknowledger is not None and (kind not in _CONTROL or kind == PING):
-                path.acknowledger.received(newest, opener.erased - erased, now)
+                path.acknowledger.received(newest, skipped, now)
         return bodies
+
+    def note_received(
+        self, inlet: Inlet, packets: int, size: int, now: float, ack_by: float
+    ) -> None:
+        """The fast path has opened so many packets of data in turn, the last of them at `now`."""
+        path = inlet.path
+        self._hear(path, inlet.sender, packets, True, now)
+        path.received_bytes += size
+        if path.acknowledger is not None:
+            path.acknowledger.received(path.opener.expected - 1, 0, now, ack_by)
 
     def read(self, kind: int, bodies: list[bytes], now: float) -> Event:
         """What `receive` has just given. Raises Rejected."""
@@ -253,7 +280,7 @@ class Connection:
                 self.send(ACK, [path.acknowledger.make(now).pack()], now, path)
             if path.sizes.due <= now and path.state is PathState.UP:
                 probes = path.sizes.next_round(path.round_trip.recent, now)
-                framing = HEADER_SIZE + path.sealer.growth
+                framing = HEADER_SIZE + path.sealer.cipher.growth
                 bodies = [probe.pack().ljust(probe.size - framing, b"\0") for probe in probes]
                 self.send(PROBE, bodies, now, path)
 
@@ -278,6 +305,17 @@ class Connection:
             loss=path.losses.recent.share if measured else None,
             usual_loss=path.losses.longer.share,
         )
+
+    def _hear(
+        self, path: Path, sender: SocketAddress, packets: int, is_newest: bool, now: float
+    ) -> None:
+        """Only the newest packet so far moves the address, so a delayed one cannot."""
+        self.heard, self._heard_on = now, path
+        self.counts.received += packets
+        if self.bond is not None:
+            self.bond.heard(path, sender, is_newest, now)
+        elif path.address is not None and is_newest:
+            path.address = sender
 
     def _start_searches(self, now: float) -> None:
         """A path's begins once it is up, so a metered one is spared until it is needed."""

@@ -35,8 +35,12 @@ class Hop:
         if not packets:
             return 0
         self.machine.outbox.append((SizeProbes if probing else Transmit)(port, address, packets))
-        wire_bytes = sum(map(len, packets)) + self.header_bytes(port, address) * len(packets)
-        self.counts.sent_packets += len(packets)
+        return self.count(port, address, len(packets), sum(map(len, packets)))
+
+    def count(self, port: int, address: SocketAddress | None, packets: int, size: int) -> int:
+        """Packets that were sent, of this size together. Returns their bytes on the wire."""
+        wire_bytes = size + self.header_bytes(port, address) * packets
+        self.counts.sent_packets += packets
         self.counts.wire_bytes += wire_bytes
         return wire_bytes
 

@@ -17,6 +17,7 @@ from .calling import CallingSide
 from .connection import Connection
 from .diagnosis import Diagnosis
 from .hop import Hops
+from .lease import Lease, ShortcutTable
 from .ledger import Accounts
 from .reporter import Reporter, describe_trouble, fault, troubles, worst_conditions
 from .settings import Settings
@@ -37,6 +38,7 @@ class Session:
         self.scheduled = math.inf
         self.diagnoses: dict[Connection, Diagnosis] = {}
         """For each of its connections, once the whole path is open."""
+        self.leases: list[Lease] = []
 
     def wake(self) -> float:
         raise NotImplementedError
@@ -66,6 +68,8 @@ class Node(Machine, Generic[AnySession]):
         self._timers: Schedule[int] = Schedule()  # of sessions' numbers, some of them stale
         self._next_sweep = math.inf
         self._reporter = Reporter(self.notices)
+        self.shortcuts = ShortcutTable()
+        self.fast_path, self._now = self.shortcuts.carry, -math.inf
 
     @property
     def hops(self) -> dict[int, HopCounts]:
@@ -80,16 +84,33 @@ class Node(Machine, Generic[AnySession]):
 
     def remove(self, session: AnySession, now: float) -> None:
         session.close(now)
+        self.shortcuts.clear()
         del self.sessions[session.number]
         self.side.forget(session.number)
 
+    def catch_up(self, now: float) -> None:
+        """With what the fast path has carried. All else that a node does begins with this."""
+        self._now = now
+        while self.shortcuts.unread:
+            session = self.sessions[self.shortcuts.unread.pop().session]
+            for lease in session.leases:
+                lease.catch_up()
+            session.scheduled = -math.inf
+            self._timers.add(-math.inf, session.number)
+
     def schedule(self, session: AnySession) -> None:
+        """And all that it does to a session ends with this."""
         time = session.wake()
-        if time < session.scheduled:
+        for lease in session.leases:
+            time = min(time, lease.renew(self._now))
+        if time != session.scheduled:
             session.scheduled = time
-            self._timers.add(time, session.number)
+            if time < math.inf:
+                self._timers.add(time, session.number)
 
     def wake(self) -> float:
+        if self.shortcuts.unread:
+            return -math.inf
         timers, chores = self._timers, min(self._next_sweep, self._hops.codes.wake)
         while (time := timers.next_time) < chores:
             session = self.sessions.get(timers.peek())
@@ -99,6 +120,7 @@ class Node(Machine, Generic[AnySession]):
         return chores
 
     def tick(self, now: float) -> None:
+        self.catch_up(now)
         timers, due = self._timers, []
         while (time := timers.next_time) <= now:
             session = self.sessions.get(timers.pop())
@@ -115,6 +137,7 @@ class Node(Machine, Generic[AnySession]):
             self.sweep(now)
 
     def sweep(self, now: float) -> None:
+        self.shortcuts.clear()  # so every flow is seen once a second, and kept alive
         for session in list(self.sessions.values()):
             if session.connection.expires <= now:
                 self.remove(session, now)
@@ -136,17 +159,22 @@ class Node(Machine, Generic[AnySession]):
         return max((s.deadline for s in self.sessions.values()), default=super().longest_hold())
 
     def stop(self, now: float) -> float:
+        self.catch_up(now)
+        self.shortcuts.clear()
         self.stopping = True
         if isinstance(self.side, AnsweringSide):
             self.side.admitting = False
         return now + max((s.deadline + FLUSH_MARGIN for s in self.sessions.values()), default=0)
 
     def close(self, now: float) -> None:
+        self.catch_up(now)
+        self.shortcuts.clear()
         for session in self.sessions.values():
             session.close(now)
         self.accounts.settle()
 
     def status(self, now: float) -> dict[str, Any]:
+        self.catch_up(now)
         connections = self._open_connections()
         return {
             "role": self.role,

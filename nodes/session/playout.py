@@ -43,6 +43,15 @@ class PlayoutBuffer:
             self._held.add(arrival.position, arrival)
         return self.release(now)
 
+    def would_pass(self, position: int, now: float) -> bool:
+        """Whether datagrams in turn from this position on would be handed on at once."""
+        if self._delivery != "ordered":
+            return self._delivery == "early"
+        return not self._held and position == self._complete_to and now >= self.not_before
+
+    def note_passed(self, position: int, datagrams: int) -> None:
+        self._last_given, self._complete_to = position + datagrams - 1, position + datagrams
+
     def wake(self) -> float:
         if not self._held:
             return math.inf

@@ -6,10 +6,18 @@ from collections import Counter
 
 import fuzz
 import pytest
-from burstline.channel.wire.packet import AGED_RECORD, HEADER_SIZE, MAX_DATAGRAM, RECORD, SEAL_SIZE
+from burstline.channel.wire.packet import (
+    AGED_RECORD,
+    HEADER_SIZE,
+    MAX_DATAGRAM,
+    RECORD,
+    RECORD_HEADER,
+    SEAL_SIZE,
+    stamp,
+)
 from burstline.codec.adaptive.knowledge import Knowledge
 from burstline.nodes.eager import parity_plan
-from burstline.nodes.eager.records import RECORD_HEADER, Run, stamp
+from burstline.nodes.eager.records import Run
 from burstline.nodes.eager.resender import Resender
 from burstline.nodes.path.bottleneck import Bottleneck
 from burstline.nodes.path.scheduler import Scheduler

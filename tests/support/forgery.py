@@ -6,7 +6,8 @@ out plausible for the connection that it is sent to, and some are then spoiled i
 
 from burstline.channel.wire import packet
 from burstline.channel.wire.keys import Ephemeral
-from burstline.nodes.eager.records import RECORD_HEADER, pack_parities, stamp
+from burstline.channel.wire.packet import RECORD_HEADER, stamp
+from burstline.nodes.eager.records import pack_parities
 from burstline.nodes.session.hello import Extensions, Hello, Welcome
 from burstline.nodes.session.terms import EagerTerms
 from rig import adaptive, eager, fixed, tuning

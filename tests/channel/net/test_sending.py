@@ -6,6 +6,7 @@ import random
 import socket
 import time
 from collections import Counter
+from functools import partial
 
 import pytest
 from burstline.channel.net import sockets
@@ -39,7 +40,7 @@ def send_through(sock, trains, address, hold=PATIENCE, room=None):
 
     async def main():
         side = Side(
-            lambda port: None, lambda: hold, DropLog(counts, lines.append), Delivery(1), room
+            lambda port: tuple, lambda: hold, DropLog(counts, lines.append), Delivery(1), room, {}
         )
         port = Port(1, sock, side)
         for train in trains:
@@ -160,7 +161,9 @@ def test_a_socket_is_still_heard_after_a_refusal(local):
             heard.put_nowait([packet for train in trains for packet in train.packets])
 
         sock = sockets.open_socket(local, options=SocketOptions(to_application=True))
-        port = Port(1, sock, Side(readable, lambda: 1, DropLog(counts, print), Delivery(1), Room()))
+        drops = DropLog(counts, print)
+        side = Side(lambda port: partial(readable, port), lambda: 1, drops, Delivery(1), Room(), {})
+        port = Port(1, sock, side)
         with udp_socket(local) as deaf:
             deaf.connect(deaf.getsockname())  # it keeps its port, and refuses all others
             port.send([b"refused"], deaf.getsockname())

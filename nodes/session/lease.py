@@ -1,0 +1,126 @@
+"""Lends one direction of a session to the fast path, for as long as nothing needs deciding.
+
+Each time that Python runs, it first reads what the fast path has carried, and at last gives it new
+orders. A dense stream is left alone until its first record could need anything: an acknowledgement,
+a parity or a copy. A sparse one is reported after each packet, which is by then on its way.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, Protocol, TypeGuard, runtime_checkable
+
+from ...channel.net.address import SocketAddress
+from ...channel.net.machine import Outlet
+from ...channel.wire.packet import PARITY, RECORD, route_bytes
+from ...channel.wire.shortcut import Shortcut, Shortcuts, carry
+from .connection import Connection
+from .stream import Receipt
+
+DENSE = 12
+"""So many packets must be expected before the log is due, for the stream to be left alone."""
+
+
+class Carried(NamedTuple):
+    receipt: Receipt
+    time: float
+
+
+@runtime_checkable
+class Lender(Protocol):
+    """A sender, a forwarder or a receiver that can do without seeing each record at once."""
+
+    def give_orders(self, shortcut: Shortcut, now: float) -> float:
+        """Returns by when it must read the log."""
+
+    def read_log(self, shortcut: Shortcut, is_batch: bool) -> list[Carried]:
+        """Does what it would have done, had it carried those records itself."""
+
+
+def can_lend(stage: object, *connections: Connection) -> TypeGuard[Lender]:
+    """An older neighbour and the live page each need to hear of every record."""
+    plain = all(each.acknowledges and each.journal is None for each in connections)
+    return plain and isinstance(stage, Lender)
+
+
+class ShortcutTable:
+    """A node's. It is a cache: what is missing is punted, and then entered again."""
+
+    def __init__(self) -> None:
+        self.entries: Shortcuts = {}
+        self.unread: list[Shortcut] = []
+        self.carry = partial(carry, self.entries, self.unread)
+
+    def clear(self) -> None:
+        for shortcut in self.entries.values():
+            shortcut.flows.clear()
+            shortcut.exits.clear()
+        self.entries.clear()
+
+
+class Lease:
+    def __init__(
+        self,
+        lender: Lender,
+        table: ShortcutTable,
+        session: int,
+        count: Callable[[Receipt, float], None],
+        may_pass: Callable[[int, float], bool] = lambda position, now: True,
+    ) -> None:
+        self._lender, self._entries, self._count = lender, table.entries, count
+        self._may_pass = may_pass
+        self.shortcut = Shortcut(session)
+        self._keys: list[tuple[int, SocketAddress, bytes]] = []
+        self._last_data, self._gap = -math.inf, 1.0  # the mean time between two packets
+
+    def admit_application(self, port: int, sender: SocketAddress, flow: int, now: float) -> None:
+        """Python has just taken its datagrams."""
+        self.shortcut.flows[port, sender] = flow
+        self._entries[port, sender] = self.shortcut
+        self._note_data(1, now)
+
+    def admit_neighbour(self, connection: Connection, now: float) -> None:
+        """Likewise. Its earlier path or address loses the shortcut."""
+        assert connection.inlet is not None
+        port, sender, number = (
+            connection.inlet.path.port,
+            connection.inlet.sender,
+            connection.number,
+        )
+        for key in self._keys:
+            self._entries.pop(key, None)
+        self._keys = [(port, sender, route_bytes(kind, number)) for kind in (RECORD, PARITY)]
+        self._entries.update(dict.fromkeys(self._keys, self.shortcut))
+        self._note_data(1, now)
+
+    def admit_exit(self, flow: int, outlet: Outlet) -> None:
+        """Python has just delivered a datagram there."""
+        self.shortcut.exits[flow] = outlet
+        self._entries[self] = self.shortcut  # no packet finds this, but `clear` does
+
+    def catch_up(self) -> None:
+        shortcut = self.shortcut
+        if shortcut.came > -math.inf:
+            for receipt, time in self._lender.read_log(shortcut, shortcut.quiet_until > -math.inf):
+                self._count(receipt, time)
+            if shortcut.records:
+                self._note_data(len(shortcut.records), shortcut.came)
+            shortcut.records, shortcut.times, shortcut.came = [], [], -math.inf
+
+    def renew(self, now: float) -> float:
+        """Returns when to catch up."""
+        shortcut = self.shortcut
+        if self._last_data == -math.inf:
+            return math.inf
+        shortcut.until = math.inf
+        due = self._lender.give_orders(shortcut, now)
+        if not self._may_pass(shortcut.number, now):
+            shortcut.until = -math.inf
+        patience = due - now if shortcut.until > now else 0.0
+        is_dense = DENSE * self._gap < patience and now - self._last_data < patience
+        shortcut.quiet_until = due if is_dense else -math.inf
+        return due if is_dense else math.inf
+
+    def _note_data(self, packets: int, now: float) -> None:
+        self._gap += (min(1.0, (now - self._last_data) / packets) - self._gap) / 2
+        self._last_data = now
