@@ -6,24 +6,36 @@ from typing import TypeVar
 
 Function = TypeVar("Function")
 
+_FAST_PATH = ("channel.wire._cipher", "channel.wire._shortcut", "channel.net._pump")
+_JOBS = {
+    "XOR": ("codec._matrix",),
+    "GF(256)": ("codec._gf256",),
+    "receive": ("channel.net._recvmmsg",),
+    "fast path": _FAST_PATH,
+}
+
+
+def lack(modules: tuple[str, ...] = _FAST_PATH) -> str | None:
+    """Why a twin has to stand in for any of these, and how to mend that."""
+    if os.environ.get("BURSTLINE_PURE", "0") not in ("", "0"):
+        return "BURSTLINE_PURE is set"
+    try:
+        for module in modules:
+            importlib.import_module(f".{module}", __package__)
+    except ModuleNotFoundError:
+        return "its C was not built; on Linux, install a C compiler and then Burstline again"
+    except ImportError as error:
+        return str(error)
+    return None
+
 
 def pick(module: str, name: str, twin: Function) -> Function:
-    if os.environ.get("BURSTLINE_PURE", "0") not in ("", "0"):
+    if lack((module,)):
         return twin
-    try:
-        compiled: Function = getattr(importlib.import_module(f".{module}", __package__), name)
-    except ImportError:
-        return twin
+    compiled: Function = getattr(importlib.import_module(f".{module}", __package__), name)
     return compiled
 
 
 def describe() -> str:
-    """Which of the two runs, for each function that has a twin."""
-    kernels = {
-        "XOR": ("codec._matrix", "run_xors"),
-        "GF(256)": ("codec._gf256", "combine"),
-        "receive": ("channel.net._recvmmsg", "receive"),
-    }
-    return ", ".join(
-        f"{job}: {'C' if pick(*where, None) else 'pure Python'}" for job, where in kernels.items()
-    )
+    """Which of the two runs, for each job that has a twin."""
+    return ", ".join(f"{job}: {'pure Python' if lack(c) else 'C'}" for job, c in _JOBS.items())

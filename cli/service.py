@@ -13,11 +13,11 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from .. import UsageError
+from .. import UsageError, _speedups
 from ..channel.net.address import Address, parse_address, show
 from ..channel.net.alarm import run_loop
 from ..channel.net.egress import Egress
-from ..channel.net.machine import Machine
+from ..channel.net.machine import Machine, punt_everything
 from ..channel.net.process import READY
 from ..channel.net.resolver import Resolver
 from ..channel.net.runner import Runner, Wiring
@@ -110,7 +110,13 @@ async def _serve(
             stack.callback(runner.close)
         if metrics is not None:
             stack.push_async_callback((await web.serve(runners[0], metrics, controls)).cleanup)
-        for line in [*_cut_buffers(services[0].wiring), *remarks, _ready(services[0].wiring)]:
+        wiring = services[0].wiring
+        for line in [
+            *_cut_buffers(wiring),
+            *_slowness(services[0].machine),
+            *remarks,
+            _ready(wiring),
+        ]:
             log.info(line)
         await signalled.wait()
         signalled.clear()
@@ -125,6 +131,12 @@ def _cut_buffers(wiring: Wiring) -> list[str]:
     with socket.socket(type=socket.SOCK_DGRAM) as sample:
         enlarge_buffers(sample)
         return describe_cut_buffers(sample)
+
+
+def _slowness(machine: Machine) -> list[str]:
+    if machine.fast_path is punt_everything or (reason := _speedups.lack()) is None:
+        return []
+    return [f"the fast path runs in Python, which takes more CPU: {reason}"]
 
 
 def _ready(wiring: Wiring) -> str:

@@ -94,13 +94,14 @@ class Incoming:
     def give_orders(self, shortcut: Shortcut, now: float) -> float:
         connection, inlet = self._connection, self._connection.inlet
         assert inlet is not None and inlet.path.acknowledger is not None
+        patience = inlet.path.acknowledger.delay
         shortcut.opener, shortcut.expected = inlet.path.opener, inlet.path.opener.expected
-        self._lent = _Lent(inlet, shortcut.expected, inlet.path.acknowledger.latest(now))
+        self._lent = _Lent(inlet, shortcut.expected, now + patience)
         shortcut.number, shortcut.largest = self._expected, self._part_size
         # If every packet of a group's time has come, so has every member.
         is_whole = now > connection.last_gap + self._deadline + LATENESS
         shortcut.skips_parity = is_whole and connection.bond is None
-        return self._lent.ack_by
+        return patience
 
     def read_log(self, shortcut: Shortcut, grain: float, is_batch: bool) -> list[Stretch]:
         stretches, lent = list(cut(shortcut, grain)), self._lent

@@ -90,7 +90,7 @@ class Outgoing:
                 start += count
 
     def give_orders(self, shortcut: Shortcut, now: float) -> float:
-        """Returns when a record that leaves now could first need a copy or a parity."""
+        """Returns how soon a record could need a copy or a parity."""
         scheduler = self._connection.scheduler
         path = self._lent_path = scheduler.choose(now)
         shortcut.sealer, shortcut.counter = path.sealer, path.sealer.counter
@@ -103,7 +103,7 @@ class Outgoing:
         is_calm = is_wide and path.losses.is_clean(now)
         self.grain = min(self._coarse_grain if is_calm else FINE, self._leeway.grain)
         answer_time = path.answer_time if len(scheduler.usable) == 1 else path.quickest_answer
-        return now + min(answer_time, self._leeway.patience)
+        return min(answer_time, self._leeway.patience)
 
     def note_carried(self, shortcut: Shortcut, stretches: list[Stretch]) -> None:
         path, counter = self._lent_path, shortcut.counter - len(shortcut.records)

@@ -57,10 +57,10 @@ class EagerSender:
     def give_orders(self, shortcut: Shortcut, now: float) -> float:
         shortcut.number, shortcut.largest = self._number, self._part_size
         shortcut.origin = self._origin
-        due = self._outgoing.give_orders(shortcut, now)
+        patience = self._outgoing.give_orders(shortcut, now)
         if not self._number:  # its clock starts with its first record
             shortcut.until = -math.inf
-        return due
+        return patience
 
     def read_log(self, shortcut: Shortcut, is_batch: bool) -> list[Carried]:
         stretches = list(cut(shortcut, self._outgoing.grain))

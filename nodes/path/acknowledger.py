@@ -48,20 +48,16 @@ class Acknowledger:
         self._began = now
         self._newest, self._came = 0, -math.inf
         self._mean_gap, self._prompt_until = 1.0, -math.inf
-        self._delay = USUAL_DELAYS[0]  # as last announced
+        self.delay = USUAL_DELAYS[0]  # as last announced
         self._memory = max(_SHORTEST_MEMORY, repair_time)
         self._told: deque[_Told] = deque(maxlen=256)  # each is repeated for `_memory`
         self._oldest = first
         self._rebuilt: deque[_Rebuilt] = deque(maxlen=MAX_REBUILT)
 
-    def latest(self, now: float) -> float:
-        """When a packet that comes now is acknowledged, at the latest."""
-        return min(self.due, now + self._delay)
-
     def received(self, newest: int | None, skipped: int, now: float, by: float = math.inf) -> None:
         """Packets that carry data came. `newest` is None if they only filled a gap. If some came
-        before `now`, `by` is the `latest` for those."""
-        due = min(self.latest(now), by)
+        before `now`, they must be acknowledged `by` then."""
+        due = min(self.due, now + self.delay, by)
         if newest is not None:
             # At this pace, no other will come in time to join.
             if by == math.inf and 2 * now - self._came > due:
@@ -90,7 +86,7 @@ class Acknowledger:
         self._rebuilt.append(_Rebuilt(now, range(first, number + 1)))
 
     def make(self, now: float) -> Ack:
-        self.due, self._delay = math.inf, self._choose_delay(now)
+        self.due, self.delay = math.inf, self._choose_delay(now)
         told, newest, horizon = self._told, self._newest, now - self._memory
         while len(told) > 1 and told[1].time < horizon:
             self._oldest = told.popleft().newest
@@ -104,7 +100,7 @@ class Acknowledger:
             gaps[0] = range(max(gaps[0].start, oldest), gaps[0].stop)
         rebuilt = [entry.numbers for entry in self._rebuilt]
         came, held = self._came - self._began, now - self._came
-        return Ack(newest, came, held, self._delay, oldest, gaps, rebuilt)
+        return Ack(newest, came, held, self.delay, oldest, gaps, rebuilt)
 
     def _choose_delay(self, now: float) -> float:
         if not self._repair_time:

@@ -31,7 +31,7 @@ class Lender(Protocol):
     """A sender, a forwarder or a receiver that can do without seeing each record at once."""
 
     def give_orders(self, shortcut: Shortcut, now: float) -> float:
-        """Returns by when it must read the log."""
+        """Returns for how long the log may lie unread."""
 
     def read_log(self, shortcut: Shortcut, is_batch: bool) -> list[Carried]:
         """Does what it would have done, had it carried those records itself."""
@@ -113,13 +113,15 @@ class Lease:
         if self._last_data == -math.inf:
             return math.inf
         shortcut.until = math.inf
-        due = self._lender.give_orders(shortcut, now)
+        patience = self._lender.give_orders(shortcut, now)
         if not self._may_pass(shortcut.number, now):
             shortcut.until = -math.inf
-        patience = due - now if shortcut.until > now else 0.0
-        is_dense = DENSE * self._gap < patience and now - self._last_data < patience
-        shortcut.quiet_until = due if is_dense else -math.inf
-        return due if is_dense else math.inf
+        is_dense = max(DENSE * self._gap, now - self._last_data) < patience
+        if is_dense and shortcut.until > now:
+            shortcut.quiet_until = now + patience
+            return shortcut.quiet_until
+        shortcut.quiet_until = -math.inf
+        return math.inf
 
     def _note_data(self, packets: int, now: float) -> None:
         self._gap += (min(1.0, (now - self._last_data) / packets) - self._gap) / 2

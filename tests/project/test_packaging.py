@@ -69,7 +69,9 @@ def install_and_run_the_demo(requirement, checkout):
 def test_the_wheel_built_from_the_sdist(checkout, tmp_path):
     run(sys.executable, "-m", "build", "--outdir", tmp_path, checkout, cwd=tmp_path)
     (wheel,) = tmp_path.glob("*.whl")
-    assert "XOR: C, GF(256): C, receive: C" in install_and_run_the_demo(wheel, checkout)
+    assert "XOR: C, GF(256): C, receive: C, fast path: C" in install_and_run_the_demo(
+        wheel, checkout
+    )
 
 
 def test_a_git_url_on_a_machine_with_no_compiler(checkout, monkeypatch):
