@@ -37,11 +37,15 @@ PARTS: dict[str, Callable[[Bench], None]] = {
         for part in (
             *(speed.delay, speed.rates, speed.cpu, coding.codec),
             *(footprint.memory, footprint.scaling, footprint.timing),
-            soak.soak,
+            *(soak.soak, soak.flood),
         )
     },
 }
-GROUPS = {"links": [*CONDITIONS, "tcp"], "bonding": [*BONDED_CONDITIONS, "bond-tcp"]}
+GROUPS = {
+    "links": [*CONDITIONS, "tcp"],
+    "bonding": [*BONDED_CONDITIONS, "bond-tcp"],
+    "speed": ["delay", "rates", "cpu"],
+}
 
 _TWICE = {
     "--recording": "a hop's loss, a packet every 10 ms",

@@ -1,8 +1,10 @@
-"""Ten minutes of loss, damage and restarts: is any byte wrong, and does memory stay flat?"""
+"""Loss, damage and restarts: is any byte wrong, and does memory stay flat?"""
 
 import contextlib
 import time
 from concurrent.futures import ThreadPoolExecutor
+
+from burstline.lab.testbed import free_addresses
 
 from . import contenders
 from .harness import Bench, print_markdown, running
@@ -13,6 +15,9 @@ DAMAGE = ["--loss", "gemodel:1,30", "--reorder", "1", "--duplicate", "1", "--cor
 SETTINGS = ("--code 3,4,12 --slot-ms 10", "--mode eager --outage-ms 30,30 --deadline-ms 130")
 VICTIMS = ((1,), (0, 2))
 """Two tunnels for each mode, so that every kind of node is restarted in one, and ages in one."""
+
+FLOOD_DATAGRAMS, FLOOD_RATE, FLOOD_SIZE, ROUND_SECONDS = 10**8, 120_000, 200, 30
+FLOOD_PATHS = (["--loss", "ms:20-200,3000-9000"], [*DAMAGE, "--delay-ms", "10"])
 
 
 def soak(bench: Bench) -> None:
@@ -49,3 +54,30 @@ def soak(bench: Bench) -> None:
         "MB at 180, 380, 580 s",
     )
     print_markdown(f"Soak: {len(sizes)} restarts in {SECONDS} s", header, rows)
+
+
+def flood(bench: Bench) -> None:
+    """For the fast path. Each round kills one node, in turn."""
+    contender = contenders.bonded_to_a_relay(150, bench.key_file, *free_addresses(1))
+    sent = delivered = wrong = rounds = 0
+    largest = 0.0
+    with running(bench, contender, FLOOD_PATHS) as tunnel, ThreadPoolExecutor(1) as pool:
+        while delivered < FLOOD_DATAGRAMS and sent < 2 * FLOOD_DATAGRAMS:
+            loading = pool.submit(tunnel.load, FLOOD_RATE, FLOOD_SIZE, ROUND_SECONDS)
+            time.sleep(ROUND_SECONDS / 2)
+            largest = max(largest, *tunnel.megabytes())
+            tunnel.restart(rounds % len(NAMES))
+            load, rounds = loading.result(), rounds + 1
+            sent, wrong = sent + load.sent, wrong + load.corrupt
+            delivered += load.sent - load.lost
+        statuses = [tunnel.stop(node) for node in range(len(NAMES))]
+    shares = [
+        status["fast_path"] / max(1, hop["sent_datagrams"], hop["delivered"])
+        for status, number in zip(statuses, "112", strict=True)
+        for hop in [status["hops"][number]]
+    ]
+    header = ("sent", "delivered", "wrong or repeated", "restarts", "largest node, MB")
+    row = (f"{sent:,}", f"{delivered:,}", wrong, rounds, f"{largest:.0f}")
+    fast = ", ".join(f"{name} {share:.0%}" for name, share in zip(NAMES, shares, strict=True))
+    title = f"Flood: {FLOOD_RATE:,}/s of {FLOOD_SIZE} bytes, over two paths and a relay"
+    print_markdown(title, (*header, "on the fast path, since each one's restart"), [(*row, fast)])

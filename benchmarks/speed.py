@@ -2,7 +2,9 @@
 
 import statistics
 import time
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from . import contenders
 from .contenders import BARE, Command, Contender
@@ -11,10 +13,12 @@ from .harness import Bench, print_markdown, running
 FIXED = "--code 3,4,12 --slot-ms 5"
 EAGER = "--mode eager --outage-ms 30,30 --deadline-ms 130"
 SPEEDER = "-f9:4 --mode 1"
+PLAIN_SPEEDER = f"{SPEEDER} --disable-obscure --disable-checksum"
 SIZE = 1200
-TRIAL_SECONDS = 5
+TRIALS, TRIAL_SECONDS, IDLE_SECONDS = 3, 4, 3
+CPU_RATES = (1000, 10_000)
 MOST_LOSS = 0.001
-LOWEST_RATE = 8000.0
+LOWEST_RATE, HIGHEST_RATE = 12_000.0, 480_000.0
 
 
 def field(bench: Bench) -> list[Contender]:
@@ -22,11 +26,10 @@ def field(bench: Bench) -> list[Contender]:
         contenders.burstline(FIXED, bench.key_file),
         contenders.self_tuning(130, bench.key_file),
         contenders.burstline(EAGER, bench.key_file),
-        *contenders.srt("latency=60"),
         *contenders.srt("latency=60", tuned=True),
         *contenders.rist("buffer=60&bandwidth=2000000"),
         *contenders.udpspeeder(SPEEDER, bench.udpspeeder),
-        *contenders.udpspeeder(f"{SPEEDER} --disable-obscure --disable-checksum", bench.udpspeeder),
+        *contenders.udpspeeder(PLAIN_SPEEDER, bench.udpspeeder),
     ]
 
 
@@ -40,51 +43,70 @@ def carries(
     return kept_pace and not load.corrupt and load.lost + load.late <= most_loss * load.sent
 
 
-def highest_rate(
-    bench: Bench, contender: Contender, hops: Sequence[Command] = (), most_loss: float = MOST_LOSS
-) -> int:
-    """By bisection, to 5%. A rate gets two tries, as one stall of the machine can fail it."""
-    low, high = LOWEST_RATE, 640_000.0 if contender is BARE else 160_000.0
-    while high > 1.05 * low:
-        rate = (low * high) ** 0.5
-        if any(carries(bench, contender, rate, hops, most_loss) for _ in range(2)):
-            low = rate
+@dataclass
+class Search:
+    """Bisects for the median of three trials: the highest rate that two of three carry."""
+
+    contender: Contender
+    hops: Sequence[Command] = ()
+    most_loss: float = MOST_LOSS
+    low: float = LOWEST_RATE
+    high: float = HIGHEST_RATE
+
+    def step(self, bench: Bench) -> None:
+        rate, votes = (self.low * self.high) ** 0.5, Counter[bool]()
+        while max(votes.values(), default=0) <= TRIALS // 2:
+            votes[carries(bench, self.contender, rate, self.hops, self.most_loss)] += 1
+        if votes[True] > votes[False]:
+            self.low = rate
         else:
-            high = rate
-    return int(round(low, -2)) if low > LOWEST_RATE else 0
+            self.high = rate
+
+    def __str__(self) -> str:
+        return (
+            f"{round(self.low, -2):,.0f}" if self.low > LOWEST_RATE else f"under {self.high:,.0f}"
+        )
 
 
 def rates(bench: Bench) -> None:
-    def rows() -> Iterator[tuple[object, ...]]:
-        for contender in bench.chosen([BARE, *field(bench)]):
-            yield contender, "clean", f"{highest_rate(bench, contender):,}"
-        worst = [["--loss", f"worst{hop}:3,4,12"] for hop in (1, 2)]
-        fixed = field(bench)[0]
-        yield (
-            fixed,
-            "worst-case bursts from two proxies, none lost",
-            f"{highest_rate(bench, fixed, worst, 0):,}",
-        )
-
+    """The tunnels take turns at each step, so that a noisy minute falls on no one alone."""
+    searches = [Search(contender) for contender in bench.chosen([BARE, *field(bench)])]
+    worst = [["--loss", f"worst{hop}:3,4,12"] for hop in (1, 2)]
+    searches.append(Search(field(bench)[0], worst, most_loss=0))
+    while searches[0].high > 1.06 * searches[0].low:
+        for search in searches:
+            search.step(bench)
+    rows = [
+        (s.contender, "worst-case bursts from two proxies, none lost" if s.hops else "clean", s)
+        for s in searches
+    ]
     print_markdown(
-        f"Highest rate of {SIZE}-byte datagrams", ("tunnel", "links", "datagrams/s"), rows()
+        f"Highest rate of {SIZE}-byte datagrams", ("tunnel", "links", "datagrams/s"), rows
     )
 
 
 def cpu(bench: Bench) -> None:
-    def row(contender: Contender) -> tuple[object, ...]:
+    def trial(contender: Contender) -> list[float]:
+        """Seconds of CPU: for a datagram at each rate, and then for an idle second."""
         with running(bench, contender) as tunnel:
+            costs = []
+            for rate in CPU_RATES:
+                before = tunnel.cpu_seconds()
+                sent = tunnel.load(rate, SIZE, TRIAL_SECONDS).sent
+                costs.append((tunnel.cpu_seconds() - before) / sent)
+            time.sleep(0.5)
             before = tunnel.cpu_seconds()
-            load = tunnel.load(1000, SIZE, 10)
-            busy = tunnel.cpu_seconds() - before
-            time.sleep(1)
-            before = tunnel.cpu_seconds()
-            time.sleep(10)
-            idle = (tunnel.cpu_seconds() - before) / 10
-        return contender, f"{busy / load.sent * 1e6:.0f}", f"{idle:.2%}"
+            time.sleep(IDLE_SECONDS)
+            return [*costs, (tunnel.cpu_seconds() - before) / IDLE_SECONDS]
 
-    header = ("tunnel", "µs a datagram at 1000/s", "of a core when idle")
-    print_markdown("CPU, all nodes together", header, map(row, bench.chosen(field(bench))))
+    tunnels = bench.chosen(field(bench))
+    rounds = [[trial(contender) for contender in tunnels] for _ in range(TRIALS)]
+    rows = []
+    for contender, *trials in zip(tunnels, *rounds, strict=True):
+        *costs, idle = map(statistics.median, zip(*trials, strict=True))
+        rows.append((contender, *(f"{cost * 1e6:.0f}" for cost in costs), f"{idle:.2%}"))
+    header = ("tunnel", *(f"µs a datagram at {r:,}/s" for r in CPU_RATES), "of a core when idle")
+    print_markdown("CPU, all nodes together", header, rows)
 
 
 def delay(bench: Bench) -> None:
@@ -96,15 +118,16 @@ def delay(bench: Bench) -> None:
             contenders.burstline(f"--mode eager {promise}", bench.key_file),
             contenders.burstline(f"{promise} --rate 100", bench.key_file),
             *contenders.udpspeeder(SPEEDER, bench.udpspeeder),
+            *contenders.udpspeeder(PLAIN_SPEEDER, bench.udpspeeder),
             *contenders.srt("latency=40"),
             *contenders.rist("buffer=50"),
         ]
     )
     medians: dict[Contender, list[float]] = {contender: [] for contender in (BARE, *tunnels)}
-    for _ in range(3):
+    for _ in range(TRIALS):
         for contender, found in medians.items():
             with running(bench, contender) as tunnel:
                 found.append(tunnel.load(100, 1000, 4).p50)
     bare = statistics.median(medians[BARE])
-    rows = [(c, f"{statistics.median(medians[c]) - bare:.2f}") for c in tunnels]
+    rows = [(c, f"{statistics.median(medians[c]) - bare:.3f}") for c in tunnels]
     print_markdown("Clean links", ("tunnel", "median added delay, ms"), rows)

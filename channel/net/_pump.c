@@ -44,19 +44,20 @@ static int read_adjacency(PyObject *given, Adjacency *way) {
         way->address_size = sizeof way->address.v4;
         return inet_pton(AF_INET, host, &way->address.v4.sin_addr) == 1;
     }
-    way->address.v6 = (struct sockaddr_in6){AF_INET6, htons(port), htonl(flow), .sin6_scope_id = scope};
+    way->address.v6 = (struct sockaddr_in6){AF_INET6, htons(port), htonl(flow)};
+    way->address.v6.sin6_scope_id = scope;
     way->address_size = sizeof way->address.v6;
     return inet_pton(AF_INET6, host, &way->address.v6.sin6_addr) == 1;
 }
 
-static void add_control(struct msghdr *message, int level, int type, const void *value, size_t size) {
+static void add_control(struct msghdr *message, int level, int type, const void *data, size_t size) {
     struct cmsghdr *control = (void *)((char *)message->msg_control + message->msg_controllen);
     *control = (struct cmsghdr){.cmsg_len = CMSG_LEN(size), .cmsg_level = level, .cmsg_type = type};
-    memcpy(CMSG_DATA(control), value, size);
+    memcpy(CMSG_DATA(control), data, size);
     message->msg_controllen += CMSG_SPACE(size);
 }
 
-/* The packets at the front that one call can take: they have one size, but the last may be shorter. */
+/* What one call can take from the front: packets of one size, but the last may be shorter. */
 static int gather(PyObject *packets, int segments, struct iovec *vectors) {
     int count = 0;
     for (Bytes packet; count < PyList_GET_SIZE(packets) && bytes_at(packets, count, &packet);) {
@@ -129,7 +130,8 @@ static PyObject *pump(PyObject *module, PyObject *arguments) {
         if (!PyArg_ParseTuple(PyList_GET_ITEM(trains, 0), "OO!O", &sender, &PyList_Type, &packets,
                               &came))
             return NULL;
-        OWNED *told = PyObject_CallFunctionObjArgs(fast_path, port, packets, sender, now, outbox, NULL);
+        OWNED *told =
+            PyObject_CallFunctionObjArgs(fast_path, port, packets, sender, now, outbox, NULL);
         if (told == NULL) return NULL;
         urgent |= told == Py_True;
         if (PyList_GET_SIZE(packets) > 0) break;

@@ -52,7 +52,8 @@ static int64_t checksum(Cipher *self, const uint8_t *header, const uint8_t *body
 }
 
 /* Writes `size` bytes and the growth at `to`. Returns 0 if it fails. */
-static int encrypt(Cipher *self, const uint8_t *header, const uint8_t *body, int size, uint8_t *to) {
+static int encrypt(Cipher *self, const uint8_t *header, const uint8_t *body, int size,
+                   uint8_t *to) {
     if (self->context == NULL) {
         int64_t sum = checksum(self, header, body, size);
         memcpy(to, body, size);
@@ -111,7 +112,7 @@ static PyObject *seal(Cipher *self, PyObject *arguments) {
     PyObject *packets = PyList_New(0);
     for (Py_ssize_t i = 0; packets != NULL && i < PyList_GET_SIZE(bodies); i++)
         if (!bytes_at(bodies, i, &body) ||
-            !append_new(packets, seal_one(self, (uint32_t)route, (uint32_t)(first + i), body, salt)))
+            !append_new(packets, seal_one(self, route, first + i, body, salt)))
             Py_CLEAR(packets);
     return packets;
 }
@@ -131,7 +132,7 @@ static PyObject *open_run(Cipher *self, PyObject *arguments) {
             get32(packet.at + ROUTE_SIZE) != get32(first.at + ROUTE_SIZE) + (uint64_t)i)
             break;
         PyObject *body = PyBytes_FromStringAndSize(NULL, size);
-        if (body != NULL && !decrypt(self, packet.at, (int)size, (uint8_t *)PyBytes_AS_STRING(body)))
+        if (body && !decrypt(self, packet.at, (int)size, (uint8_t *)PyBytes_AS_STRING(body)))
             Py_CLEAR(body);
         if (!append_new(bodies, body)) break;
     }
@@ -151,7 +152,8 @@ static PyObject *new_cipher(PyTypeObject *type, PyObject *arguments, PyObject *k
     self->growth = key.at == NULL ? CHECKSUM_SIZE : TAG_SIZE;
     if (key.at == NULL) return (PyObject *)self;
     self->context = crypto.new_context();
-    if (self->context && crypto.begin(self->context, crypto.aes_256_gcm(), NULL, key.at, NULL, 1) > 0)
+    if (self->context != NULL &&
+        crypto.begin(self->context, crypto.aes_256_gcm(), NULL, key.at, NULL, 1) > 0)
         return (PyObject *)self;
     Py_DECREF(self);
     return PyErr_Format(PyExc_RuntimeError, "libcrypto failed to set up AES-256-GCM");

@@ -48,7 +48,7 @@ static void set_int(PyObject *owner, PyObject *attribute, long long number) {
 
 static int send_to(Work *work, PyObject *outlet, PyObject *packets) {
     PyObject *port, *address;
-    return outlet != NULL && packets != NULL && PyArg_UnpackTuple(outlet, "", 2, 2, &port, &address) &&
+    return outlet && packets && PyArg_UnpackTuple(outlet, "", 2, 2, &port, &address) &&
            append_new(work->outbox, PyTuple_Pack(3, port, address, packets));
 }
 
@@ -63,8 +63,10 @@ static int is_open(Work *work) {
     OWNED *records = get(shortcut, name.records);
     return records != NULL && PyFloat_AS_DOUBLE(work->now) < get_float(shortcut, name.until) &&
            PyList_Size(records) < MOST_LOGGED &&
-           (opener == Py_None || get_int(opener, name.expected) == get_int(shortcut, name.expected)) &&
-           (sealer == Py_None || get_int(sealer, name.counter) == get_int(shortcut, name.counter)) &&
+           (opener == Py_None ||
+            get_int(opener, name.expected) == get_int(shortcut, name.expected)) &&
+           (sealer == Py_None ||
+            get_int(sealer, name.counter) == get_int(shortcut, name.counter)) &&
            !PyErr_Occurred();
 }
 
@@ -80,8 +82,8 @@ static PyObject *wrap(Work *work) {
     PyObject *records = PyList_New(0);
     Bytes datagram;
     for (Py_ssize_t i = 0; records && i < PyList_GET_SIZE(work->packets); i++, number++) {
-        if (!bytes_at(work->packets, i, &datagram) || datagram.size > largest || number > UINT32_MAX)
-            break;
+        if (!bytes_at(work->packets, i, &datagram)) break;
+        if (datagram.size > largest || number > UINT32_MAX) break;
         PyObject *record = PyBytes_FromStringAndSize(NULL, RECORD_HEADER + datagram.size);
         if (record == NULL) break;
         uint8_t *at = (uint8_t *)PyBytes_AS_STRING(record);
@@ -142,7 +144,8 @@ static int seal(Work *work, PyObject *records) {
     set_int(work->shortcut, name.counter, first + count);
     OWNED *cipher = get(sealer, name.cipher);
     OWNED *method = cipher ? get(cipher, name.seal) : NULL;
-    OWNED *packets = method ? PyObject_CallFunction(method, "LLOy", route, first, records, "") : NULL;
+    OWNED *packets =
+        method ? PyObject_CallFunction(method, "LLOy", route, first, records, "") : NULL;
     OWNED *outlet = get(work->shortcut, name.outlet);
     return send_to(work, outlet, packets);
 }
@@ -186,7 +189,8 @@ static Py_ssize_t take_sealed(Work *work, Bytes first) {
 static PyObject *find(PyObject *shortcuts, PyObject *inlet, Bytes first) {
     PyObject *shortcut = PyDict_GetItemWithError(shortcuts, inlet);
     if (shortcut != NULL || PyErr_Occurred()) return Py_XNewRef(shortcut);
-    OWNED *route = PyBytes_FromStringAndSize((const char *)first.at, Py_MIN(first.size, ROUTE_SIZE));
+    OWNED *route =
+        PyBytes_FromStringAndSize((const char *)first.at, Py_MIN(first.size, ROUTE_SIZE));
     PyObject *port = PyTuple_GET_ITEM(inlet, 0), *sender = PyTuple_GET_ITEM(inlet, 1);
     OWNED *key = route ? PyTuple_Pack(3, port, sender, route) : NULL;
     return key ? Py_XNewRef(PyDict_GetItemWithError(shortcuts, key)) : NULL;
@@ -203,7 +207,8 @@ static PyObject *carry(PyObject *module, PyObject *arguments) {
     OWNED *inlet = work.inlet = now ? PyTuple_Pack(2, port, sender) : NULL;
     int urgent = 0;
     Bytes first;
-    while (!PyErr_Occurred() && PyList_GET_SIZE(work.packets) && bytes_at(work.packets, 0, &first)) {
+    while (!PyErr_Occurred() && PyList_GET_SIZE(work.packets) > 0 &&
+           bytes_at(work.packets, 0, &first)) {
         OWNED *shortcut = work.shortcut = find(shortcuts, inlet, first);
         if (shortcut == NULL) break;
         OWNED *opener = work.opener = get(shortcut, name.opener);

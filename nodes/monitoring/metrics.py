@@ -106,6 +106,11 @@ class Metrics(Collector):
             yield GaugeMetricFamily(
                 "burstline_fault", "1 while the status has a fault", bool(status["fault"])
             )
+            yield CounterMetricFamily(
+                "burstline_fast_path_datagrams",
+                "Carried without waking Python",
+                status["fast_path"],
+            )
             yield from self._hop_metrics(status["hops"])
             yield from _path_metrics(status["hops"])
             warnings = GaugeMetricFamily(

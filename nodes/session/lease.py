@@ -49,6 +49,7 @@ class ShortcutTable:
     def __init__(self) -> None:
         self.entries: Shortcuts = {}
         self.unread: list[Shortcut] = []
+        self.carried = 0  # datagrams
         self.carry = partial(carry, self.entries, self.unread)
 
     def clear(self) -> None:
@@ -67,7 +68,7 @@ class Lease:
         count: Callable[[Receipt, float], None],
         may_pass: Callable[[int, float], bool] = lambda position, now: True,
     ) -> None:
-        self._lender, self._entries, self._count = lender, table.entries, count
+        self._lender, self._table, self._count = lender, table, count
         self._may_pass = may_pass
         self.shortcut = Shortcut(session)
         self._keys: list[tuple[int, SocketAddress, bytes]] = []
@@ -76,7 +77,7 @@ class Lease:
     def admit_application(self, port: int, sender: SocketAddress, flow: int, now: float) -> None:
         """Python has just taken its datagrams."""
         self.shortcut.flows[port, sender] = flow
-        self._entries[port, sender] = self.shortcut
+        self._table.entries[port, sender] = self.shortcut
         self._note_data(1, now)
 
     def admit_neighbour(self, connection: Connection, now: float) -> None:
@@ -88,15 +89,15 @@ class Lease:
             connection.number,
         )
         for key in self._keys:
-            self._entries.pop(key, None)
+            self._table.entries.pop(key, None)
         self._keys = [(port, sender, route_bytes(kind, number)) for kind in (RECORD, PARITY)]
-        self._entries.update(dict.fromkeys(self._keys, self.shortcut))
+        self._table.entries.update(dict.fromkeys(self._keys, self.shortcut))
         self._note_data(1, now)
 
     def admit_exit(self, flow: int, outlet: Outlet) -> None:
         """Python has just delivered a datagram there."""
         self.shortcut.exits[flow] = outlet
-        self._entries[self] = self.shortcut  # no packet finds this, but `clear` does
+        self._table.entries[self] = self.shortcut  # no packet finds this, but `clear` does
 
     def catch_up(self) -> None:
         shortcut = self.shortcut
@@ -104,6 +105,7 @@ class Lease:
             for receipt, time in self._lender.read_log(shortcut, shortcut.quiet_until > -math.inf):
                 self._count(receipt, time)
             if shortcut.records:
+                self._table.carried += len(shortcut.records)
                 self._note_data(len(shortcut.records), shortcut.came)
             shortcut.records, shortcut.times, shortcut.came = [], [], -math.inf
 

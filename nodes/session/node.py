@@ -183,6 +183,7 @@ class Node(Machine, Generic[AnySession]):
             "hops": {str(hop): self._hop_status(hop, connections, now) for hop in self.hops},
             "fault": fault(connections, self._hops.recent_refusal(now), now),
             "warnings": [describe_trouble(trouble) for trouble in self._troubles(now)],
+            "fast_path": self.shortcuts.carried,
             "drops": dict(self.drops),
         }
 

@@ -64,7 +64,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *input, size_t size) {
     append_new(packets, forge(input[1], first, seal, counter, number));
     if (second.size > 0)
         append_new(packets, forge(input[1] >> 4, second, seal, counter + 1, number + 1));
-    OWNED *urgent = must(PyObject_CallFunctionObjArgs(carry, zero, packets, sender, now, outbox, NULL));
+    OWNED *urgent =
+        must(PyObject_CallFunctionObjArgs(carry, zero, packets, sender, now, outbox, NULL));
     if (PyList_GET_SIZE(records) != PyList_GET_SIZE(times)) abort();
     PyList_SetSlice(records, 0, 2, NULL);
     PyList_SetSlice(times, 0, 2, NULL);
