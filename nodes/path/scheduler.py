@@ -132,7 +132,10 @@ class Scheduler:
     def _charge_without_copies(self, path: Path, now: float) -> float:
         """Parity guards a stream best while it stays on one path. So it leaves only for one that
         loses half as much, and not for a usual outage, which is over before it is known."""
-        losses, is_main = path.losses, path is self.main
-        doublings = math.log2(1 + losses.share / (1 + is_main) / SLIGHT_LOSS)
-        usual = min(path.overdue(now), losses.longest_outage * 1.5, self._deadline) * is_main
+        losses = path.losses
+        is_held = path is self.main and losses.has_outages  # against scatter, a move costs nothing
+        doublings = math.log2(1 + losses.share / (1 + is_held) / SLIGHT_LOSS)
+        # One outage may take the packets, and the next their acknowledgements.
+        silence = 2 * (losses.longest_outage + path.ack_delay) * is_held
+        usual = min(path.overdue(now), silence, self._deadline)
         return self._deadline * CHARGE_FOR_DOUBLING * doublings - usual
