@@ -20,8 +20,9 @@ from ..channel.net.egress import Egress
 from ..channel.net.machine import Machine, punt_everything
 from ..channel.net.process import READY
 from ..channel.net.resolver import Resolver
-from ..channel.net.runner import Runner, Wiring
+from ..channel.net.runner import Runner
 from ..channel.net.sockets import describe_cut_buffers, enlarge_buffers
+from ..channel.net.wiring import Wiring
 from .output import add_json_option
 from .parser import checked
 

@@ -3,29 +3,20 @@
 import asyncio
 import logging
 import math
-import socket
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from time import monotonic, time
-from typing import Any, NamedTuple
+from typing import Any
 
-from .address import SocketAddress, show
+from .address import show
 from .alarm import make_alarm
-from .delivery import ONSET, Delivery
 from .drop_log import DropLog
-from .egress import ANY_EGRESS, Egress
-from .faults import address_fault, common_fault
-from .forwarding import Forwarding
-from .machine import FORWARD, LISTEN, MAX_PATHS, Machine, Sending, SizeProbes
-from .options import PLAIN, SocketOptions
-from .port import Port, Side
+from .machine import Machine, Sending
+from .port import Port
 from .pump import Adjacencies, Failure, pump
 from .receiving import Train, stamp_arrivals
-from .resolver import Resolver
-from .send_queue import Room
-from .to_application import ToApplication
-from .to_node import ToNode
+from .wiring import Ports, Wiring
 
 log = logging.getLogger("burstline")
 
@@ -35,23 +26,6 @@ MOST_BATCHES = 16
 LONGEST_WAIT = 0.025
 REVIEW_INTERVAL = 0.5
 
-FORWARD_FAULT_LAPSE = 60.0
-"""A node that is not ready may be sent nothing more, and could then never show that it is."""
-
-
-class Wiring(NamedTuple):
-    """Where a machine's ports lead."""
-
-    listeners: Sequence[socket.socket]
-    forwards: Sequence[Resolver]
-    options: SocketOptions = PLAIN
-    """Of the sockets that send to `forwards`."""
-    calls: Sequence[Resolver] = ()
-    """In place of any listener."""
-    call_options: SocketOptions = PLAIN
-    egresses: Sequence[Egress] = (ANY_EGRESS,) * MAX_PATHS
-    """Of each path to another node in turn: of `calls`, or else of `forwards`."""
-
 
 class Runner:
     def __init__(self, machine: Machine, wiring: Wiring) -> None:
@@ -59,57 +33,17 @@ class Runner:
         self._loop = asyncio.get_running_loop()
         self._drops = DropLog(machine.drops, log.info)
         self._adjacencies: Adjacencies = {}
-        # Callers come and go, so a fault on their side holds only while it keeps happening.
-        self._back = Delivery(lapse=ONSET)
-        near = self._side(self._back)
-        self._listeners = [Port(LISTEN - i, sock, near) for i, sock in enumerate(wiring.listeners)]
-        calls = self._to_node(wiring.calls, wiring.call_options, wiring.egresses, LISTEN, -1)
-        self._calls = list(calls.values())
-        if wiring.options.to_application:
-            far = self._side(Delivery(FORWARD_FAULT_LAPSE))
-            self._forwardings: list[Forwarding] = [
-                ToApplication(machine, name, far, wiring.options) for name in wiring.forwards
-            ]
-            self._paths = self._calls
-            forwards = {FORWARD: self._forwardings[0]}
-        else:
-            forwards = self._to_node(wiring.forwards, wiring.options, wiring.egresses, FORWARD, 1)
-            self._paths = self._forwardings = list(forwards.values())
-        self._outlets = [*self._forwardings, *self._calls]
-        self._read_before_ticks = forwards | calls
+        reader = partial(self._pump, punt=self._take_punted_and_settle)
+        self.ports = Ports(machine, wiring, self._drops, self._adjacencies, reader)
+        self._listeners = self.ports.listeners
         self._alarm, self._alarm_at = make_alarm(self._ring), math.inf
         self._lateness: deque[float] = deque(maxlen=1024)  # of the latest alarms
         self._now = -math.inf  # the latest time that the machine was given
         self._waiting = 0.0  # if not 0, the listener is read only when the alarm rings
         self._stamped: bool | None = None
-        for outlet in self._outlets:
-            outlet.follow_name()
-        self._resolving = [asyncio.create_task(each.keep_resolved()) for each in self._outlets]
         self._reviewing = self._loop.call_later(REVIEW_INTERVAL, self._review)
         self._closed = False
         self.settle()
-
-    def _side(self, delivery: Delivery, path: str = "") -> Side:
-        reader = partial(self._pump, punt=self._take_punted_and_settle)
-        hold = self.machine.longest_hold
-        return Side(reader, hold, self._drops, delivery, Room(), self._adjacencies, path)
-
-    def _to_node(
-        self,
-        names: Sequence[Resolver],
-        options: SocketOptions,
-        egresses: Sequence[Egress],
-        first_port: int,
-        step: int,
-    ) -> dict[int, Forwarding]:
-        """By port. Each path is a side of its own, so that a dead one takes no other's room."""
-        paths: dict[int, Forwarding] = {}
-        for index, name in enumerate(names):
-            port, egress = first_port + step * index, egresses[index]
-            label = f"{name.name}{egress}" if len(names) > 1 else ""
-            side = self._side(Delivery(FORWARD_FAULT_LAPSE), label)
-            paths[port] = ToNode(self.machine, name, side, options, port, egress)
-        return paths
 
     def status(self) -> dict[str, Any]:
         now = monotonic()
@@ -118,8 +52,7 @@ class Runner:
                 listener.review(now)
             self._find_fault(now)
         status = self.machine.status(now)
-        unresolved = [outlet for outlet in self._outlets if outlet.target is None]
-        status["resolved"] = not unresolved or set(unresolved) < set(self._paths)
+        status["resolved"] = self.ports.are_resolved
         status["fault"] = self.machine.fault or status.get("fault")
         if lateness := sorted(self._lateness):
             p50, p99 = (round(1000 * lateness[len(lateness) * p // 100], 3) for p in (50, 99))
@@ -137,14 +70,9 @@ class Runner:
     def close(self) -> None:
         self.machine.close(monotonic())
         self._flush()
-        for task in self._resolving:
-            task.cancel()
         self._reviewing.cancel()
         self._alarm.close()
-        for listener in self._listeners:
-            listener.close()
-        for outlet in self._outlets:
-            outlet.close()
+        self.ports.close()
         self._closed = True
 
     def settle(self) -> None:
@@ -167,8 +95,7 @@ class Runner:
         if (can_wait := machine.can_wait()) != self._waiting:
             self._choose_when_to_read(can_wait)
         while machine.released_ports:
-            number = machine.released_ports.pop()
-            self._outlet_of(number).release(number)
+            self.ports.release(machine.released_ports.pop())
         while machine.notices:
             log.info(machine.notices.popleft())
 
@@ -177,17 +104,10 @@ class Runner:
             self._lateness.append(late)
         # No packet is called late while it is waiting to be read.
         if not self._waiting:
-            self._drain_listeners()
-            for number, outlet in self._read_before_ticks.items():
-                if port := outlet.ports.get(number):
-                    self._drain(port)
+            for port in self._listeners + self.ports.to_nodes():
+                self._drain(port)
         self._alarm_at = math.nan
         self.settle()
-
-    def _outlet_of(self, number: int) -> Forwarding:
-        if number <= LISTEN:
-            return self._calls[LISTEN - number]
-        return self._forwardings[(number - FORWARD) % len(self._forwardings)]
 
     def _drain_listeners(self) -> None:
         for listener in self._listeners:
@@ -228,8 +148,8 @@ class Runner:
         more: bool,
     ) -> None:
         port.stirred = True
-        for number, address, packets in unsent:
-            self._send_punted(number, address, packets, failure)
+        for sending in unsent:
+            self.ports.send_punted(sending, failure)
             failure = None
         if more:
             port.hear_refusals(error_met=not trains)
@@ -237,29 +157,9 @@ class Runner:
             self._receive(port, trains)
             self._flush()
 
-    def _send_punted(
-        self,
-        number: int,
-        address: SocketAddress | None,
-        packets: list[bytes],
-        failure: Failure | None,
-    ) -> None:
-        """If that goes well, the fast path sends there by itself from now on."""
-        if address is not None:
-            port, target = self._listeners[LISTEN - number], address
-        elif way := self._outlet_of(number).way_of(number):
-            port, target = way
-        else:
-            self._outlet_of(number).send(number, packets)
-            return
-        self._adjacencies.pop((number, address), None)
-        port.send(packets, target, failure)
-        if adjacency := port.adjacency(target):
-            self._adjacencies[number, address] = adjacency
-
     def _receive(self, port: Port, trains: list[Train]) -> None:
         machine, number = self.machine, port.number
-        outlet = self._outlet_of(number) if number > LISTEN or self._calls else None
+        outlet = self.ports.outlet_of(number)
         hosts = None if outlet is None else outlet.hosts
         now, wall = monotonic(), time()
         silent = outlet is not None and outlet.searching and outlet.is_silent(now)
@@ -290,42 +190,20 @@ class Runner:
         self._waiting = can_wait
 
     def _flush(self) -> None:
-        machine = self.machine
-        if not machine.outbox:
-            return
-        outbox, machine.outbox = machine.outbox, []
-        for transmit in outbox:
-            number, address, packets = transmit
-            probing = type(transmit) is SizeProbes
-            if address is None:
-                outlet = self._outlet_of(number)
-                (outlet.probe if probing else outlet.send)(number, packets)
-            else:
-                listener = self._listeners[LISTEN - number]
-                (listener.probe if probing else listener.send)(packets, address)
+        if outbox := self.machine.outbox:
+            self.machine.outbox = []
+            self.ports.send(outbox)
 
     def _review(self) -> None:
         self._reviewing = self._loop.call_later(REVIEW_INTERVAL, self._review)
         now = monotonic()
-        for listener in self._listeners:
-            listener.review(now)
-        for outlet in self._outlets:
-            outlet.review(now)
-        self._adjacencies.clear()  # so that it holds only the outlets in use
+        self.ports.review(now)
         self._drops.review(now)
         self._find_fault(now)
         self.settle()
 
     def _find_fault(self, now: float) -> None:
-        listening = [listener.socket.getsockname() for listener in self._listeners]
-        onward, calling = common_fault(self._forwardings, now), common_fault(self._calls, now)
-        back = self._back.fault(now)
-        fault = (
-            address_fault(listening, self._forwardings)
-            or (onward and f"nothing gets through to --forward: {onward}")
-            or (calling and f"nothing gets through to --call: {calling}")
-            or (back and f"no reply gets through: {back}")
-        )
+        fault = self.ports.fault(now)
         if bool(fault) != bool(self.machine.fault):
             topic, text = ("fault", f"not ready: {fault}") if fault else ("mended", "ready again")
             self.machine.notice(topic, text, now)

@@ -4,8 +4,8 @@ import argparse
 
 from ... import UsageError
 from ...channel.net.resolver import Resolver
-from ...channel.net.runner import Wiring
 from ...channel.net.sockets import listen_at
+from ...channel.net.wiring import Wiring
 from ...nodes.destination import Destination
 from ..options import node
 from ..options.paths import add_paths_option, check_paths

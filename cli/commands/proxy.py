@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 from ... import UsageError
 from ...channel.net.address import Address
 from ...channel.net.resolver import Resolver
-from ...channel.net.runner import Wiring
 from ...channel.net.sockets import listen_at
+from ...channel.net.wiring import Wiring
 from ...channel.proxy.bottleneck import LARGEST_QUEUE_KB, USUAL_QUEUE_KB
 from ...channel.proxy.injection import Injection, SlotInjection
 from ...channel.proxy.link import Impairments, Link, Shadow

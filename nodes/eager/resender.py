@@ -187,7 +187,7 @@ class Resender:
         records, prefix = pending.run.records, stamp(clock).to_bytes(4)
         pending.refused = wanted
         for start, stop in bit_runs(wanted, len(records)):
-            size = len(prefix) + math.ceil(sum(map(len, records[start:stop])) / (stop - start))
+            size = len(prefix) + max(map(len, records[start:stop]))
             count = self._allowance.grant(stop - start, 1, size, path, now)
             if not count:
                 break

@@ -108,7 +108,7 @@ class Metrics(Collector):
             )
             yield CounterMetricFamily(
                 "burstline_fast_path_datagrams",
-                "Carried without waking Python",
+                "Those that Python did not handle",
                 status["fast_path"],
             )
             yield from self._hop_metrics(status["hops"])

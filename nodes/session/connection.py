@@ -1,7 +1,6 @@
 """One session's traffic with one neighbour, in both directions."""
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ...channel.net.address import SocketAddress
@@ -18,7 +17,6 @@ from ...channel.wire.packet import (
     PROBE_ANSWER,
     REQUEST,
     Rejected,
-    room,
 )
 from ..monitoring.conditions import Conditions, PathState, Protection
 from ..path.ack import Ack
@@ -31,6 +29,7 @@ from .events import BeatReceived, Event, Feedback, Probed, Received
 from .hello import Extensions, Hello
 from .hop import Hop
 from .messages import Beat, News, PacketCounts, Ping, Request, Tally
+from .probing import Prober
 from .settings import Journal
 from .terms import EagerTerms, Terms
 from .trouble import Cause, Trouble
@@ -86,8 +85,7 @@ class Connection:
         else:
             self.paths = [Path(0, port, address, ciphers, timing)]
             self.scheduler = Scheduler(self.paths[0], timing)
-        self._searches = False
-        """Whether it looks for each path's packet size."""
+        self._prober = Prober(self)
         self.counts, self.drops = hop.counts, hop.machine.drops
         self.journal: Journal | None = None if hop.settings.journal is None else self._note
         self.heard = self.opened = now
@@ -139,8 +137,7 @@ class Connection:
 
     def confirm(self, now: float) -> None:
         """The whole path is open. Until then, `max_packet` may be lowered."""
-        self._searches = Extensions.PROBES in self.hello.extensions
-        self._start_searches(now)
+        self._prober.start(now)
 
     def review(self, now: float) -> None:
         """Once a second."""
@@ -149,12 +146,7 @@ class Connection:
                 self.complain(cause, now)
         elif self.path.address is None and self.hop.uplinks.are_several:
             self.complain(Cause.ONE_PATH, now)
-        for path in self.paths if not self.closing else ():
-            if path.sizes.started and path.state is PathState.UP:
-                path.sizes.review(now)
-                if not path.sizes.limit:
-                    self.complain(Cause.PACKETS_TOO_LARGE, now)
-        self._start_searches(now)
+        self._prober.review(now)
 
     def drain(self, now: float) -> None:
         """The source sends no more. Stay for as long as a datagram or its reply can take."""
@@ -240,10 +232,13 @@ class Connection:
         if kind == BEAT:
             return BeatReceived(self, self._take_beat(bodies[-1], now))
         if kind == PING:
-            self._take_ping(path, Ping.unpack(bodies[-1]), now)
-            return Probed(self)
-        if kind in (PROBE, PROBE_ANSWER, PADDING):
-            self._take_probes(path, kind, () if kind == PADDING else bodies, now)
+            self._prober.take_ping(path, Ping.unpack(bodies[-1]), now)
+            self.tick(now)
+        elif kind == PROBE:
+            self._prober.take_probes(path, bodies, now)
+        elif kind == PROBE_ANSWER:
+            self._prober.take_answers(path, bodies, now)
+        if kind not in (ACK, REQUEST):
             return Probed(self)
         if (kind == ACK) != self.acknowledges:
             raise Rejected
@@ -256,7 +251,7 @@ class Connection:
         if self.bond is not None:
             self.bond.take_ack(path, ack, now)
         if self.scheduler.carries_alone(path, now):
-            self._pad(path, now)
+            self._prober.pad(path, now)
         return Feedback(self, ack)
 
     def report_rebuilt(self, number: int, now: float) -> None:
@@ -264,25 +259,17 @@ class Connection:
             acknowledger.rebuilt(number, now)
 
     def wake(self) -> float:
-        time = math.inf if self.bond is None else self.bond.wake()
+        time = self._prober.wake()
         for path in self.paths:
             if path.acknowledger is not None and path.acknowledger.due < time:
                 time = path.acknowledger.due
-            if path.sizes.due < time and path.state is PathState.UP:
-                time = path.sizes.due
         return time
 
     def tick(self, now: float) -> None:
-        for path, address in self.bond.pings_due(now) if self.bond is not None else ():
-            self._send_ping(path, address, now)
+        self._prober.tick(now)
         for path in self.paths:
             if path.acknowledger is not None and path.acknowledger.due <= now:
                 self.send(ACK, [path.acknowledger.make(now).pack()], now, path)
-            if path.sizes.due <= now and path.state is PathState.UP:
-                probes = path.sizes.next_round(path.round_trip.recent, now)
-                framing = HEADER_SIZE + path.sealer.cipher.growth
-                bodies = [probe.pack().ljust(probe.size - framing, b"\0") for probe in probes]
-                self.send(PROBE, bodies, now, path)
 
     def complain(self, cause: Cause, now: float, of_this_hop: bool = True) -> None:
         self._troubled[Trouble(cause, self.hop.number if of_this_hop else 0)] = now
@@ -316,50 +303,6 @@ class Connection:
             self.bond.heard(path, sender, is_newest, now)
         elif path.address is not None and is_newest:
             path.address = sender
-
-    def _start_searches(self, now: float) -> None:
-        """A path's begins once it is up, so a metered one is spared until it is needed."""
-        ceiling = min(self.hello.ceiling, self.hop.settings.max_packet)
-        for path in self.paths if self._searches and not self.closing else ():
-            if path.state is PathState.UP and not path.sizes.started:
-                path.sizes.start(self.max_packet, ceiling, now)
-
-    def _send_ping(self, path: Path, address: SocketAddress | None, now: float) -> None:
-        counter, packets = path.sealer.counter, path.sealer.seal(PING, [Ping(path.metered).pack()])
-        wire_bytes = self.hop.transmit(path.port, address, packets)
-        self.hop.path_bytes[path.place] += wire_bytes
-        path.pinged(counter, wire_bytes, now)
-
-    def _take_ping(self, path: Path, ping: Ping, now: float) -> None:
-        if self.bond is None or path.acknowledger is None:
-            raise Rejected
-        if path.address is not None:  # the end that has the uplinks knows best
-            path.metered = ping.metered
-        path.acknowledger.hurry(now)
-        self.tick(now)
-
-    def _pad(self, path: Path, now: float) -> None:
-        bottleneck = path.bottleneck
-        wants_survey = self.hello.terms.mode == "eager" and bottleneck.capacity == math.inf
-        if padding := bottleneck.test.plan(wants_survey, now):
-            count = -(-padding.wire_bytes // room(self.max_packet))
-            first = self.send(PADDING, [bytes(padding.wire_bytes // count)] * count, now, path)
-            padding.counters = range(first, first + count)
-
-    def _take_probes(self, path: Path, kind: int, bodies: Sequence[bytes], now: float) -> None:
-        sizes = path.sizes
-        for probe in map(Probe.unpack, bodies):
-            if kind == PROBE_ANSWER:
-                before = sizes.limit
-                sizes.take_answer(probe, now)
-                if sizes.limit not in (0, before, self.max_packet):
-                    where = f"hop {self.hop.number}" + f" path {path.place + 1}" * bool(self.bond)
-                    mtu = sizes.limit + self.hop.header_bytes(path.port, path.address)
-                    self.hop.machine.notices.append(
-                        f"{where} carries packets of up to {sizes.limit} bytes, an MTU of {mtu}"
-                    )
-            elif answer := path.echo.take(probe):
-                self.send(PROBE_ANSWER, [answer.pack()], now, path)
 
     def _take_beat(self, body: bytes, now: float) -> Tally:
         beat = Beat.unpack(body)

@@ -104,23 +104,26 @@ def test_bad_packets_are_counted_by_reason_and_move_nothing(terms, key):
 
 
 def test_no_nonce_is_used_twice_under_one_key(terms, monkeypatch):
-    used, real = [], keys.AESGCM
+    used, real = [], keys.make_cipher
 
     class Watched:
-        def __init__(self, key):
-            self.key, self.decrypt = key, real(key).decrypt
+        def __init__(self, key, seed):
+            self.key, self.real = key, real(key, seed)
+            self.open, self.growth = self.real.open, self.real.growth
 
-        def encrypt(self, nonce, data, associated):
-            used.append((self.key, nonce[5:9]))
-            return real(self.key).encrypt(nonce, data, associated)
+        def seal(self, *given):
+            packets = self.real.seal(*given)
+            used.extend((self.key, packet.counter_of(each)) for each in packets)
+            return packets
 
-    monkeypatch.setattr(keys, "AESGCM", Watched)
+    monkeypatch.setattr(keys, "make_cipher", Watched)
     rig, tapes = recorded(terms)
     hello = tapes["source", "relay"][0]
     for restart in (rig.start_relay, rig.start_destination, rig.start_source):
         restart()
         play(rig, [hello, hello], ("relay", LISTEN))
         rig.stream(1)
+        rig.stream(0.1, rate=2000)
     assert len(set(used)) == len(used) > 1000
 
 

@@ -27,7 +27,7 @@ class VirtualHop(ToNode):
 
     def __init__(self, caller, answerer, addresses, world):
         self.resolved = SimpleNamespace(name=Address("next.test", 7), addresses=addresses)
-        super().__init__(caller, self.resolved, None, PLAIN)
+        super().__init__(caller, self.resolved, SimpleNamespace(adjacencies={}), PLAIN)
         self.caller, self.answerer, self._world = caller, answerer, world
         self.opened, self.passes = [], lambda port, target, back: True
         self.follow_name()

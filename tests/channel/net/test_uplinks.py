@@ -14,7 +14,8 @@ from burstline.channel.net.egress import Egress
 from burstline.channel.net.machine import FORWARD, LISTEN, Machine, Transmit
 from burstline.channel.net.options import SocketOptions
 from burstline.channel.net.resolver import Resolver
-from burstline.channel.net.runner import Runner, Wiring
+from burstline.channel.net.runner import Runner
+from burstline.channel.net.wiring import Wiring
 from namespaces import needs_namespaces
 from processes import PATIENCE, udp_socket
 
@@ -138,7 +139,7 @@ def test_a_name_is_taken_in_the_family_of_from_even_after_another_path_has_answe
         addresses = [node.getsockname(), ("next.test", 7)]
         with udp_socket(("::1", 0)) as six, paths.to(addresses, [Egress(), Egress(source="::1")]):
             paths.machine.ever_answered = True
-            late = paths.runner._paths[1]
+            late = paths.runner.ports.paths[1]
             await until(lambda: late._resolver.asked)
             assert late.target is None and paths.runner.status()["resolved"]
             known["next.test"].append(six.getsockname())
@@ -229,7 +230,7 @@ def test_a_path_that_is_stuck_takes_no_room_from_another(paths, node):
     async def scenario():
         with paths.to([node.getsockname()] * 2, [Egress(), Egress(source="127.0.0.2")]):
             ports = []
-            for number, path in enumerate(paths.runner._paths, FORWARD):
+            for number, path in enumerate(paths.runner.ports.paths, FORWARD):
                 paths.send(number)
                 assert node.recv(99) == b"ping"
                 ports.append(port := path.ports[number])

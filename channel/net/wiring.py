@@ -1,0 +1,151 @@
+"""Where a machine's ports lead, and the sockets that take its packets there."""
+
+import asyncio
+import socket
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from .delivery import ONSET, Delivery
+from .drop_log import DropLog
+from .egress import ANY_EGRESS, Egress
+from .faults import address_fault, common_fault
+from .forwarding import Forwarding
+from .machine import FORWARD, LISTEN, MAX_PATHS, Machine, Sending, SizeProbes
+from .options import PLAIN, SocketOptions
+from .port import Port, Side
+from .pump import Adjacencies, Failure
+from .resolver import Resolver
+from .send_queue import Room
+from .to_application import ToApplication
+from .to_node import ToNode
+
+FORWARD_FAULT_LAPSE = 60.0
+"""A node that is not ready may be sent nothing more, and could then never show that it is."""
+
+
+class Wiring(NamedTuple):
+    listeners: Sequence[socket.socket]
+    forwards: Sequence[Resolver]
+    options: SocketOptions = PLAIN
+    """Of the sockets that send to `forwards`."""
+    calls: Sequence[Resolver] = ()
+    """In place of any listener."""
+    call_options: SocketOptions = PLAIN
+    egresses: Sequence[Egress] = (ANY_EGRESS,) * MAX_PATHS
+    """Of each path to another node in turn: of `calls`, or else of `forwards`."""
+
+
+class Ports:
+    def __init__(
+        self,
+        machine: Machine,
+        wiring: Wiring,
+        drops: DropLog,
+        adjacencies: Adjacencies,
+        reader: Callable[[Port], Callable[[], object]],
+    ) -> None:
+        def side(delivery: Delivery, path: str = "") -> Side:
+            return Side(reader, machine.longest_hold, drops, delivery, Room(), adjacencies, path)
+
+        def to_node(
+            names: Sequence[Resolver], options: SocketOptions, ports: range
+        ) -> list[Forwarding]:
+            """Each path is a side of its own, so that a dead one takes no other's room."""
+            paths: list[Forwarding] = []
+            for name, port, egress in zip(names, ports, wiring.egresses, strict=False):
+                label = f"{name.name}{egress}" if len(names) > 1 else ""
+                own = side(Delivery(FORWARD_FAULT_LAPSE), label)
+                paths.append(ToNode(machine, name, own, options, port, egress))
+            return paths
+
+        self._adjacencies = adjacencies
+        # Callers come and go, so a fault on their side holds only while it keeps happening.
+        self._back = Delivery(lapse=ONSET)
+        near = side(self._back)
+        self.listeners = [Port(LISTEN - i, sock, near) for i, sock in enumerate(wiring.listeners)]
+        downwards, upwards = range(LISTEN, -MAX_PATHS, -1), range(FORWARD, FORWARD + MAX_PATHS)
+        self.paths = self._calls = to_node(wiring.calls, wiring.call_options, downwards)
+        if wiring.options.to_application:
+            far = side(Delivery(FORWARD_FAULT_LAPSE))
+            self._forwardings: list[Forwarding] = [
+                ToApplication(machine, name, far, wiring.options) for name in wiring.forwards
+            ]
+        else:
+            self.paths = self._forwardings = to_node(wiring.forwards, wiring.options, upwards)
+        self._path_numbers = downwards if self._calls else upwards
+        self._outlets = [*self._forwardings, *self._calls]
+        for outlet in self._outlets:
+            outlet.follow_name()
+        self._resolving = [asyncio.create_task(each.keep_resolved()) for each in self._outlets]
+
+    @property
+    def are_resolved(self) -> bool:
+        """Of several paths, one is enough."""
+        unresolved = {outlet for outlet in self._outlets if outlet.target is None}
+        return not unresolved or unresolved < set(self.paths)
+
+    def to_nodes(self) -> list[Port]:
+        """The open sockets of the paths."""
+        ports = (path.ports.get(n) for path, n in zip(self.paths, self._path_numbers, strict=False))
+        return [port for port in ports if port is not None]
+
+    def outlet_of(self, number: int) -> Forwarding | None:
+        """None for a listener."""
+        if number > LISTEN:
+            return self._forwardings[(number - FORWARD) % len(self._forwardings)]
+        return self._calls[LISTEN - number] if self._calls else None
+
+    def send(self, outbox: list[Sending]) -> None:
+        for transmit in outbox:
+            number, address, packets = transmit
+            probing = type(transmit) is SizeProbes
+            if address is not None:
+                listener = self.listeners[LISTEN - number]
+                (listener.probe if probing else listener.send)(packets, address)
+            elif outlet := self.outlet_of(number):
+                (outlet.probe if probing else outlet.send)(number, packets)
+
+    def send_punted(self, sending: Sending, failure: Failure | None) -> None:
+        """If that goes well, the fast path sends there by itself from now on."""
+        number, address, packets = sending
+        if address is not None:
+            port, target = self.listeners[LISTEN - number], address
+        elif (outlet := self.outlet_of(number)) and (way := outlet.way_of(number)):
+            port, target = way
+        else:
+            self.send([sending])
+            return
+        self._adjacencies.pop((number, address), None)
+        port.send(packets, target, failure)
+        if adjacency := port.adjacency(target):
+            self._adjacencies[number, address] = adjacency
+
+    def release(self, number: int) -> None:
+        if outlet := self.outlet_of(number):
+            outlet.release(number)
+
+    def review(self, now: float) -> None:
+        for listener in self.listeners:
+            listener.review(now)
+        for outlet in self._outlets:
+            outlet.review(now)
+        self._adjacencies.clear()  # so that it holds only the outlets in use
+
+    def fault(self, now: float) -> str | None:
+        listening = [listener.socket.getsockname() for listener in self.listeners]
+        onward, calling = common_fault(self._forwardings, now), common_fault(self._calls, now)
+        back = self._back.fault(now)
+        return (
+            address_fault(listening, self._forwardings)
+            or (onward and f"nothing gets through to --forward: {onward}")
+            or (calling and f"nothing gets through to --call: {calling}")
+            or (back and f"no reply gets through: {back}")
+        )
+
+    def close(self) -> None:
+        for task in self._resolving:
+            task.cancel()
+        for listener in self.listeners:
+            listener.close()
+        for outlet in self._outlets:
+            outlet.close()

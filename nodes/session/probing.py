@@ -1,0 +1,102 @@
+"""The packets that a connection sends only to learn about its paths: pings, probes and padding."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from ...channel.net.address import SocketAddress
+from ...channel.wire.packet import HEADER_SIZE, PADDING, PING, PROBE, PROBE_ANSWER, Rejected, room
+from ..monitoring.conditions import PathState
+from ..path.path import Path
+from ..path.size_search import Probe
+from .hello import Extensions
+from .messages import Ping
+from .trouble import Cause
+
+if TYPE_CHECKING:
+    from .connection import Connection
+
+
+class Prober:
+    def __init__(self, connection: "Connection") -> None:
+        self._connection, self._hop = connection, connection.hop
+        self._bond, self._paths = connection.bond, connection.paths
+        self._searches = False
+        """Whether it looks for each path's packet size."""
+
+    def start(self, now: float) -> None:
+        self._searches = Extensions.PROBES in self._connection.hello.extensions
+        self._start_searches(now)
+
+    def review(self, now: float) -> None:
+        for path in self._paths if not self._connection.closing else ():
+            if path.sizes.started and path.state is PathState.UP:
+                path.sizes.review(now)
+                if not path.sizes.limit:
+                    self._connection.complain(Cause.PACKETS_TOO_LARGE, now)
+        self._start_searches(now)
+
+    def wake(self) -> float:
+        time = math.inf if self._bond is None else self._bond.wake()
+        for path in self._paths:
+            if path.sizes.due < time and path.state is PathState.UP:
+                time = path.sizes.due
+        return time
+
+    def tick(self, now: float) -> None:
+        for path, address in self._bond.pings_due(now) if self._bond is not None else ():
+            self._send_ping(path, address, now)
+        for path in self._paths:
+            if path.sizes.due <= now and path.state is PathState.UP:
+                probes = path.sizes.next_round(path.round_trip.recent, now)
+                framing = HEADER_SIZE + path.sealer.cipher.growth
+                bodies = [probe.pack().ljust(probe.size - framing, b"\0") for probe in probes]
+                self._connection.send(PROBE, bodies, now, path)
+
+    def take_ping(self, path: Path, ping: Ping, now: float) -> None:
+        if self._bond is None or path.acknowledger is None:
+            raise Rejected
+        if path.address is not None:  # the end that has the uplinks knows best
+            path.metered = ping.metered
+        path.acknowledger.hurry(now)
+
+    def take_probes(self, path: Path, bodies: Sequence[bytes], now: float) -> None:
+        for probe in map(Probe.unpack, bodies):
+            if answer := path.echo.take(probe):
+                self._connection.send(PROBE_ANSWER, [answer.pack()], now, path)
+
+    def take_answers(self, path: Path, bodies: Sequence[bytes], now: float) -> None:
+        sizes, hop = path.sizes, self._hop
+        for answer in map(Probe.unpack, bodies):
+            before = sizes.limit
+            sizes.take_answer(answer, now)
+            if sizes.limit not in (0, before, self._connection.max_packet):
+                where = f"hop {hop.number}" + f" path {path.place + 1}" * bool(self._bond)
+                mtu = sizes.limit + hop.header_bytes(path.port, path.address)
+                hop.machine.notices.append(
+                    f"{where} carries packets of up to {sizes.limit} bytes, an MTU of {mtu}"
+                )
+
+    def pad(self, path: Path, now: float) -> None:
+        """If a test of the path's capacity is due."""
+        connection, bottleneck = self._connection, path.bottleneck
+        wants_survey = connection.hello.terms.mode == "eager" and bottleneck.capacity == math.inf
+        if padding := bottleneck.test.plan(wants_survey, now):
+            count = -(-padding.wire_bytes // room(connection.max_packet))
+            bodies = [bytes(padding.wire_bytes // count)] * count
+            first = connection.send(PADDING, bodies, now, path)
+            padding.counters = range(first, first + count)
+
+    def _start_searches(self, now: float) -> None:
+        """A path's begins once it is up, so a metered one is spared until it is needed."""
+        connection = self._connection
+        ceiling = min(connection.hello.ceiling, self._hop.settings.max_packet)
+        for path in self._paths if self._searches and not connection.closing else ():
+            if path.state is PathState.UP and not path.sizes.started:
+                path.sizes.start(connection.max_packet, ceiling, now)
+
+    def _send_ping(self, path: Path, address: SocketAddress | None, now: float) -> None:
+        counter, packets = path.sealer.counter, path.sealer.seal(PING, [Ping(path.metered).pack()])
+        wire_bytes = self._hop.transmit(path.port, address, packets)
+        self._hop.path_bytes[path.place] += wire_bytes
+        path.pinged(counter, wire_bytes, now)
