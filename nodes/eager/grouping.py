@@ -75,6 +75,8 @@ class Grouper:
         self._allowance, self._on_withheld = allowance, on_withheld
         self.bundles: dict[int, Bundle] = {}
         """By the number of each record. The owner takes out the old ones."""
+        self.cadence = 0.0
+        """If not 0, parities that can wait leave at its multiples, so that many share one wake."""
         # A bundle that has closed may linger in these.
         self._open: dict[GroupShape, Schedule[Bundle]] = {}  # when it can take another round
         self._closing: Schedule[Bundle] = Schedule()  # when to see to its parities
@@ -118,7 +120,7 @@ class Grouper:
             if bundle.closed < math.inf:
                 continue
             if bundle.times[-1] + bundle.shape.spacing > now + _EPSILON:
-                self._closing.add(self._parity_time(bundle), bundle)
+                self._see_to(bundle, self._parity_time(bundle))
             elif self._find_room(bundle, path, now):
                 bundle.closed, groups = now, list(map(list, zip(*bundle.rounds, strict=True)))
                 for index in range(bundle.shape.parities):
@@ -170,9 +172,13 @@ class Grouper:
                 self._open[bundle.shape] = Schedule()
             self._open[bundle.shape].add(ready, bundle)
             if new_due:  # it stays open for as long as a round could still join
-                self._closing.add(max(bundle.due - spacing, self._parity_time(bundle)), bundle)
+                self._see_to(bundle, max(bundle.due - spacing, self._parity_time(bundle)))
         else:
-            self._closing.add(self._parity_time(bundle), bundle)
+            self._see_to(bundle, self._parity_time(bundle))
+
+    def _see_to(self, bundle: Bundle, time: float) -> None:
+        shared = math.ceil(time / self.cadence) * self.cadence if self.cadence else time
+        self._closing.add(shared if shared <= bundle.due - _MOST_SLACK else time, bundle)
 
     def _parity_time(self, bundle: Bundle) -> float:
         """Time to spare is shared between a member that left late and a parity that will."""

@@ -102,6 +102,7 @@ class Outgoing:
             shortcut.until = scheduler.settled_until(now)
         is_calm = is_wide and path.losses.is_clean(now)
         self.grain = min(self._coarse_grain if is_calm else FINE, self._leeway.grain)
+        self._grouper.cadence = self.grain if self._rate * self.grain > 2 else 0.0
         answer_time = path.answer_time if len(scheduler.usable) == 1 else path.quickest_answer
         return min(answer_time, self._leeway.patience)
 
