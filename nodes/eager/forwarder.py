@@ -6,7 +6,7 @@ from ...channel.wire.packet import RECORD, RESENT_RECORD
 from ...channel.wire.shortcut import Shortcut
 from ..path.ack import Ack
 from ..session.connection import Connection
-from ..session.lease import Carried
+from ..session.lease import Carried, Leave
 from ..session.messages import Request
 from ..session.stream import Receipt, receipts
 from ..session.terms import EagerTerms
@@ -41,10 +41,10 @@ class EagerForwarder:
         self._uncounted += ((came, kind == RESENT_RECORD), (rebuilt, True))
         return []
 
-    def give_orders(self, shortcut: Shortcut, now: float) -> float:
-        return min(
-            self._incoming.give_orders(shortcut, now), self._outgoing.give_orders(shortcut, now)
-        )
+    def give_orders(self, shortcut: Shortcut, now: float) -> Leave:
+        inward = self._incoming.give_orders(shortcut, now)
+        outward = self._outgoing.give_orders(shortcut, now)
+        return Leave(min(inward.seconds, outward.seconds), inward.is_calm and outward.is_calm)
 
     def read_log(self, shortcut: Shortcut, is_batch: bool) -> list[Carried]:
         stretches = self._incoming.read_log(shortcut, self._outgoing.grain, is_batch)

@@ -20,6 +20,7 @@ from ...channel.wire.packet import (
 from ...channel.wire.shortcut import Shortcut
 from ...codec.groups import rebuild
 from ..session.connection import Connection, Inlet
+from ..session.lease import Leave
 from ..session.remote_clock import RemoteClock
 from ..session.terms import EagerTerms
 from .carried import Stretch, birth_of, cut
@@ -91,7 +92,7 @@ class Incoming:
                     )
         return came, rebuilt
 
-    def give_orders(self, shortcut: Shortcut, now: float) -> float:
+    def give_orders(self, shortcut: Shortcut, now: float) -> Leave:
         connection, inlet = self._connection, self._connection.inlet
         assert inlet is not None and inlet.path.acknowledger is not None
         patience = inlet.path.acknowledger.delay
@@ -101,7 +102,7 @@ class Incoming:
         # If every packet of a group's time has come, so has every member.
         is_whole = now > connection.last_gap + self._deadline + LATENESS
         shortcut.skips_parity = is_whole and connection.bond is None
-        return patience
+        return Leave(patience, inlet.path.acknowledger.is_calm(now))
 
     def read_log(self, shortcut: Shortcut, grain: float, is_batch: bool) -> list[Stretch]:
         stretches, lent = list(cut(shortcut, grain)), self._lent
@@ -121,8 +122,7 @@ class Incoming:
             run = held.popleft().run
             self._held_bytes -= run.weight
             self._floor = max(self._floor, run.numbers.stop)
-            for number in run.numbers:
-                del self._records[number]
+            list(map(self._records.pop, run.numbers))
         while self._stuck and min(oldest := next(iter(self._stuck))) < self._floor:
             self._release(oldest)
 

@@ -10,6 +10,7 @@ from ..monitoring.conditions import Protection
 from ..path.ack import Ack
 from ..path.path import Path
 from ..session.connection import Connection
+from ..session.lease import Leave
 from ..session.messages import Request
 from ..session.terms import EagerTerms
 from ..session.trouble import Cause
@@ -89,8 +90,8 @@ class Outgoing:
                 self._send_on(path, [part], now, clock)
                 start += count
 
-    def give_orders(self, shortcut: Shortcut, now: float) -> float:
-        """Returns how soon a record could need a copy or a parity."""
+    def give_orders(self, shortcut: Shortcut, now: float) -> Leave:
+        """The leave ends before a record could need a copy or a parity."""
         scheduler = self._connection.scheduler
         path = self._lent_path = scheduler.choose(now)
         shortcut.sealer, shortcut.counter = path.sealer, path.sealer.counter
@@ -104,7 +105,7 @@ class Outgoing:
         self.grain = min(self._coarse_grain if is_calm else FINE, self._leeway.grain)
         self._grouper.cadence = self.grain if self._rate * self.grain > 2 else 0.0
         answer_time = path.answer_time if len(scheduler.usable) == 1 else path.quickest_answer
-        return min(answer_time, self._leeway.patience)
+        return Leave(min(answer_time, self._leeway.patience), is_calm)
 
     def note_carried(self, shortcut: Shortcut, stretches: list[Stretch]) -> None:
         path, counter = self._lent_path, shortcut.counter - len(shortcut.records)

@@ -5,7 +5,7 @@ from operator import itemgetter
 from ...channel.wire.packet import RECORD_HEADER, RESENT_RECORD
 from ...channel.wire.shortcut import Shortcut
 from ..session.connection import Connection
-from ..session.lease import Carried
+from ..session.lease import Carried, Leave
 from ..session.stream import Arrival
 from ..session.terms import EagerTerms
 from .carried import coarse_grain, receipts_for
@@ -27,7 +27,7 @@ class EagerReceiver:
         arrivals = self._assembler.assemble(came, repaired=kind == RESENT_RECORD)
         return arrivals + self._assembler.assemble(rebuilt, repaired=True) if rebuilt else arrivals
 
-    def give_orders(self, shortcut: Shortcut, now: float) -> float:
+    def give_orders(self, shortcut: Shortcut, now: float) -> Leave:
         return self._incoming.give_orders(shortcut, now)
 
     def read_log(self, shortcut: Shortcut, is_batch: bool) -> list[Carried]:

@@ -7,7 +7,7 @@ from ...channel.wire.packet import CLOCK_MASK, RECORD_HEADER, stamp
 from ...channel.wire.shortcut import Shortcut
 from ..path.ack import Ack
 from ..session.connection import Connection
-from ..session.lease import Carried
+from ..session.lease import Carried, Leave
 from ..session.messages import Request
 from ..session.stream import Progress
 from ..session.terms import EagerTerms
@@ -54,13 +54,13 @@ class EagerSender:
         self._number = number
         return len(datagrams)
 
-    def give_orders(self, shortcut: Shortcut, now: float) -> float:
+    def give_orders(self, shortcut: Shortcut, now: float) -> Leave:
         shortcut.number, shortcut.largest = self._number, self._part_size
         shortcut.origin = self._origin
-        patience = self._outgoing.give_orders(shortcut, now)
+        leave = self._outgoing.give_orders(shortcut, now)
         if not self._number:  # its clock starts with its first record
             shortcut.until = -math.inf
-        return patience
+        return leave
 
     def read_log(self, shortcut: Shortcut, is_batch: bool) -> list[Carried]:
         stretches = list(cut(shortcut, self._outgoing.grain))

@@ -17,6 +17,8 @@ from .round_trip import RoundTrip
 SHORTEST_DELAY = 0.0015
 """It is also how long a gap may take to fill by itself."""
 USUAL_DELAYS = (0.012, 0.025)
+CALM_DELAY, CALM_SECONDS = 0.05, 10.0
+"""For a dense stream that has had no gap for so long. Acknowledgements are most of its work."""
 STATISTICS_DELAY = 0.1
 """For fixed mode, which only reports on the path."""
 
@@ -48,6 +50,8 @@ class Acknowledger:
         self._began = now
         self._newest, self._came = 0, -math.inf
         self._mean_gap, self._prompt_until = 1.0, -math.inf
+        # One of several paths is never calm: its silence must be noticed at once.
+        self._calm_from, self._dense_until = math.inf if first else now, -math.inf
         self.delay = USUAL_DELAYS[0]  # as last announced
         self._memory = max(_SHORTEST_MEMORY, repair_time)
         self._told: deque[_Told] = deque(maxlen=256)  # each is repeated for `_memory`
@@ -63,13 +67,18 @@ class Acknowledger:
             if by == math.inf and 2 * now - self._came > due:
                 due = now
             self._newest, self._came = newest, now
+        self._dense_until = now + CALM_SECONDS if by < math.inf else self._dense_until
         if skipped > 0 and self._repair_time:
             due = min(self.due, now + SHORTEST_DELAY)
+            self._calm_from = max(self._calm_from, now + CALM_SECONDS)
             self._mean_gap += (min(skipped, 8) - self._mean_gap) / 4
             if self._mean_gap >= OUTAGE_GAP:
                 self._prompt_until = now + PROMPT_SECONDS
         if self._came > -math.inf:
             self.due = due
+
+    def is_calm(self, now: float) -> bool:
+        return now >= self._calm_from
 
     def hurry(self, now: float) -> None:
         if self.due < math.inf:
@@ -111,4 +120,5 @@ class Acknowledger:
             return most
         if now < self._prompt_until:  # the less of its time is slack, the less of that is spent
             return min(most, max(SHORTEST_DELAY, slack / 4 * slack / self._repair_time))
-        return min(most, max(least, slack / 2))
+        is_lazy = self.is_calm(now) and now < self._dense_until
+        return min(CALM_DELAY if is_lazy else most, max(least, slack / 2))

@@ -17,8 +17,15 @@ from ...channel.wire.shortcut import Shortcut, Shortcuts, carry
 from .connection import Connection
 from .stream import Receipt
 
-DENSE = 12
-"""So many packets must be expected before the log is due, for the stream to be left alone."""
+DENSE, DENSE_WHEN_CALM = 12, 2
+"""So many packets must be expected before the log is due, for the stream to be left alone. Where
+there is trouble, decisions are better for coming with each packet."""
+
+
+class Leave(NamedTuple):
+    seconds: float
+    """For so long the log may lie unread."""
+    is_calm: bool
 
 
 class Carried(NamedTuple):
@@ -30,8 +37,7 @@ class Carried(NamedTuple):
 class Lender(Protocol):
     """A sender, a forwarder or a receiver that can do without seeing each record at once."""
 
-    def give_orders(self, shortcut: Shortcut, now: float) -> float:
-        """Returns for how long the log may lie unread."""
+    def give_orders(self, shortcut: Shortcut, now: float) -> Leave: ...
 
     def read_log(self, shortcut: Shortcut, is_batch: bool) -> list[Carried]:
         """Does what it would have done, had it carried those records itself."""
@@ -115,10 +121,11 @@ class Lease:
         if self._last_data == -math.inf:
             return math.inf
         shortcut.until = math.inf
-        patience = self._lender.give_orders(shortcut, now)
+        patience, is_calm = self._lender.give_orders(shortcut, now)
         if not self._may_pass(shortcut.number, now):
             shortcut.until = -math.inf
-        is_dense = max(DENSE * self._gap, now - self._last_data) < patience
+        enough = DENSE_WHEN_CALM if is_calm else DENSE
+        is_dense = max(enough * self._gap, now - self._last_data) < patience
         if is_dense and shortcut.until > now:
             shortcut.quiet_until = now + patience
             return shortcut.quiet_until
