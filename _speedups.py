@@ -6,22 +6,21 @@ from typing import TypeVar
 
 Function = TypeVar("Function")
 
-_FAST_PATH = ("channel.wire._cipher", "channel.wire._shortcut", "channel.net._pump")
+FAST_PATH = "channel._fast_path"
 _JOBS = {
-    "XOR": ("codec._matrix",),
-    "GF(256)": ("codec._gf256",),
-    "receive": ("channel.net._recvmmsg",),
-    "fast path": _FAST_PATH,
+    "XOR": "codec._matrix",
+    "GF(256)": "codec._gf256",
+    "receive": "channel.net._recvmmsg",
+    "fast path": FAST_PATH,
 }
 
 
-def lack(modules: tuple[str, ...] = _FAST_PATH) -> str | None:
-    """Why a twin has to stand in for any of these, and how to mend that."""
+def lack(module: str = FAST_PATH) -> str | None:
+    """Why a twin has to stand in for it, and how to mend that."""
     if os.environ.get("BURSTLINE_PURE", "0") not in ("", "0"):
         return "BURSTLINE_PURE is set"
     try:
-        for module in modules:
-            importlib.import_module(f".{module}", __package__)
+        importlib.import_module(f".{module}", __package__)
     except ModuleNotFoundError:
         return "its C was not built; on Linux, install a C compiler and then Burstline again"
     except ImportError as error:
@@ -30,7 +29,7 @@ def lack(modules: tuple[str, ...] = _FAST_PATH) -> str | None:
 
 
 def pick(module: str, name: str, twin: Function) -> Function:
-    if lack((module,)):
+    if lack(module):
         return twin
     compiled: Function = getattr(importlib.import_module(f".{module}", __package__), name)
     return compiled

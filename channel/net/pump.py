@@ -16,6 +16,12 @@ from .receiving import Train, receive
 from .sending import Controls, send
 
 
+class Intake(NamedTuple):
+    socket: socket.socket
+    descriptor: int
+    """The socket's, so that C need not ask for it."""
+
+
 class Adjacency(NamedTuple):
     """All that it takes to send to an outlet, for as long as nothing is amiss there."""
 
@@ -36,10 +42,10 @@ received, and whether more may be waiting."""
 
 
 def pump_purely(
-    sock: socket.socket, port: int, fast_path: FastPath, adjacencies: Adjacencies, punt: Punt, /
+    intake: Intake, port: int, fast_path: FastPath, adjacencies: Adjacencies, punt: Punt, /
 ) -> bool:
     """Returns whether more may be waiting."""
-    trains, more = receive(sock)
+    trains, more = receive(intake.socket)
     outbox: list[Sending] = []
     now, urgent = monotonic(), False
     while trains:
@@ -64,6 +70,6 @@ def _send(outbox: list[Sending], adjacencies: Adjacencies) -> Failure | None:
     return None
 
 
-pump: Callable[[socket.socket, int, FastPath, Adjacencies, Punt], bool] = _speedups.pick(
-    "channel.net._pump", "pump", pump_purely
+pump: Callable[[Intake, int, FastPath, Adjacencies, Punt], bool] = _speedups.pick(
+    _speedups.FAST_PATH, "pump", pump_purely
 )

@@ -14,7 +14,7 @@ from .alarm import make_alarm
 from .drop_log import DropLog
 from .machine import Machine, Sending
 from .port import Port
-from .pump import Adjacencies, Failure, pump
+from .pump import Adjacencies, Failure, Intake, pump
 from .receiving import Train, stamp_arrivals
 from .wiring import Ports, Wiring
 
@@ -121,10 +121,8 @@ class Runner:
 
     def _pump(self, port: Port, punt: Callable[..., None]) -> Callable[[], bool]:
         """No Python runs between a call of this and the fast path."""
-        fast_path = self.machine.fast_path
-        return partial(
-            pump, port.socket, port.number, fast_path, self._adjacencies, partial(punt, port)
-        )
+        intake, fast_path = Intake(port.socket, port.socket.fileno()), self.machine.fast_path
+        return partial(pump, intake, port.number, fast_path, self._adjacencies, partial(punt, port))
 
     def _take_punted_and_settle(
         self,

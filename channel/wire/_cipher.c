@@ -1,14 +1,11 @@
-/* Cipher(key, seed): the compiled twin of cipher.PureCipher.
+/* Cipher and Direction: the compiled twins of those in cipher.py.
 
    AES-GCM is the system's libcrypto, which is loaded at import, so building needs no headers.
    With no key, the checksum is Python's zlib.crc32. */
 
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
-#include <dlfcn.h>
-#include <structmember.h>
+#include "../fast_path.h"
 
-#include "../bytes.h"
+#include <dlfcn.h>
 
 #define KEY_SIZE 32
 #define NONCE_AT 2
@@ -29,13 +26,6 @@ static struct {
 
 static PyObject *crc32;
 
-typedef struct {
-    PyObject_HEAD
-    void *context; /* NULL with no key */
-    unsigned int seed;
-    int growth;
-} Cipher;
-
 /* Returns -1 with an exception set. */
 static int64_t add_to_checksum(int64_t sum, const uint8_t *bytes, Py_ssize_t size) {
     if (sum < 0) return -1;
@@ -52,8 +42,8 @@ static int64_t checksum(Cipher *self, const uint8_t *header, const uint8_t *body
 }
 
 /* Writes `size` bytes and the growth at `to`. Returns 0 if it fails. */
-static int encrypt(Cipher *self, const uint8_t *header, const uint8_t *body, int size,
-                   uint8_t *to) {
+static int encipher(Cipher *self, const uint8_t *header, const uint8_t *body, int size,
+                    uint8_t *to) {
     if (self->context == NULL) {
         int64_t sum = checksum(self, header, body, size);
         memcpy(to, body, size);
@@ -68,7 +58,7 @@ static int encrypt(Cipher *self, const uint8_t *header, const uint8_t *body, int
 }
 
 /* Writes a body of `size` bytes at `to`. Returns whether the packet is authentic. */
-static int decrypt(Cipher *self, const uint8_t *packet, int size, uint8_t *to) {
+static int decipher(Cipher *self, const uint8_t *packet, int size, uint8_t *to) {
     const uint8_t *sealed = packet + HEADER_SIZE;
     if (self->context == NULL) {
         memcpy(to, sealed, size);
@@ -81,22 +71,36 @@ static int decrypt(Cipher *self, const uint8_t *packet, int size, uint8_t *to) {
            crypto.finish(self->context, to + size, &written) > 0;
 }
 
-static PyObject *seal_one(Cipher *self, uint32_t route, uint32_t counter, Bytes body, Bytes salt) {
+Py_ssize_t seal_packet(Cipher *self, uint32_t route, uint32_t counter, Bytes salt, Bytes body,
+                       uint8_t *to) {
     Py_ssize_t length = salt.size + body.size + self->growth;
-    if (length > UINT16_MAX) return PyErr_Format(PyExc_ValueError, "the body is too long");
-    PyObject *packet = PyBytes_FromStringAndSize(NULL, HEADER_SIZE + length);
-    if (packet == NULL) return NULL;
-    uint8_t *header = (uint8_t *)PyBytes_AS_STRING(packet);
-    memcpy(header, "\x93\x01\xcf", 3);
-    put32(header + 3, route);
-    put32(header + ROUTE_SIZE, counter);
-    header[11] = 0xc5;
-    put16(header + 12, (uint16_t)length);
-    memcpy(header + HEADER_SIZE, salt.at, salt.size);
-    if (encrypt(self, header, body.at, (int)body.size, header + HEADER_SIZE + salt.size))
-        return packet;
-    Py_DECREF(packet);
-    return PyErr_Occurred() ? NULL : PyErr_Format(PyExc_RuntimeError, "libcrypto failed to seal");
+    if (length > UINT16_MAX) return PyErr_SetString(PyExc_ValueError, "the body is too long"), -1;
+    memcpy(to, "\x93\x01\xcf", 3);
+    put32(to + 3, route);
+    put32(to + ROUTE_SIZE, counter);
+    to[11] = 0xc5;
+    put16(to + 12, (uint16_t)length);
+    if (salt.size > 0) memcpy(to + HEADER_SIZE, salt.at, salt.size);
+    if (encipher(self, to, body.at, (int)body.size, to + HEADER_SIZE + salt.size))
+        return HEADER_SIZE + length;
+    if (!PyErr_Occurred()) PyErr_SetString(PyExc_RuntimeError, "libcrypto failed to seal");
+    return -1;
+}
+
+PyObject *open_packet(Cipher *self, Bytes packet) {
+    Py_ssize_t size = packet.size - HEADER_SIZE - self->growth;
+    PyObject *body = size < 0 || size > INT_MAX ? NULL : PyBytes_FromStringAndSize(NULL, size);
+    if (body && !decipher(self, packet.at, (int)size, (uint8_t *)PyBytes_AS_STRING(body)))
+        Py_CLEAR(body);
+    return body;
+}
+
+static PyObject *seal_one(Cipher *self, uint32_t route, uint32_t counter, Bytes body, Bytes salt) {
+    Py_ssize_t size = HEADER_SIZE + salt.size + body.size + self->growth;
+    PyObject *packet = PyBytes_FromStringAndSize(NULL, size);
+    uint8_t *to = packet ? (uint8_t *)PyBytes_AS_STRING(packet) : NULL;
+    if (packet && seal_packet(self, route, counter, salt, body, to) < 0) Py_CLEAR(packet);
+    return packet;
 }
 
 static PyObject *seal(Cipher *self, PyObject *arguments) {
@@ -127,14 +131,10 @@ static PyObject *open_run(Cipher *self, PyObject *arguments) {
     PyObject *bodies = PyList_New(0);
     for (Py_ssize_t i = 0; bodies != NULL && start + i < PyList_GET_SIZE(packets); i++) {
         if (!bytes_at(packets, start + i, &packet)) break;
-        Py_ssize_t size = packet.size - HEADER_SIZE - self->growth;
-        if (size < 0 || size > INT_MAX || memcmp(packet.at, first.at, ROUTE_SIZE) != 0 ||
-            get32(packet.at + ROUTE_SIZE) != get32(first.at + ROUTE_SIZE) + (uint64_t)i)
+        if (packet.size < HEADER_SIZE || memcmp(packet.at, first.at, ROUTE_SIZE) != 0 ||
+            get32(packet.at + ROUTE_SIZE) != get32(first.at + ROUTE_SIZE) + (uint64_t)i ||
+            !append_new(bodies, open_packet(self, packet)))
             break;
-        PyObject *body = PyBytes_FromStringAndSize(NULL, size);
-        if (body && !decrypt(self, packet.at, (int)size, (uint8_t *)PyBytes_AS_STRING(body)))
-            Py_CLEAR(body);
-        if (!append_new(bodies, body)) break;
     }
     if (PyErr_Occurred()) Py_CLEAR(bodies);
     return bodies;
@@ -164,7 +164,7 @@ static void free_cipher(Cipher *self) {
     Py_TYPE(self)->tp_free(self);
 }
 
-static PyTypeObject CipherType = {
+PyTypeObject CipherType = {
     PyVarObject_HEAD_INIT(NULL, 0)
     .tp_name = "Cipher",
     .tp_basicsize = sizeof(Cipher),
@@ -174,6 +174,25 @@ static PyTypeObject CipherType = {
                                   {"open", (PyCFunction)open_run, METH_VARARGS},
                                   {NULL}},
     .tp_members = (PyMemberDef[]){{"growth", T_INT, offsetof(Cipher, growth), READONLY}, {NULL}},
+};
+
+static void free_direction(Direction *self) {
+    Py_XDECREF(self->cipher);
+    Py_TYPE(self)->tp_free(self);
+}
+
+PyTypeObject DirectionType = {
+    PyVarObject_HEAD_INIT(NULL, 0)
+    .tp_name = "Direction",
+    .tp_basicsize = sizeof(Direction),
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE,
+    .tp_new = PyType_GenericNew,
+    .tp_dealloc = (destructor)free_direction,
+    .tp_members = (PyMemberDef[]){{"cipher", T_OBJECT_EX, offsetof(Direction, cipher)},
+                                  {"counter", T_LONGLONG, offsetof(Direction, counter)},
+                                  {"last", T_LONGLONG, offsetof(Direction, last)},
+                                  {"session", T_UINT, offsetof(Direction, session)},
+                                  {NULL}},
 };
 
 /* Only versioned names: on macOS, loading the plain one aborts the process. */
@@ -189,15 +208,11 @@ static int load_libcrypto(void) {
            (crypto.control = dlsym(library, "EVP_CIPHER_CTX_ctrl"));
 }
 
-static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_cipher", NULL, -1};
-
-PyMODINIT_FUNC PyInit__cipher(void) {
-    if (!load_libcrypto())
-        return PyErr_Format(PyExc_ImportError, "there is no libcrypto 3 or 1.1; install OpenSSL");
-    PyObject *zlib = PyImport_ImportModule("zlib");
-    crc32 = zlib ? PyObject_GetAttrString(zlib, "crc32") : NULL;
-    Py_XDECREF(zlib);
-    PyObject *module = crc32 ? PyModule_Create(&definition) : NULL;
-    if (module != NULL && PyModule_AddType(module, &CipherType) < 0) Py_CLEAR(module);
-    return module;
+int load_ciphers(void) {
+    if (!load_libcrypto()) {
+        PyErr_SetString(PyExc_ImportError, "there is no libcrypto 3 or 1.1; install OpenSSL");
+        return 0;
+    }
+    OWNED *zlib = PyImport_ImportModule("zlib");
+    return zlib != NULL && (crc32 = PyObject_GetAttrString(zlib, "crc32")) != NULL;
 }

@@ -1,234 +1,224 @@
-/* carry(...): the compiled twin of shortcut.carry_purely, function for function.
+/* Shortcut and FastPath: the compiled twins of those in shortcut.py, function for function. */
 
-   The orders and the log are Python's own objects, so nothing is kept here. A function that fails
-   sets an exception and carries nothing. */
+#include "../fast_path.h"
 
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
 #include <math.h>
-
-#include "../bytes.h"
 
 #define RECORD 8
 #define PARITY 10
 #define RECORD_HEADER 14
 #define MOST_LOGGED 4096
 
-#define NAMES(X)                                                                                  \
-    X(came) X(cipher) X(counter) X(exits) X(expected) X(flows) X(largest) X(last) X(number)       \
-    X(open) X(opener) X(origin) X(outlet) X(quiet_until) X(records) X(seal) X(sealer) X(session)  \
-    X(skips_parity) X(times) X(until)
-#define DECLARE(each) PyObject *each;
-static struct { NAMES(DECLARE) } name;
+struct Shortcut {
+    PyObject_HEAD
+    double until, quiet_until, origin, came;
+    long long session, number, largest, expected, counter;
+    char skips_parity;
+    PyObject *opener, *sealer, *outlet; /* anything, or NULL */
+    PyObject *flows, *exits, *records, *times;
+};
 
-/* One call's arguments, and the shortcut at hand. */
 typedef struct {
-    PyObject *inlet, *packets, *now, *outbox;
-    PyObject *shortcut, *opener, *sealer;
-} Work;
+    PyObject_HEAD
+    PyObject *shortcuts, *unread;
+} FastPath;
 
-static PyObject *get(PyObject *owner, PyObject *attribute) {
-    return PyErr_Occurred() ? NULL : PyObject_GetAttr(owner, attribute);
+static int is_set(PyObject *direction) { return direction != NULL && direction != Py_None; }
+
+/* Whether it is one that C can use, and stands where the orders say. */
+static int stands_at(PyObject *direction, long long counter) {
+    Direction *self = (Direction *)direction;
+    return PyObject_TypeCheck(direction, &DirectionType) && self->counter == counter &&
+           self->cipher != NULL && Py_IS_TYPE(self->cipher, &CipherType);
 }
 
-static long long get_int(PyObject *owner, PyObject *attribute) {
-    OWNED *value = get(owner, attribute);
-    return value ? PyLong_AsLongLong(value) : -1;
+static int is_open(Shortcut *self, double now) {
+    return now < self->until && PyList_GET_SIZE(self->records) < MOST_LOGGED &&
+           self->number <= UINT32_MAX &&
+           (!is_set(self->opener) || stands_at(self->opener, self->expected)) &&
+           (!is_set(self->sealer) || (stands_at(self->sealer, self->counter) &&
+                                      self->counter < ((Direction *)self->sealer)->last));
 }
 
-static double get_float(PyObject *owner, PyObject *attribute) {
-    OWNED *value = get(owner, attribute);
-    return value ? PyFloat_AsDouble(value) : NAN;
-}
-
-static void set_int(PyObject *owner, PyObject *attribute, long long number) {
-    OWNED *value = PyErr_Occurred() ? NULL : PyLong_FromLongLong(number);
-    if (value != NULL) PyObject_SetAttr(owner, attribute, value);
-}
-
-static int send_to(Work *work, PyObject *outlet, PyObject *packets) {
-    PyObject *port, *address;
-    return outlet && packets && PyArg_UnpackTuple(outlet, "", 2, 2, &port, &address) &&
-           append_new(work->outbox, PyTuple_Pack(3, port, address, packets));
-}
-
-/* Borrowed, or NULL if the record's flow has none. */
-static PyObject *exit_of(PyObject *exits, Bytes record) {
-    OWNED *flow = PyLong_FromLong(get16(record.at + 8));
-    return exits && flow ? PyDict_GetItemWithError(exits, flow) : NULL;
-}
-
-static int is_open(Work *work) {
-    PyObject *shortcut = work->shortcut, *opener = work->opener, *sealer = work->sealer;
-    OWNED *records = get(shortcut, name.records);
-    return records != NULL && PyFloat_AS_DOUBLE(work->now) < get_float(shortcut, name.until) &&
-           PyList_Size(records) < MOST_LOGGED &&
-           (opener == Py_None ||
-            get_int(opener, name.expected) == get_int(shortcut, name.expected)) &&
-           (sealer == Py_None ||
-            get_int(sealer, name.counter) == get_int(shortcut, name.counter)) &&
-           !PyErr_Occurred();
-}
-
-static PyObject *wrap(Work *work) {
-    OWNED *flows = get(work->shortcut, name.flows);
-    OWNED *entry = flows ? PyObject_GetItem(flows, work->inlet) : NULL;
-    long flow = entry ? PyLong_AsLong(entry) : -1;
-    double micros = (PyFloat_AS_DOUBLE(work->now) - get_float(work->shortcut, name.origin)) * 1e6;
-    long long number = get_int(work->shortcut, name.number);
-    long long largest = get_int(work->shortcut, name.largest);
-    if (PyErr_Occurred()) return NULL;
+static PyObject *wrap(Shortcut *self, Bytes datagram, long flow, double now) {
+    double micros = (now - self->origin) * 1e6;
     if (!(fabs(micros) < 9e18)) return PyErr_Format(PyExc_ValueError, "the clock has no origin");
-    PyObject *records = PyList_New(0);
-    Bytes datagram;
-    for (Py_ssize_t i = 0; records && i < PyList_GET_SIZE(work->packets); i++, number++) {
-        if (!bytes_at(work->packets, i, &datagram)) break;
-        if (datagram.size > largest || number > UINT32_MAX) break;
-        PyObject *record = PyBytes_FromStringAndSize(NULL, RECORD_HEADER + datagram.size);
-        if (record == NULL) break;
-        uint8_t *at = (uint8_t *)PyBytes_AS_STRING(record);
-        put32(at, (uint32_t)number);
-        put32(at + 4, (uint32_t)(long long)micros);
-        put16(at + 8, (uint16_t)flow);
-        put16(at + 10, (uint16_t)datagram.size);
-        put16(at + 12, 1); /* part 0 of 1 */
-        memcpy(at + RECORD_HEADER, datagram.at, datagram.size);
-        if (!append_new(records, record)) break;
-    }
-    return records;
+    PyObject *record = PyBytes_FromStringAndSize(NULL, RECORD_HEADER + datagram.size);
+    if (record == NULL) return NULL;
+    uint8_t *at = (uint8_t *)PyBytes_AS_STRING(record);
+    put32(at, (uint32_t)self->number);
+    put32(at + 4, (uint32_t)(long long)micros);
+    put16(at + 8, (uint16_t)flow);
+    put16(at + 10, (uint16_t)datagram.size);
+    put16(at + 12, 1); /* part 0 of 1 */
+    memcpy(at + RECORD_HEADER, datagram.at, datagram.size);
+    return record;
 }
 
-/* Cuts the list short. Each record that stays has a whole header. */
-static void keep_plain_records(Work *work, PyObject *bodies) {
-    OWNED *exits = get(work->shortcut, name.exits);
-    long long number = get_int(work->shortcut, name.number);
-    long long largest = get_int(work->shortcut, name.largest);
-    Py_ssize_t kept = 0;
-    for (Bytes body; !PyErr_Occurred() && kept < PyList_GET_SIZE(bodies); kept++) {
-        if (!bytes_at(bodies, kept, &body)) break;
-        Py_ssize_t size = body.size - RECORD_HEADER;
-        if (size < 0 || size > largest || (long long)get32(body.at) - kept != number ||
-            get16(body.at + 10) != size || get16(body.at + 12) != 1 ||
-            (work->sealer == Py_None && exit_of(exits, body) == NULL))
-            break;
-    }
-    PyList_SetSlice(bodies, kept, PY_SSIZE_T_MAX, NULL);
+static int is_plain(Shortcut *self, Bytes record) {
+    Py_ssize_t size = record.size - RECORD_HEADER;
+    return size >= 0 && size <= self->largest && get32(record.at) == self->number &&
+           get16(record.at + 10) == size && get16(record.at + 12) == 1;
 }
 
-static int deliver(Work *work, PyObject *records) {
-    OWNED *exits = get(work->shortcut, name.exits);
-    OWNED *datagrams = NULL;
-    long flow = -1;
-    Bytes record;
-    for (Py_ssize_t i = 0; i < PyList_GET_SIZE(records); i++) {
-        if (!bytes_at(records, i, &record)) return 0;
-        if (get16(record.at + 8) != flow) {
-            flow = get16(record.at + 8);
-            Py_XSETREF(datagrams, PyList_New(0));
-            if (!send_to(work, exit_of(exits, record), datagrams)) return 0;
-        }
-        const char *content = (const char *)record.at + RECORD_HEADER;
-        if (!append_new(datagrams, PyBytes_FromStringAndSize(content, record.size - RECORD_HEADER)))
-            return 0;
+/* The record has a whole header. The log keeps it, and so the bytes that `output` may point to. */
+static int pass_on(Shortcut *self, PyObject *record, PyObject *now, uint8_t *room, Output *output) {
+    Bytes bytes = bytes_of(record);
+    if (is_set(self->sealer)) {
+        Direction *sealer = (Direction *)self->sealer;
+        uint32_t route = RECORD << 24 | sealer->session, counter = (uint32_t)sealer->counter;
+        self->counter = ++sealer->counter;
+        Cipher *cipher = (Cipher *)sealer->cipher;
+        Py_ssize_t size = seal_packet(cipher, route, counter, (Bytes){0}, bytes, room);
+        *output = (Output){size < 0 ? NULL : self->outlet, {room, size}};
+    } else {
+        OWNED *flow = PyLong_FromLong(get16(bytes.at + 8));
+        PyObject *exit = flow ? PyDict_GetItemWithError(self->exits, flow) : NULL;
+        *output = (Output){exit, {bytes.at + RECORD_HEADER, bytes.size - RECORD_HEADER}};
     }
+    if (output->outlet == NULL) return 0;
+    self->number++;
+    return PyList_Append(self->records, record) == 0 && PyList_Append(self->times, now) == 0;
+}
+
+static int carry(Shortcut *self, Visit *visit, Bytes packet, uint8_t *room, Output *output) {
+    if (!is_set(self->opener)) {
+        if (packet.size > self->largest) return 0;
+        OWNED *record = wrap(self, packet, visit->flow, PyFloat_AS_DOUBLE(visit->now));
+        return record != NULL && pass_on(self, record, visit->now, room, output);
+    }
+    if (packet.size < HEADER_SIZE || get32(packet.at + ROUTE_SIZE) != self->expected) return 0;
+    int is_needless = packet.at[3] == PARITY && self->skips_parity;
+    if (packet.at[3] != RECORD && !is_needless) return 0;
+    Direction *opener = (Direction *)self->opener;
+    OWNED *body = open_packet((Cipher *)opener->cipher, packet);
+    if (body == NULL) return 0;
+    if (!is_needless &&
+        !(is_plain(self, bytes_of(body)) && pass_on(self, body, visit->now, room, output)))
+        return 0;
+    opener->counter = ++self->expected;
     return 1;
 }
 
-/* As Sealer.seal does. The counter moves before a packet can leave. */
-static int seal(Work *work, PyObject *records) {
-    PyObject *sealer = work->sealer;
-    long long first = get_int(sealer, name.counter), count = PyList_GET_SIZE(records);
-    long long route = RECORD << 24 | get_int(sealer, name.session);
-    if (first < 0 || first > get_int(sealer, name.last) - count) return 0;
-    set_int(sealer, name.counter, first + count);
-    set_int(work->shortcut, name.counter, first + count);
-    OWNED *cipher = get(sealer, name.cipher);
-    OWNED *method = cipher ? get(cipher, name.seal) : NULL;
-    OWNED *packets =
-        method ? PyObject_CallFunction(method, "LLOy", route, first, records, "") : NULL;
-    OWNED *outlet = get(work->shortcut, name.outlet);
-    return send_to(work, outlet, packets);
-}
-
-static Py_ssize_t pass_on(Work *work, PyObject *records) {
-    Py_ssize_t count = PyErr_Occurred() ? 0 : PyList_GET_SIZE(records);
-    if (count == 0 || !(work->sealer == Py_None ? deliver : seal)(work, records)) return 0;
-    set_int(work->shortcut, name.number, get_int(work->shortcut, name.number) + count);
-    OWNED *logged = get(work->shortcut, name.records);
-    OWNED *times = get(work->shortcut, name.times);
-    for (Py_ssize_t i = 0; times != NULL && i < count; i++)
-        if (PyList_Append(logged, PyList_GET_ITEM(records, i)) || PyList_Append(times, work->now))
-            break;
-    return count;
-}
-
-static Py_ssize_t take_datagrams(Work *work) {
-    OWNED *records = wrap(work);
-    return records ? pass_on(work, records) : 0;
-}
-
-static Py_ssize_t take_sealed(Work *work, Bytes first) {
-    long long expected = get_int(work->shortcut, name.expected);
-    if (first.size < ROUTE_SIZE + 4 || get32(first.at + ROUTE_SIZE) != expected) return 0;
-    int kind = first.at[3];
-    if (kind != RECORD && (kind != PARITY || get_int(work->shortcut, name.skips_parity) <= 0))
-        return 0;
-    OWNED *cipher = get(work->opener, name.cipher);
-    OWNED *method = cipher ? get(cipher, name.open) : NULL;
-    OWNED *bodies = method ? PyObject_CallFunction(method, "Oi", work->packets, 0) : NULL;
-    Py_ssize_t taken = bodies ? PyList_Size(bodies) : 0;
-    if (taken > 0 && kind == RECORD) {
-        keep_plain_records(work, bodies);
-        taken = pass_on(work, bodies);
+/* Packets that came together are mostly alike, so the last one's shortcut is tried first. */
+static Shortcut *find(Visit *visit, PyObject *sender, Bytes packet) {
+    Py_ssize_t size = Py_MIN(packet.size, ROUTE_SIZE);
+    if (visit->shortcut != NULL && sender == visit->sender &&
+        (visit->flow >= 0 || (size == ROUTE_SIZE && memcmp(packet.at, visit->route, size) == 0)))
+        return visit->shortcut;
+    PyObject *shortcuts = ((FastPath *)visit->fast_path)->shortcuts;
+    OWNED *inlet = PyTuple_Pack(2, visit->port, sender);
+    PyObject *found = inlet ? PyDict_GetItemWithError(shortcuts, inlet) : NULL;
+    int is_application = found != NULL;
+    if (found == NULL && !PyErr_Occurred()) {
+        OWNED *route = PyBytes_FromStringAndSize((const char *)packet.at, size);
+        OWNED *key = route ? PyTuple_Pack(3, visit->port, sender, route) : NULL;
+        found = key ? PyDict_GetItemWithError(shortcuts, key) : NULL;
     }
-    set_int(work->opener, name.expected, expected + taken);
-    set_int(work->shortcut, name.expected, expected + taken);
-    return taken;
+    if (found == NULL || !Py_IS_TYPE(found, &ShortcutType)) return visit->shortcut = NULL;
+    OWNED *flow = is_application ? PyObject_GetItem(((Shortcut *)found)->flows, inlet) : NULL;
+    visit->flow = flow ? PyLong_AsLong(flow) : -1;
+    Py_XSETREF(visit->sender, Py_NewRef(sender));
+    memcpy(visit->route, packet.at, size);
+    return visit->shortcut = PyErr_Occurred() ? NULL : (Shortcut *)found;
 }
 
-static PyObject *find(PyObject *shortcuts, PyObject *inlet, Bytes first) {
-    PyObject *shortcut = PyDict_GetItemWithError(shortcuts, inlet);
-    if (shortcut != NULL || PyErr_Occurred()) return Py_XNewRef(shortcut);
-    OWNED *route =
-        PyBytes_FromStringAndSize((const char *)first.at, Py_MIN(first.size, ROUTE_SIZE));
-    PyObject *port = PyTuple_GET_ITEM(inlet, 0), *sender = PyTuple_GET_ITEM(inlet, 1);
-    OWNED *key = route ? PyTuple_Pack(3, port, sender, route) : NULL;
-    return key ? Py_XNewRef(PyDict_GetItemWithError(shortcuts, key)) : NULL;
+int carry_packet(Visit *visit, PyObject *sender, Bytes packet, uint8_t *room, Output *output) {
+    if (!Py_IS_TYPE(visit->fast_path, &FastPathType)) return 0;
+    double now = PyFloat_AS_DOUBLE(visit->now);
+    Shortcut *self = find(visit, sender, packet);
+    output->outlet = NULL;
+    if (self == NULL || !is_open(self, now) || !carry(self, visit, packet, room, output)) return 0;
+    int was_read = self->came == -INFINITY;
+    self->came = now;
+    visit->urgent |= now >= self->quiet_until;
+    PyObject *unread = ((FastPath *)visit->fast_path)->unread;
+    return !was_read || PyList_Append(unread, (PyObject *)self) == 0;
 }
 
-static PyObject *carry(PyObject *module, PyObject *arguments) {
-    PyObject *shortcuts, *unread, *port, *sender;
-    Work work;
-    if (!PyArg_ParseTuple(arguments, "O!O!OO!OOO!", &PyDict_Type, &shortcuts, &PyList_Type, &unread,
-                          &port, &PyList_Type, &work.packets, &sender, &work.now, &PyList_Type,
-                          &work.outbox))
+int add_to_outbox(PyObject *outbox, Output output) {
+    Py_ssize_t count = PyList_GET_SIZE(outbox);
+    OWNED *last = count ? PySequence_GetSlice(PyList_GET_ITEM(outbox, count - 1), 0, 2) : NULL;
+    if (last == NULL || PyObject_RichCompareBool(last, output.outlet, Py_EQ) != 1) {
+        OWNED *no_packets = PyErr_Occurred() ? NULL : Py_BuildValue("([])");
+        if (!no_packets || !append_new(outbox, PySequence_Concat(output.outlet, no_packets)))
+            return 0;
+    }
+    OWNED *packets = PySequence_GetItem(PyList_GET_ITEM(outbox, PyList_GET_SIZE(outbox) - 1), 2);
+    const char *content = (const char *)output.bytes.at;
+    return packets && append_new(packets, PyBytes_FromStringAndSize(content, output.bytes.size));
+}
+
+static PyObject *call_fast_path(PyObject *self, PyObject *arguments, PyObject *keywords) {
+    static uint8_t room[LARGEST_PACKET];
+    PyObject *port, *packets, *sender, *time, *outbox;
+    if (!PyArg_ParseTuple(arguments, "OO!OOO!", &port, &PyList_Type, &packets, &sender, &time,
+                          &PyList_Type, &outbox))
         return NULL;
-    OWNED *now = work.now = PyNumber_Float(work.now);
-    OWNED *inlet = work.inlet = now ? PyTuple_Pack(2, port, sender) : NULL;
-    int urgent = 0;
-    Bytes first;
-    while (!PyErr_Occurred() && PyList_GET_SIZE(work.packets) > 0 &&
-           bytes_at(work.packets, 0, &first)) {
-        OWNED *shortcut = work.shortcut = find(shortcuts, inlet, first);
-        if (shortcut == NULL) break;
-        OWNED *opener = work.opener = get(shortcut, name.opener);
-        OWNED *sealer = work.sealer = get(shortcut, name.sealer);
-        if (sealer == NULL || !is_open(&work)) break;
-        Py_ssize_t taken = opener == Py_None ? take_datagrams(&work) : take_sealed(&work, first);
-        if (taken <= 0 || PyErr_Occurred() || PyList_SetSlice(work.packets, 0, taken, NULL)) break;
-        if (get_float(shortcut, name.came) == -INFINITY) PyList_Append(unread, shortcut);
-        if (PyErr_Occurred() || PyObject_SetAttr(shortcut, name.came, now) < 0) break;
-        urgent |= PyFloat_AS_DOUBLE(now) >= get_float(shortcut, name.quiet_until);
-    }
-    return PyErr_Occurred() ? NULL : PyBool_FromLong(urgent);
+    OWNED *now = PyNumber_Float(time);
+    Visit visit = {.fast_path = self, .port = port, .now = now};
+    Py_ssize_t taken = 0;
+    Bytes packet;
+    Output output;
+    while (now != NULL && taken < PyList_GET_SIZE(packets) && bytes_at(packets, taken, &packet) &&
+           carry_packet(&visit, sender, packet, room, &output) &&
+           (output.outlet == NULL || add_to_outbox(outbox, output)))
+        taken++;
+    Py_XDECREF(visit.sender);
+    if (PyErr_Occurred() || PyList_SetSlice(packets, 0, taken, NULL) < 0) return NULL;
+    return PyBool_FromLong(visit.urgent);
 }
 
-static PyMethodDef methods[] = {{"carry", carry, METH_VARARGS, NULL}, {NULL, NULL, 0, NULL}};
+/* The rest makes the two structures into Python's objects. */
 
-static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_shortcut", NULL, -1, methods};
-
-PyMODINIT_FUNC PyInit__shortcut(void) {
-#define INTERN(each) if (!(name.each = PyUnicode_InternFromString(#each))) return NULL;
-    NAMES(INTERN)
-    return PyModule_Create(&definition);
+static PyObject *new_shortcut(PyTypeObject *type, PyObject *arguments, PyObject *keywords) {
+    Shortcut *self = (Shortcut *)type->tp_alloc(type, 0);
+    if (self == NULL) return NULL;
+    self->until = self->quiet_until = self->came = -INFINITY;
+    if (!PyArg_ParseTuple(arguments, "L", &self->session) || !(self->flows = PyDict_New()) ||
+        !(self->exits = PyDict_New()) || !(self->records = PyList_New(0)) ||
+        !(self->times = PyList_New(0)))
+        Py_CLEAR(self);
+    return (PyObject *)self;
 }
+
+static PyObject *new_fast_path(PyTypeObject *type, PyObject *arguments, PyObject *keywords) {
+    FastPath *self = (FastPath *)type->tp_alloc(type, 0);
+    if (self && !((self->shortcuts = PyDict_New()) && (self->unread = PyList_New(0))))
+        Py_CLEAR(self);
+    return (PyObject *)self;
+}
+
+static void free_with_members(PyObject *self) {
+    for (PyMemberDef *member = Py_TYPE(self)->tp_members; member->name != NULL; member++)
+        if (member->type == T_OBJECT) Py_XDECREF(*(PyObject **)((char *)self + member->offset));
+    Py_TYPE(self)->tp_free(self);
+}
+
+#define ORDER(name, type) {#name, type, offsetof(Shortcut, name)}
+#define FIXED(owner, name) {#name, T_OBJECT, offsetof(owner, name), READONLY}
+
+PyTypeObject ShortcutType = {
+    PyVarObject_HEAD_INIT(NULL, 0)
+    .tp_name = "Shortcut",
+    .tp_basicsize = sizeof(Shortcut),
+    .tp_new = new_shortcut,
+    .tp_dealloc = free_with_members,
+    .tp_members = (PyMemberDef[]){
+        ORDER(until, T_DOUBLE), ORDER(quiet_until, T_DOUBLE), ORDER(origin, T_DOUBLE),
+        ORDER(came, T_DOUBLE), ORDER(session, T_LONGLONG), ORDER(number, T_LONGLONG),
+        ORDER(largest, T_LONGLONG), ORDER(expected, T_LONGLONG), ORDER(counter, T_LONGLONG),
+        ORDER(skips_parity, T_BOOL), ORDER(opener, T_OBJECT), ORDER(sealer, T_OBJECT),
+        ORDER(outlet, T_OBJECT), FIXED(Shortcut, flows), FIXED(Shortcut, exits),
+        FIXED(Shortcut, records), FIXED(Shortcut, times), {NULL}},
+};
+
+PyTypeObject FastPathType = {
+    PyVarObject_HEAD_INIT(NULL, 0)
+    .tp_name = "FastPath",
+    .tp_basicsize = sizeof(FastPath),
+    .tp_new = new_fast_path,
+    .tp_dealloc = free_with_members,
+    .tp_call = call_fast_path,
+    .tp_members = (PyMemberDef[]){FIXED(FastPath, shortcuts), FIXED(FastPath, unread), {NULL}},
+};

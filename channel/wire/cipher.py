@@ -1,6 +1,7 @@
 """Seals and opens packets, a whole train in one call. `_cipher.c` is its compiled twin."""
 
 import zlib
+from typing import TYPE_CHECKING
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
@@ -60,7 +61,21 @@ class PureCipher:
         return bodies
 
 
-Cipher = PureCipher
-"""For annotations. `make_cipher` gives the compiled one where it can."""
+class PureDirection:
+    """What the fast path shares with a sealer or an opener, so that it moves the same counter."""
 
-make_cipher: type[Cipher] = _speedups.pick("channel.wire._cipher", "Cipher", PureCipher)
+    __slots__ = ("cipher", "counter", "last", "session")
+
+    cipher: PureCipher
+    counter: int
+    """Of the next packet in turn."""
+    last: int
+    session: int
+
+
+if TYPE_CHECKING:
+    Cipher = PureCipher
+    Direction = PureDirection
+else:
+    Cipher = _speedups.pick(_speedups.FAST_PATH, "Cipher", PureCipher)
+    Direction = _speedups.pick(_speedups.FAST_PATH, "Direction", PureDirection)

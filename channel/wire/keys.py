@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from ... import UsageError
-from .cipher import Cipher, make_cipher
+from .cipher import Cipher
 from .packet import VERSION, Rejected
 
 KEY_SIZE = 32
@@ -20,8 +20,8 @@ KEY_SIZE = 32
 def derive(key: bytes | None, salt: bytes, purpose: str) -> Cipher:
     label = f"burstline {VERSION} {purpose}".encode()
     if key is None:
-        return make_cipher(None, zlib.crc32(salt + label))
-    return make_cipher(HKDF(SHA256(), KEY_SIZE, salt, label).derive(key), 0)
+        return Cipher(None, zlib.crc32(salt + label))
+    return Cipher(HKDF(SHA256(), KEY_SIZE, salt, label).derive(key), 0)
 
 
 class Ephemeral:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from .cipher import Cipher
+from .cipher import Cipher, Direction
 from .packet import counter_of, counters_of_path, fault
 from .ranges import Ranges
 
@@ -12,11 +12,7 @@ WINDOW = 1 << 14
 LAST_COUNTER = (1 << 32) - 1
 
 
-class Sealer:
-    """The fast path moves this same counter, so the two can never use one nonce."""
-
-    __slots__ = ("cipher", "counter", "last", "session")
-
+class Sealer(Direction):
     def __init__(self, cipher: Cipher, session: int) -> None:
         self.cipher, self.session = cipher, session
         self.counter, self.last = 0, LAST_COUNTER
@@ -36,15 +32,14 @@ class Sealer:
         return self.cipher.seal(kind << 24 | self.session, first, bodies, salt)
 
 
-class Opener:
-    __slots__ = ("_drops", "cipher", "erased", "expected", "gaps")
+class Opener(Direction):
+    """Its `counter` is one past the highest so far."""
 
     def __init__(self, cipher: Cipher, drops: Counter[str], first: int = 0) -> None:
         self.cipher, self._drops = cipher, drops
-        self.expected = first
-        """One past the highest counter so far."""
+        self.counter = first
         self.erased = 0
-        """Counters below `expected` that have not come."""
+        """Counters below that that have not come."""
         self.gaps = Ranges()
         """Which those are, within the window."""
 
@@ -59,9 +54,9 @@ class Opener:
             run, first = self.cipher.open(packets, start), counter_of(packets[start])
             if not run:
                 self._drops[fault(packets[start])] += 1
-            elif first >= self.expected:
+            elif first >= self.counter:
                 self._skip_to(first)
-                self.expected += len(run)
+                self.counter += len(run)
                 bodies += run
             else:
                 bodies += [body for counter, body in enumerate(run, first) if self._admit(counter)]
@@ -69,17 +64,17 @@ class Opener:
         return bodies
 
     def _skip_to(self, counter: int) -> None:
-        if counter > self.expected:
-            self.erased += counter - self.expected
-            self.gaps.append(range(self.expected, counter))
+        if counter > self.counter:
+            self.erased += counter - self.counter
+            self.gaps.append(range(self.counter, counter))
             self.gaps.forget_before(counter - WINDOW)
-            self.expected = counter
+            self.counter = counter
 
     def _admit(self, counter: int) -> bool:
         """One of a run that began out of turn."""
-        if counter == self.expected:
-            self.expected += 1
-        elif counter < self.expected - WINDOW:
+        if counter == self.counter:
+            self.counter += 1
+        elif counter < self.counter - WINDOW:
             self._drops["too_old"] += 1
             return False
         elif self.gaps.remove(counter):

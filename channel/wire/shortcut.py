@@ -7,25 +7,26 @@ Python reads the log before it does anything else.
 """
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ... import _speedups
-from .packet import PARITY, RECORD, RECORD_HEADER, ROUTE_SIZE, counter_of, stamp
+from .packet import HEADER_SIZE, PARITY, RECORD, RECORD_HEADER, ROUTE_SIZE, counter_of, stamp
 from .seal import Opener, Sealer
 
 MOST_LOGGED = 4096
 _LAST_NUMBER = (1 << 32) - 1
 
 Address = tuple[Any, ...]
+Inlet = tuple[int, Address]
 Outlet = tuple[int, Address | None]
 """A port, and the address to send to from there."""
 Sending = tuple[int, Address | None, list[bytes]]
 
 
 @dataclass(slots=True, eq=False)
-class Shortcut:
+class PureShortcut:
     """Python's orders for one direction of a session."""
 
     session: int
@@ -42,7 +43,7 @@ class Shortcut:
     expected: int = 0
     """The opener's. If that has moved on without the shortcut, these orders are stale."""
     skips_parity: bool = False
-    flows: dict[tuple[int, Address], int] = field(default_factory=dict)
+    flows: dict[Inlet, int] = field(default_factory=dict)
     origin: float = 0.0
     """When the clock that stamps a record's birth read 0."""
 
@@ -61,106 +62,88 @@ class Shortcut:
     """When it last took a packet, if the log is unread."""
 
 
-Shortcuts = dict[Hashable, Shortcut]
-"""By port and sender, and for a neighbour also by the packets' first `ROUTE_SIZE` bytes."""
+class PureFastPath:
+    def __init__(self) -> None:
+        self.shortcuts: dict[Hashable, PureShortcut] = {}
+        """By port and sender, and for a neighbour also by its packets' first `ROUTE_SIZE` bytes."""
+        self.unread: list[PureShortcut] = []
 
-
-def carry_purely(
-    shortcuts: Shortcuts,
-    unread: list[Shortcut],
-    port: int,
-    packets: list[bytes],
-    sender: Address,
-    now: float,
-    outbox: list[Sending],
-    /,
-) -> bool:
-    """Takes what it can from the front of `packets`. Returns whether Python must hear of it now."""
-    urgent = False
-    while packets:
-        inlet = (port, sender)
-        shortcut = shortcuts.get(inlet) or shortcuts.get((*inlet, packets[0][:ROUTE_SIZE]))
-        if shortcut is None or not _is_open(shortcut, now):
-            break
-        if shortcut.opener is None:
-            taken = _pass_on(shortcut, _wrap(shortcut, packets, inlet, now), now, outbox)
-        else:
-            taken = _take_sealed(shortcut, shortcut.opener, packets, now, outbox)
-        if not taken:
-            break
+    def __call__(
+        self, port: int, packets: list[bytes], sender: Address, now: float, outbox: list[Sending], /
+    ) -> bool:
+        """Takes what it can from the front of `packets`. Returns whether to wake Python."""
+        urgent, taken, find = False, 0, self.shortcuts.get
+        for packet in packets:
+            shortcut = find((port, sender)) or find((port, sender, packet[:ROUTE_SIZE]))
+            if shortcut is None or not _is_open(shortcut, now):
+                break
+            if not _carry(shortcut, packet, (port, sender), now, outbox):
+                break
+            if shortcut.came == -math.inf:
+                self.unread.append(shortcut)
+            shortcut.came, taken = now, taken + 1
+            urgent |= now >= shortcut.quiet_until
         del packets[:taken]
-        if shortcut.came == -math.inf:
-            unread.append(shortcut)
-        shortcut.came = now
-        urgent |= now >= shortcut.quiet_until
-    return urgent
+        return urgent
 
 
-def _is_open(shortcut: Shortcut, now: float) -> bool:
+def _is_open(shortcut: PureShortcut, now: float) -> bool:
     opener, sealer = shortcut.opener, shortcut.sealer
     return (
         now < shortcut.until
         and len(shortcut.records) < MOST_LOGGED
-        and (opener is None or opener.expected == shortcut.expected)
-        and (sealer is None or sealer.counter == shortcut.counter)
+        and shortcut.number <= _LAST_NUMBER
+        and (opener is None or opener.counter == shortcut.expected)
+        and (sealer is None or sealer.last > sealer.counter == shortcut.counter)
     )
 
 
-def _wrap(
-    shortcut: Shortcut, datagrams: list[bytes], inlet: tuple[int, Address], now: float
-) -> list[bytes]:
-    records: list[bytes] = []
-    flow, birth = shortcut.flows[inlet], stamp(now - shortcut.origin)
-    for number, datagram in enumerate(datagrams, shortcut.number):
-        if len(datagram) > shortcut.largest or number > _LAST_NUMBER:
-            break
-        records.append(RECORD_HEADER.pack(number, birth, flow, len(datagram), 0, 1) + datagram)
-    return records
+def _carry(
+    shortcut: PureShortcut, packet: bytes, inlet: Inlet, now: float, outbox: list[Sending]
+) -> bool:
+    if (opener := shortcut.opener) is None:
+        if len(packet) > shortcut.largest:
+            return False
+        header = shortcut.number, stamp(now - shortcut.origin), shortcut.flows[inlet], len(packet)
+        return _pass_on(shortcut, RECORD_HEADER.pack(*header, 0, 1) + packet, now, outbox)
+    if len(packet) < HEADER_SIZE or counter_of(packet) != shortcut.expected:
+        return False
+    is_needless = packet[3] == PARITY and shortcut.skips_parity
+    if not (packet[3] == RECORD or is_needless) or not (opened := opener.cipher.open([packet], 0)):
+        return False
+    if is_needless or (_is_plain(shortcut, *opened) and _pass_on(shortcut, opened[0], now, outbox)):
+        opener.counter = shortcut.expected = shortcut.expected + 1
+        return True
+    return False
 
 
-def _take_sealed(
-    shortcut: Shortcut, opener: Opener, packets: list[bytes], now: float, outbox: list[Sending]
-) -> int:
-    first = packets[0]
-    if len(first) < ROUTE_SIZE + 4 or counter_of(first) != shortcut.expected:
-        return 0
-    if first[3] == RECORD:
-        records = _plain_records(shortcut, opener.cipher.open(packets, 0))
-        taken = _pass_on(shortcut, records, now, outbox)
-    else:
-        needless = first[3] == PARITY and shortcut.skips_parity
-        taken = len(opener.cipher.open(packets, 0)) if needless else 0
-    opener.expected = shortcut.expected = shortcut.expected + taken
-    return taken
+def _is_plain(shortcut: PureShortcut, record: bytes) -> bool:
+    if not 0 <= (size := len(record) - RECORD_HEADER.size) <= shortcut.largest:
+        return False
+    number, _, _, *shape = RECORD_HEADER.unpack_from(record)
+    return [number, *shape] == [shortcut.number, size, 0, 1]
 
 
-def _plain_records(shortcut: Shortcut, bodies: list[bytes]) -> list[bytes]:
-    for index, body in enumerate(bodies):
-        if not 0 <= (size := len(body) - RECORD_HEADER.size) <= shortcut.largest:
-            return bodies[:index]
-        number, _, flow, *shape = RECORD_HEADER.unpack_from(body)
-        has_way = shortcut.sealer is not None or flow in shortcut.exits
-        if number != shortcut.number + index or shape != [size, 0, 1] or not has_way:
-            return bodies[:index]
-    return bodies
-
-
-def _pass_on(shortcut: Shortcut, records: list[bytes], now: float, outbox: list[Sending]) -> int:
-    if (sealer := shortcut.sealer) is None:
-        last_flow = None
-        for record in records:
-            if (flow := RECORD_HEADER.unpack_from(record)[2]) != last_flow:
-                outbox.append((*shortcut.exits[last_flow := flow], []))
-            outbox[-1][2].append(record[RECORD_HEADER.size :])
-    elif records and (packets := sealer.seal(RECORD, records)):
-        outbox.append((*shortcut.outlet, packets))
+def _pass_on(shortcut: PureShortcut, record: bytes, now: float, outbox: list[Sending]) -> bool:
+    if (sealer := shortcut.sealer) is not None:
+        outlet, (packet,) = shortcut.outlet, sealer.seal(RECORD, [record])
         shortcut.counter = sealer.counter
+    elif (flow := RECORD_HEADER.unpack_from(record)[2]) in shortcut.exits:
+        outlet, packet = shortcut.exits[flow], record[RECORD_HEADER.size :]
     else:
-        return 0
-    shortcut.number += len(records)
-    shortcut.records += records
-    shortcut.times += [now] * len(records)
-    return len(records)
+        return False
+    if not outbox or outbox[-1][:2] != outlet:
+        outbox.append((*outlet, []))
+    outbox[-1][2].append(packet)
+    shortcut.number += 1
+    shortcut.records.append(record)
+    shortcut.times.append(now)
+    return True
 
 
-carry: Callable[..., bool] = _speedups.pick("channel.wire._shortcut", "carry", carry_purely)
+if TYPE_CHECKING:
+    Shortcut = PureShortcut
+    FastPath = PureFastPath
+else:
+    Shortcut = _speedups.pick(_speedups.FAST_PATH, "Shortcut", PureShortcut)
+    FastPath = _speedups.pick(_speedups.FAST_PATH, "FastPath", PureFastPath)

@@ -96,7 +96,7 @@ class Incoming:
         connection, inlet = self._connection, self._connection.inlet
         assert inlet is not None and inlet.path.acknowledger is not None
         patience = inlet.path.acknowledger.delay
-        shortcut.opener, shortcut.expected = inlet.path.opener, inlet.path.opener.expected
+        shortcut.opener, shortcut.expected = inlet.path.opener, inlet.path.opener.counter
         self._lent = _Lent(inlet, shortcut.expected, now + patience)
         shortcut.number, shortcut.largest = self._expected, self._part_size
         # If every packet of a group's time has come, so has every member.

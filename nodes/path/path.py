@@ -66,7 +66,7 @@ class Path:
     @property
     def packets_in(self) -> int:
         """With those that were lost."""
-        return self.opener.expected - self._first
+        return self.opener.counter - self._first
 
     @property
     def answer_time(self) -> float:

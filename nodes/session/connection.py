@@ -199,11 +199,11 @@ class Connection:
         bond = self.bond
         path = self.scheduler.main if bond is None else bond.path_of(packets[0])
         opener = path.opener
-        expected, erased = opener.expected, opener.erased
+        expected, erased = opener.counter, opener.erased
         bodies = opener.open(packets)
         if bodies:
             skipped = opener.erased - erased
-            newest = opener.expected - 1 if opener.expected > expected else None
+            newest = opener.counter - 1 if opener.counter > expected else None
             self.counts.erased += skipped
             self.last_gap = now if skipped > 0 else self.last_gap
             self._hear(path, sender, len(bodies), newest is not None, now)
@@ -222,7 +222,7 @@ class Connection:
         self._hear(path, inlet.sender, packets, True, now)
         path.received_bytes += size
         if path.acknowledger is not None:
-            path.acknowledger.received(path.opener.expected - 1, 0, now, ack_by)
+            path.acknowledger.received(path.opener.counter - 1, 0, now, ack_by)
 
     def read(self, kind: int, bodies: list[bytes], now: float) -> Event:
         """What `receive` has just given. Raises Rejected."""

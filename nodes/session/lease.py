@@ -7,13 +7,12 @@ a parity or a copy. A sparse one is reported after each packet, which is by then
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple, Protocol, TypeGuard, runtime_checkable
 
 from ...channel.net.address import SocketAddress
 from ...channel.net.machine import Outlet
 from ...channel.wire.packet import PARITY, RECORD, route_bytes
-from ...channel.wire.shortcut import Shortcut, Shortcuts, carry
+from ...channel.wire.shortcut import FastPath, Shortcut
 from .connection import Connection
 from .stream import Receipt
 
@@ -53,10 +52,9 @@ class ShortcutTable:
     """A node's. It is a cache: what is missing is punted, and then entered again."""
 
     def __init__(self) -> None:
-        self.entries: Shortcuts = {}
-        self.unread: list[Shortcut] = []
+        self.carry = FastPath()
+        self.entries, self.unread = self.carry.shortcuts, self.carry.unread
         self.carried = 0  # datagrams
-        self.carry = partial(carry, self.entries, self.unread)
 
     def clear(self) -> None:
         for shortcut in self.entries.values():
@@ -113,7 +111,9 @@ class Lease:
             if shortcut.records:
                 self._table.carried += len(shortcut.records)
                 self._note_data(len(shortcut.records), shortcut.came)
-            shortcut.records, shortcut.times, shortcut.came = [], [], -math.inf
+            shortcut.records.clear()
+            shortcut.times.clear()
+            shortcut.came = -math.inf
 
     def renew(self, now: float) -> float:
         """Returns when to catch up."""

@@ -1,29 +1,32 @@
 """The fast path's C and its pure twin are given the same, and must do the same."""
 
 import errno
+import math
 import random
 import select
 import socket
-import sys
 from collections import Counter
 
 import pytest
-from burstline.channel.net import pump, sockets
+from burstline.channel.net import pump, sending, sockets
 from burstline.channel.net.machine import punt_everything
-from burstline.channel.wire import cipher, shortcut
-from fast_path_cases import SEPARATOR, play
+from burstline.channel.wire.packet import RECORD, RECORD_HEADER, route_bytes
+from burstline.channel.wire.seal import Opener, Sealer
+from fast_path_cases import CHOSEN, PURE, SEPARATOR, play
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-CIPHERS = [cipher.make_cipher, cipher.PureCipher]
-PUMPS = pytest.mark.parametrize("run", [pump.pump, pump.pump_purely], ids=["chosen", "pure"])
+CIPHERS = [CHOSEN.cipher, PURE.cipher]
+PUMPS = pytest.mark.parametrize(
+    ("run", "twin"), [(pump.pump, CHOSEN), (pump.pump_purely, PURE)], ids=["chosen", "pure"]
+)
 
 ways = st.one_of(st.sampled_from([0, 0, 8, 3]), st.integers(0, 255))
 pieces = st.builds(lambda way, body: bytes([way]) + body, ways, st.binary(max_size=45))
 
 
 def both(content):
-    return play(content), play(content, cipher.PureCipher, shortcut.carry_purely)
+    return play(content, CHOSEN), play(content, PURE)
 
 
 @settings(max_examples=500, deadline=None)
@@ -74,16 +77,24 @@ def test_no_bit_of_nonce_or_content_can_be_changed_or_cut(make, key):
 
 
 class Pumped:
-    """A socket whose fast path sends on whatever does not begin with "punt"."""
+    """A socket with a shortcut for what a second socket sends it, and back to that one."""
 
-    def __init__(self, run, host):
+    def __init__(self, run, twin, host="127.0.0.1", role="destination"):
         local = (host, 0, 0, 0)[: 4 if ":" in host else 2]
         self.run, self.inner, self.punts = run, sockets.open_socket(local), []
         self.outer = socket.socket(self.inner.family, socket.SOCK_DGRAM)
+        self.outer.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
         self.outer.bind(local)
         self.outer.settimeout(30)
-        way = pump.Adjacency(self.inner, self.outer.getsockname(), (), sys.platform == "linux")
-        self.adjacencies = {(1, None): way}
+        sender, cipher = self.outer.getsockname(), twin.cipher(bytes(32), 0)
+        self.adjacencies = {(1, None): pump.Adjacency(self.inner, sender, (), True)}
+        self.sealer, self.opener = Sealer(cipher, 7), Opener(cipher, Counter())
+        self.fast_path, shortcut = twin.fast_path(), twin.shortcut(7)
+        shortcut.until, shortcut.quiet_until, shortcut.largest = math.inf, math.inf, 1400
+        shortcut.opener, shortcut.outlet = Opener(cipher, Counter()), (1, None)
+        shortcut.sealer = Sealer(cipher, 7) if role == "relay" else None
+        shortcut.exits[0] = (1, None)
+        self.fast_path.shortcuts[0, sender, route_bytes(RECORD, 7)] = shortcut
 
     def __enter__(self):
         return self
@@ -92,48 +103,50 @@ class Pumped:
         self.inner.close()
         self.outer.close()
 
-    def fast_path(self, port, packets, sender, now, outbox):
-        outbox.append((1, None, []))
-        while packets and not packets[0].startswith(b"punt"):
-            outbox[-1][2].append(packets.pop(0))
-        return False
+    def sealed(self, datagrams):
+        numbered = enumerate(datagrams, self.sealer.counter)
+        records = [RECORD_HEADER.pack(n, 0, 0, len(d), 0, 1) + d for n, d in numbered]
+        return self.sealer.seal(RECORD, records)
 
     def offer(self, packets, fast_path=None):
-        for packet in packets:
-            self.outer.sendto(packet, self.inner.getsockname())
+        """In trains, which the kernel may hand over joined."""
+        assert not sending.send(self.outer, packets, 0, self.inner.getsockname(), (), True)
         assert select.select([self.inner], [], [], 30)[0]
-        fast_path = fast_path or self.fast_path
-        self.run(self.inner, 0, fast_path, self.adjacencies, lambda *p: self.punts.append(p))
+        intake, punt = pump.Intake(self.inner, self.inner.fileno()), lambda *p: self.punts.append(p)
+        self.run(intake, 0, fast_path or self.fast_path, self.adjacencies, punt)
 
 
 @PUMPS
 @pytest.mark.parametrize("host", ["127.0.0.1", "::1"])
-def test_a_pump_keeps_each_packet_s_bounds_and_punts_only_the_rest(run, host):
-    sizes = [900, 900, 300, 900, 0, 0, 1200, 1300, 5, 5, 5]
-    packets = [bytes([n]) * size for n, size in enumerate(sizes)]
-    with Pumped(run, host) as pumped:
-        pumped.offer(packets)
-        assert [pumped.outer.recv(2000) for _ in packets] == packets and not pumped.punts
-        pumped.offer([b"first", b"punt", b"behind it"])
-        assert pumped.outer.recv(2000) == b"first"
-    ((unsent, failure, (train,), _),) = pumped.punts
-    assert (unsent, failure, train.packets) == ([], None, [b"punt", b"behind it"])
+@pytest.mark.parametrize("role", ["destination", "relay"])
+def test_a_pump_keeps_each_packet_s_bounds_and_order(run, twin, host, role):
+    sizes = [900, 900, 300, 900, 0, 0, 1200, *[1300] * 70, 5, *[7] * 70]
+    datagrams = [bytes([n]) * size for n, size in enumerate(sizes)]
+    with Pumped(run, twin, host, role) as pumped:
+        pumped.offer(packets := pumped.sealed(datagrams))
+        wanted = packets if role == "relay" else datagrams
+        assert [pumped.outer.recv(2000) for _ in datagrams] == wanted and not pumped.punts
 
 
 @PUMPS
-def test_a_pump_hands_back_what_it_could_not_send(run):
-    def too_long(port, packets, sender, now, outbox):
-        outbox += [(1, None, [packets.pop(), bytes(70_000), b"behind it"]), (1, None, [b"last"])]
-        return False
+def test_a_pump_punts_from_the_middle_of_a_train(run, twin):
+    with Pumped(run, twin) as pumped:
+        first, _, *behind_a_gap = pumped.sealed([b"first", b"lost!", b"third", b"forth"])
+        pumped.offer([first, *behind_a_gap])
+        assert pumped.outer.recv(2000) == b"first"
+    ((unsent, failure, (train,), _),) = pumped.punts
+    assert (unsent, failure, train.packets) == ([], None, behind_a_gap)
 
-    with Pumped(run, "127.0.0.1") as pumped:
-        pumped.offer([b"sent"], too_long)
-        assert pumped.outer.recv(2000) == b"sent"
+
+@PUMPS
+def test_a_pump_hands_back_what_it_could_not_send(run, twin):
+    with Pumped(run, twin) as pumped:
+        pumped.adjacencies[1, None] = pump.Adjacency(pumped.inner, ("127.0.0.1", 0), (), True)
+        pumped.offer(pumped.sealed([b"one", b"two", b"three"]))
         pumped.adjacencies.clear()
-        pumped.offer([b"no way"])
+        pumped.offer(pumped.sealed([b"no way"]))
         pumped.offer([b"slow"], punt_everything)
     failed, unknown, slow = pumped.punts
-    assert [packets for _, _, packets in failed[0]] == [[bytes(70_000), b"behind it"], [b"last"]]
-    assert failed[1] == (errno.EMSGSIZE, 1)
+    assert failed[:2] == ([(1, None, [b"one", b"two", b"three"])], (errno.EINVAL, 2))
     assert unknown[:3] == ([(1, None, [b"no way"])], None, [])
     assert slow[2][0].packets == [b"slow"]

@@ -6,7 +6,9 @@ from collections import Counter
 import pytest
 from burstline.channel.net.machine import LISTEN
 from burstline.channel.wire import handshake, keys, packet, seal
-from burstline.nodes.session import answering
+from burstline.channel.wire.cipher import PureCipher
+from burstline.channel.wire.shortcut import PureFastPath
+from burstline.nodes.session import answering, lease
 from burstline.nodes.session.hello import Extensions, Hello
 from burstline.nodes.session.settings import Settings
 from burstline.nodes.source import Source
@@ -104,19 +106,21 @@ def test_bad_packets_are_counted_by_reason_and_move_nothing(terms, key):
 
 
 def test_no_nonce_is_used_twice_under_one_key(terms, monkeypatch):
-    used, real = [], keys.make_cipher
+    """With the pure fast path, as the compiled one takes no cipher that can be watched."""
+    used = []
 
-    class Watched:
+    class Watched(PureCipher):
         def __init__(self, key, seed):
-            self.key, self.real = key, real(key, seed)
-            self.open, self.growth = self.real.open, self.real.growth
+            super().__init__(key, seed)
+            self.key = key
 
         def seal(self, *given):
-            packets = self.real.seal(*given)
+            packets = super().seal(*given)
             used.extend((self.key, packet.counter_of(each)) for each in packets)
             return packets
 
-    monkeypatch.setattr(keys, "make_cipher", Watched)
+    monkeypatch.setattr(keys, "Cipher", Watched)
+    monkeypatch.setattr(lease, "FastPath", PureFastPath)
     rig, tapes = recorded(terms)
     hello = tapes["source", "relay"][0]
     for restart in (rig.start_relay, rig.start_destination, rig.start_source):

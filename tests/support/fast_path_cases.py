@@ -2,13 +2,24 @@
 
 import math
 from collections import Counter
-from functools import cache, partial
+from functools import cache
 from itertools import product
+from typing import NamedTuple
 
-from burstline.channel.wire.cipher import make_cipher
+from burstline.channel.wire import cipher as ciphers
+from burstline.channel.wire import shortcut as shortcuts
 from burstline.channel.wire.packet import PARITY, RECORD, RECORD_HEADER, route_bytes
 from burstline.channel.wire.seal import Opener, Sealer
-from burstline.channel.wire.shortcut import Shortcut, carry
+
+
+class Twin(NamedTuple):
+    cipher: type
+    shortcut: type
+    fast_path: type
+
+
+CHOSEN = Twin(ciphers.Cipher, shortcuts.Shortcut, shortcuts.FastPath)
+PURE = Twin(ciphers.PureCipher, shortcuts.PureShortcut, shortcuts.PureFastPath)
 
 SESSION, LARGEST, SENDER = 7, 40, ("sender", 1)
 SEPARATOR = b"\xff\xfe"
@@ -22,26 +33,29 @@ def cipher_for(maker, keyed):
     return maker(bytes(32) if keyed else None, 1)
 
 
-def shortcut_for(settings, cipher):
+def shortcut_for(settings, cipher, make):
     """With bit 3, its counters and numbers are about to run out."""
     role, first = settings % 4 % 3, (1 << 32) - 4 if settings & 8 else 0
-    shortcut = Shortcut(SESSION, math.inf, 1.0, first, LARGEST, skips_parity=bool(settings & 16))
+    shortcut = make(SESSION)
+    shortcut.until, shortcut.quiet_until, shortcut.skips_parity = math.inf, 1.0, bool(settings & 16)
+    shortcut.number, shortcut.largest, shortcut.outlet = first, LARGEST, (1, None)
     if role == SOURCE:
         shortcut.flows[0, SENDER] = 513
     else:
         shortcut.opener, shortcut.expected = Opener(cipher, Counter(), first), first
     if role == DESTINATION:
-        shortcut.exits = {0: (1, None), 1: (2, None)}
+        shortcut.exits.update({0: (1, None), 1: (2, None)})
     else:
         shortcut.sealer = Sealer(cipher, SESSION)
         shortcut.counter = shortcut.sealer.counter = first + (first and settings >> 5 & 1)
     return shortcut
 
 
-def table_for(shortcut):
-    if shortcut.opener is None:
-        return {(0, SENDER): shortcut}
-    return {(0, SENDER, route): shortcut for route in ROUTES}
+def fast_path_with(shortcut, make):
+    keys = [(0, SENDER, route) for route in ROUTES] if shortcut.opener else [(0, SENDER)]
+    fast_path = make()
+    fast_path.shortcuts.update(dict.fromkeys(keys, shortcut))
+    return fast_path
 
 
 def forge(piece, cipher, counter, number):
@@ -63,22 +77,22 @@ def forge(piece, cipher, counter, number):
     return packet
 
 
-def play(content, maker=make_cipher, carry=carry):
+def play(content, twin):
     """Returns all that came of it."""
     settings = content[0] if content else 0
-    cipher = cipher_for(maker, not settings & 4)
-    shortcut, packets = shortcut_for(settings, cipher), content[1:].split(SEPARATOR)
-    opener, unread, outbox, number = shortcut.opener, [], [], shortcut.number
+    cipher = cipher_for(twin.cipher, not settings & 4)
+    shortcut, packets = shortcut_for(settings, cipher, twin.shortcut), content[1:].split(SEPARATOR)
+    opener, outbox, number = shortcut.opener, [], shortcut.number
     if opener is not None:
         pieces, packets = filter(None, packets), []
-        for counter, piece in enumerate(pieces, opener.expected):
+        for counter, piece in enumerate(pieces, opener.counter):
             packets.append(forge(piece, cipher, counter, number))
             number += piece[0] & 3 != 3
-    offered, table = len(packets), table_for(shortcut)
-    urgent = carry(table, unread, 0, packets, SENDER, 1.5 if settings & 64 else 0.5, outbox)
+    offered, fast_path = len(packets), fast_path_with(shortcut, twin.fast_path)
+    urgent = fast_path(0, packets, SENDER, 1.5 if settings & 64 else 0.5, outbox)
     assert len(shortcut.records) == sum(len(sent) for _, _, sent in outbox)
-    assert bool(unread) == (len(packets) < offered)
-    expected, punted = opener and opener.expected, opener and opener.open(packets)
+    assert bool(fast_path.unread) == (len(packets) < offered)
+    expected, punted = opener and opener.counter, opener and opener.open(packets)
     counters = shortcut.number, shortcut.counter, shortcut.sealer and shortcut.sealer.counter
     log = shortcut.records, shortcut.times, shortcut.came
     return outbox, packets, punted, urgent, log, (shortcut.expected, expected, *counters)
@@ -88,8 +102,8 @@ def fuzzed():
     """What fuzz_fast_path.c chooses among: each role, with a key and without."""
     cases = []
     for keyed, role in product((True, False), (SOURCE, RELAY, DESTINATION)):
-        cipher = cipher_for(make_cipher, keyed)
-        shortcut = shortcut_for(role | 16, cipher)
-        offer = partial(carry, table_for(shortcut), [])
-        cases.append((offer, shortcut, cipher.seal, shortcut.records, shortcut.times))
+        cipher = cipher_for(CHOSEN.cipher, keyed)
+        shortcut = shortcut_for(role | 16, cipher, CHOSEN.shortcut)
+        fast_path = fast_path_with(shortcut, CHOSEN.fast_path)
+        cases.append((fast_path, shortcut, cipher, shortcut.records, shortcut.times))
     return cases

@@ -300,7 +300,7 @@ class Nodes(Network):
             return
         host, connection = self.script.pick([*self.intrusions, *ends])
         path = self.script.pick(connection.paths or [connection.path])
-        kind, body = forgery.message(self.script, path.opener.expected, self.now)
+        kind, body = forgery.message(self.script, path.opener.counter, self.now)
         connection.send(kind, [body] * self.script.pick([1, 1, 2]), self.now, path)
         self.flush(host)
 

@@ -3,10 +3,7 @@
    It is in C so that no bytecode runs for an input. An input is three bytes of choices and then one
    or two packets, which it may seal, so that their content reaches the checks behind the cipher. */
 
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
-
-#include "../../channel/bytes.h"
+#include "../../channel/fast_path.h"
 
 enum { SEALED = 1, NUMBERED = 2, PARITY = 4, ROUTED = 8 };
 
@@ -18,7 +15,7 @@ static PyObject *must(PyObject *object) {
     abort();
 }
 
-static uint32_t get(PyObject *shortcut, PyObject *name) {
+static uint32_t read_count(PyObject *shortcut, PyObject *name) {
     OWNED *value = must(PyObject_GetAttr(shortcut, name));
     return (uint32_t)PyLong_AsLongLong(value);
 }
@@ -34,38 +31,47 @@ int LLVMFuzzerInitialize(int *count, char ***arguments) {
     return 0;
 }
 
-static PyObject *forge(int way, Bytes given, PyObject *seal, uint32_t counter, uint32_t number) {
+/* In a block of its own exact size, so that ASan sees any read past its end. */
+static Bytes forge(int way, Bytes given, Cipher *cipher, uint32_t counter, uint32_t number) {
     uint32_t route = (way & PARITY ? 10 : 8) << 24 | 7;
-    PyObject *bytes = must(PyBytes_FromStringAndSize(NULL, given.size));
-    uint8_t *at = memcpy(PyBytes_AS_STRING(bytes), given.at, given.size);
+    uint8_t *at = memcpy(malloc(given.size), given.at, given.size);
     if (way & NUMBERED && given.size >= 4) put32(at, number);
     if (way & SEALED) {
-        OWNED *packets = must(PyObject_CallFunction(seal, "II[N]y", route, counter, bytes, ""));
-        return Py_NewRef(PyList_GET_ITEM(packets, 0));
+        uint8_t *sealed = malloc(HEADER_SIZE + given.size + cipher->growth);
+        Bytes body = {at, given.size};
+        Bytes packet = {sealed, seal_packet(cipher, route, counter, (Bytes){0}, body, sealed)};
+        free(at);
+        return packet;
     }
     if (way & ROUTED && given.size >= ROUTE_SIZE + 4) {
         memcpy(at, "\x93\x01\xcf", 3);
         put32(at + 3, route);
         put32(at + ROUTE_SIZE, counter);
     }
-    return bytes;
+    return (Bytes){at, given.size};
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *input, size_t size) {
+    static uint8_t room[LARGEST_PACKET], copy[LARGEST_PACKET];
     if (size < 3) return 0;
-    PyObject *carry, *shortcut, *seal, *records, *times;
-    PyArg_UnpackTuple(PyList_GET_ITEM(cases, input[0] % PyList_GET_SIZE(cases)), "", 5, 5, &carry,
-                      &shortcut, &seal, &records, &times);
-    uint32_t counter = get(shortcut, expected_name), number = get(shortcut, number_name);
-    Bytes first = {input + 3, Py_MIN(input[2], size - 3)};
-    Bytes second = {first.at + first.size, size - 3 - first.size};
-    OWNED *packets = PyList_New(0);
-    OWNED *outbox = PyList_New(0);
-    append_new(packets, forge(input[1], first, seal, counter, number));
-    if (second.size > 0)
-        append_new(packets, forge(input[1] >> 4, second, seal, counter + 1, number + 1));
-    OWNED *urgent =
-        must(PyObject_CallFunctionObjArgs(carry, zero, packets, sender, now, outbox, NULL));
+    PyObject *fast_path, *shortcut, *cipher, *records, *times;
+    PyArg_UnpackTuple(PyList_GET_ITEM(cases, input[0] % PyList_GET_SIZE(cases)), "", 5, 5,
+                      &fast_path, &shortcut, &cipher, &records, &times);
+    uint32_t counter = read_count(shortcut, expected_name);
+    uint32_t number = read_count(shortcut, number_name);
+    Py_ssize_t cut = Py_MIN(input[2], size - 3);
+    Bytes pieces[] = {{input + 3, cut}, {input + 3 + cut, size - 3 - cut}};
+    Visit visit = {.fast_path = fast_path, .port = zero, .now = now};
+    for (int i = 0; i < 1 + (pieces[1].size > 0); i++) {
+        int way = input[1] >> 4 * i;
+        Bytes packet = forge(way, pieces[i], (Cipher *)cipher, counter + i, number + i);
+        Output output;
+        if (carry_packet(&visit, sender, packet, room, &output) && output.outlet != NULL)
+            memcpy(copy, output.bytes.at, output.bytes.size);
+        free((void *)packet.at);
+        must(PyErr_Occurred() ? NULL : Py_None);
+    }
+    Py_XDECREF(visit.sender);
     if (PyList_GET_SIZE(records) != PyList_GET_SIZE(times)) abort();
     PyList_SetSlice(records, 0, 2, NULL);
     PyList_SetSlice(times, 0, 2, NULL);

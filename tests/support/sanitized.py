@@ -10,6 +10,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+import tomllib
 from pathlib import Path
 
 HERE = Path(__file__).parent
@@ -25,9 +26,11 @@ def build(package, *compiler):
         shutil.copytree(ROOT / name, package / name, ignore=shutil.ignore_patterns("*.so"))
     for module in ROOT.glob("*.py"):
         shutil.copy(module, package)
-    for source in package.rglob("*.c"):
-        target = ["-shared", "-fPIC", "-o", source.with_suffix(".so")]
-        subprocess.run([*compiler, *FLAGS, source, *target], check=True)
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    for module in project["tool"]["setuptools"]["ext-modules"]:
+        target = package.parent / f"{module['name'].replace('.', '/')}.so"
+        command = [*compiler, *FLAGS, "-shared", "-fPIC", *module["sources"], "-o", target]
+        subprocess.run(command, cwd=package, check=True)
 
 
 def run_python(folder, environment, arguments):
@@ -44,8 +47,8 @@ def run_fuzzer(folder, environment, arguments):
     build(folder / "burstline", "clang", "-fsanitize=fuzzer-no-link")
     directory, version = sysconfig.get_config_vars("LIBDIR", "LDVERSION")
     linked = [f"-L{directory}", f"-Wl,-rpath,{directory}", f"-lpython{version}", "-o", folder / "f"]
-    source = HERE / "fuzz_fast_path.c"
-    subprocess.run(["clang", "-fsanitize=fuzzer", *FLAGS, source, *linked], check=True)
+    sources = [HERE / "fuzz_fast_path.c", folder / "burstline/channel/_fast_path.so"]
+    subprocess.run(["clang", "-fsanitize=fuzzer", *FLAGS, *sources, *linked], check=True)
     environment["PYTHONPATH"] += f":{HERE}:{sysconfig.get_path('purelib')}"
     environment["PYTHONHOME"] = sys.base_prefix
     environment["ASAN_OPTIONS"] += ":malloc_context_size=0:quarantine_size_mb=1"
