@@ -111,8 +111,7 @@ class Patience:
             return True
         if other.metered:
             return False
-        has_room = other.bottleneck.capacity < math.inf or other is self._scheduler.busiest
-        if pending.copies or (has_room and taken.bottleneck.stalls(now)):  # it may surprise again
+        if pending.copies or taken.bottleneck.stalls(now):  # its forecast may be wrong again
             return True
         unheard = pending.last_sent + taken.quickest_answer > self.last_moment(pending, taken, now)
         return unheard and taken.losses.share > WORTH_ANOTHER and self._is_alone(pending)

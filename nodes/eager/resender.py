@@ -169,8 +169,14 @@ class Resender:
 
     def _may_guess(self, pending: Pending, path: Path, now: float) -> bool:
         behind_itself = path is pending.path and path.bottleneck.stalls(now)
-        risky = self._overflow.holding_back or behind_itself
+        risky = self._overflow.holding_back or behind_itself or self._may_flood(pending, path, now)
         return not risky and path.silence(now) < ANSWER_TIMEOUT
+
+    def _may_flood(self, pending: Pending, path: Path, now: float) -> bool:
+        """A path that is slow but answers will deliver. An untried one may be slower still."""
+        taken = pending.path
+        is_untried = path not in (taken, self._scheduler.busiest) and path.is_past_first_window()
+        return is_untried and now < taken.last_ack + 2 * taken.ack_delay
 
     def _leave_to_parity(self, pending: Pending, now: float) -> bool:
         """False if its groups cannot repair it, and they are then distrusted for a while."""

@@ -23,7 +23,7 @@ UNSTEADY_ACKS = 64
 
 IDLE_SECONDS = 0.25
 """A path that has had only pings for so long owes none of its delay to us."""
-WIDEST_MEMORY = 1.5
+WIDEST_MEMORY = 0.3
 """In seconds of queueing. A shorter fall in a path's capacity is taken to end with its queue."""
 
 
@@ -37,6 +37,7 @@ class Bottleneck:
         """The least of the last few measurements, so that jitter is not taken for a queue."""
         self.unsteadiness = 0.0
         """By how much packets have lately been slower than foreseen, on average."""
+        self._surprises = UNSTEADY_ACKS // 8  # how many it is the mean of
         self._noticeable, self._stall = (self.limit + jitter) / 2, jitter + STALL_SHARE * deadline
         self._base = BaseDelay()
         self.test = PaddingTest(self._base, self._noticeable)
@@ -101,7 +102,8 @@ class Bottleneck:
             self.test.excuse()
         sample = max(0.0, excess - base.excused)
         surprise = min(self._stall, max(0.0, sample - newest.expected_wait))
-        self.unsteadiness += (surprise - self.unsteadiness) / UNSTEADY_ACKS
+        self._surprises = min(UNSTEADY_ACKS, self._surprises + (not newest.since_data))
+        self.unsteadiness += (surprise - self.unsteadiness) / self._surprises
         if sample - newest.expected_wait > self._stall + base.spread:
             self._stalled = now
         elif sample < self._noticeable and any(run.lasted for run in outcome.losses):

@@ -17,6 +17,7 @@ from .round_trip import RoundTrip
 from .size_search import ProbeEcho, SizeSearch
 
 REORDERING = 0.015
+FIRST_WINDOW = 7000
 
 
 class Timing(NamedTuple):
@@ -119,6 +120,10 @@ class Path:
         """How much later than on the empty path a packet that is sent now should arrive."""
         backlog = self._flight.wire_bytes / self.bottleneck.capacity - self.quickest_answer
         return max(self.bottleneck.wait(now) + self.overdue(now), backlog)
+
+    def is_past_first_window(self) -> bool:
+        """Whether it has more in flight than is safe to send into a link of unknown capacity."""
+        return self.bottleneck.capacity == math.inf and self._flight.wire_bytes > FIRST_WINDOW
 
     def is_failing(self, now: float) -> bool:
         """Whether it is slower to answer than its queue and its jitter explain."""

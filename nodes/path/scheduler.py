@@ -13,8 +13,6 @@ from .path import Path, Timing
 STICKINESS = 0.002
 """A stream does not leave its path for less, because every move reorders it."""
 
-CHARGE_FOR_SURPRISE = 3
-"""Times the mean by which a path is slower than foreseen, as its worst is what counts."""
 SLIGHT_LOSS = 0.005
 
 # In deadlines.
@@ -119,7 +117,7 @@ class Scheduler:
         deadline, least, costs = self._deadline, self._least_delay(), {}
         for path in self.usable:
             lag = self._delay(path) - least
-            cost = lag + path.wait(now) + CHARGE_FOR_SURPRISE * path.bottleneck.unsteadiness
+            cost = lag + path.wait(now) + path.bottleneck.unsteadiness
             if max(0.0, lag) + path.answer_time < deadline:
                 cost += deadline * min(path.losses.share, HIGHEST_CHARGE)
             else:
