@@ -19,6 +19,7 @@ SHORTEST_DELAY = 0.0015
 USUAL_DELAYS = (0.012, 0.025)
 CALM_DELAY, CALM_SECONDS = 0.05, 10.0
 """For a dense stream that has had no gap for so long. Acknowledgements are most of its work."""
+TEST_SECONDS = 0.3
 STATISTICS_DELAY = 0.1
 """For fixed mode, which only reports on the path."""
 
@@ -79,6 +80,12 @@ class Acknowledger:
 
     def is_calm(self, now: float) -> bool:
         return now >= self._calm_from
+
+    def attend(self, now: float) -> None:
+        """Padding came. Its sender compares the delays just before and just after it."""
+        if self._repair_time and self.delay > USUAL_DELAYS[1]:
+            self.delay, self._calm_from = USUAL_DELAYS[1], max(self._calm_from, now + TEST_SECONDS)
+            self.hurry(now)
 
     def hurry(self, now: float) -> None:
         if self.due < math.inf:

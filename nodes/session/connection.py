@@ -238,6 +238,8 @@ class Connection:
             self._prober.take_probes(path, bodies, now)
         elif kind == PROBE_ANSWER:
             self._prober.take_answers(path, bodies, now)
+        elif kind == PADDING and path.acknowledger is not None:
+            path.acknowledger.attend(now)
         if kind not in (ACK, REQUEST):
             return Probed(self)
         if (kind == ACK) != self.acknowledges:
