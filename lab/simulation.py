@@ -120,6 +120,8 @@ def simulate(
 
     def bytes_sent() -> list[_Sent]:
         """Onwards on each hop, both ways on each hop, and in all."""
+        for node in (tunnel.source, tunnel.relay):
+            node.catch_up(tunnel.now)
         counts = (tunnel.source.hops[1], tunnel.relay.hops[2])
         offered = [sum(link.wire_bytes for path in hop for link in path.links) for hop in hops]
         return [
