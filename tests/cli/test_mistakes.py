@@ -74,7 +74,7 @@ def folder(tmp_path, monkeypatch):
         ("measure --send 127.0.0.1:9 --listen 127.0.0.1:7 --size 3", "from 20"),
         ("keygen --output kept", "another name"),
         ("plan --outage-ms 45,20 --deadline-ms 60 --mode eager", "is 74"),
-        ("plan --trace kept", "--deadline-ms"),
+        ("plan --trace kept", "--interval-ms"),
         ("plan --trace kept --deadline-ms 100", "--interval-ms"),
         ("plan --trace kept --deadline-ms 100 --code 3,4,12", "leave one out"),
         ("plan --code 3,4,12 --target-loss 1", "--trace"),

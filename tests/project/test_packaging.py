@@ -49,7 +49,7 @@ def install_and_run_the_demo(requirement, checkout):
     (site,) = home.glob("lib/*/site-packages")
     assert [path.name for path in site.iterdir() if path.suffix != ".dist-info"] == ["burstline"]
     files = [path for name in PACKAGED for path in (checkout / name).rglob("*") if path.is_file()]
-    wanted = [path.relative_to(checkout) for path in files if path.suffix != ".c"]
+    wanted = [path.relative_to(checkout) for path in files if path.suffix not in (".c", ".h")]
     assert [
         name for name in [*wanted, "py.typed"] if not (site / "burstline" / name).exists()
     ] == []

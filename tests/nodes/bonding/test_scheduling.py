@@ -5,7 +5,7 @@ import random
 import pytest
 from bonded import Bonded, clean
 from burstline.channel.proxy.shape_spec import parse_capacity
-from burstline.channel.wire.packet import PARITY
+from burstline.channel.wire.packet import PARITY, RECORD
 from rig import Rig, eager, link, narrow
 
 
@@ -104,12 +104,17 @@ def test_a_second_path_helps_or_does_no_harm_with_no_time_to_resend(loss, other,
     assert both.run(12) <= most * alone.run(12)
 
 
-def test_parity_takes_the_other_path_if_that_loses_less():
-    rig, kinds = Bonded([link("random:5", 100), narrow(0.25, delay_ms=100)], 120), []
-    rig.run(3)
-    rig.paths[1].there.on_verdict = lambda packet, lost: kinds.append(packet[3])
-    rig.run(3)
-    assert kinds.count(PARITY) > 10
+def test_parity_takes_the_other_path_if_outages_outlast_its_groups():
+    rig, sent = Bonded([link("ms:200-300,1500-2500", 100)] * 2, 120), []
+    rig.run(5)
+    for place, path in enumerate(rig.paths):
+        path.there.on_verdict = lambda packet, lost, place=place: sent.append((packet[3], place))
+    rig.run(10)
+    data_path, apart = None, 0
+    for kind, place in sent:
+        data_path = place if kind == RECORD else data_path
+        apart += kind == PARITY and place != data_path
+    assert apart > 50
 
 
 def test_a_promise_is_kept_beside_a_path_that_breaks_it():
