@@ -20,6 +20,9 @@ DENSE, DENSE_WHEN_CALM = 12, 2
 """So many packets must be expected before the log is due, for the stream to be left alone. Where
 there is trouble, decisions are better for coming with each packet."""
 
+LAPSE_SECONDS = 1.0
+"""An idle session is not worth its orders."""
+
 
 class Leave(NamedTuple):
     seconds: float
@@ -118,7 +121,8 @@ class Lease:
     def renew(self, now: float) -> float:
         """Returns when to catch up."""
         shortcut = self.shortcut
-        if self._last_data == -math.inf:
+        if now > self._last_data + LAPSE_SECONDS:
+            shortcut.until = shortcut.quiet_until = -math.inf
             return math.inf
         shortcut.until = math.inf
         patience, is_calm = self._lender.give_orders(shortcut, now)
