@@ -46,7 +46,7 @@ PyObject *open_packet(Cipher *, Bytes packet);
 
 typedef struct Shortcut Shortcut;
 
-/* Packets that came together. No Python may run while one is in use. */
+/* Packets that are carried one after another. No Python may touch the node meanwhile. */
 typedef struct {
     PyObject *fast_path, *port, *now;
     int urgent;

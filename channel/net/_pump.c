@@ -2,12 +2,18 @@
 
 #include "../fast_path.h"
 
+#include <sys/epoll.h>
 #include <time.h>
 
 #include "batch.h"
 
 #define MOST_SEGMENTS 64
 #define MOST_SEGMENT_BYTES 65000
+
+typedef struct {
+    int descriptor;
+    PyObject *port, *punt;
+} Intake;
 
 typedef struct {
     int descriptor, segments;
@@ -20,11 +26,15 @@ typedef struct {
 /* The packets that will leave in one call, and what has become of those before them. */
 typedef struct {
     PyObject *adjacencies, *outlet;
+    Adjacency way;
+    int has_way; /* to the outlet, or else Python must send there */
     struct iovec packets[MOST_SEGMENTS];
     int count, fits; /* how many it has, and may have */
     size_t room_used;
     PyObject *unsent, *failure; /* NULL until there is any */
 } Departures;
+
+static PyObject *Failure, *Punted;
 
 /* What has been sealed. The last of it may yet be moved to the front, to begin the next call. */
 static uint8_t room[MOST_SEGMENT_BYTES + 2 * LARGEST_PACKET];
@@ -64,14 +74,12 @@ static void add_control(struct msghdr *message, int level, int type, const void 
     message->msg_controllen += CMSG_SPACE(size);
 }
 
-/* NULL if Python must send there. Most packets go where the last one did, and reading is slow. */
-static Adjacency *way_to(PyObject *outlet, PyObject *adjacencies) {
-    static PyObject *last;
-    static Adjacency way;
-    PyObject *known = PyDict_GetItemWithError(adjacencies, outlet);
-    if (known != NULL && known != last)
-        Py_XSETREF(last, read_adjacency(known, &way) ? Py_NewRef(known) : NULL);
-    return known != NULL && known == last ? &way : NULL;
+/* Most packets go where the last one did, and reading is slow. */
+static void turn_to(PyObject *outlet, Departures *out) {
+    if (outlet == out->outlet || PyErr_Occurred()) return;
+    PyObject *known = PyDict_GetItemWithError(out->adjacencies, outlet);
+    out->outlet = outlet;
+    out->has_way = known != NULL && read_adjacency(known, &out->way);
 }
 
 static int send_together(Adjacency *way, struct iovec *packets, int count) {
@@ -90,9 +98,10 @@ static void depart(Departures *out) {
     int count = out->count;
     out->count = 0;
     if (count == 0 || PyErr_Occurred()) return;
-    Adjacency *way = out->unsent ? NULL : way_to(out->outlet, out->adjacencies);
-    if (way != NULL && send_together(way, out->packets, count)) return;
-    if (way != NULL) out->failure = Py_BuildValue("ii", errno, count);
+    if (out->has_way && out->unsent == NULL) {
+        if (send_together(&out->way, out->packets, count)) return;
+        out->failure = named(Failure, Py_BuildValue("((ii))", errno, count));
+    }
     if (out->unsent == NULL) out->unsent = PyList_New(0);
     for (int i = 0; i < count && !PyErr_Occurred(); i++) {
         Bytes bytes = {out->packets[i].iov_base, out->packets[i].iov_len};
@@ -107,10 +116,9 @@ static void add_departure(Departures *out, Output next) {
     if (out->count == 0 || out->count >= out->fits || next.outlet != out->outlet || size == 0 ||
         size > out->packets[0].iov_len) {
         depart(out);
-        Adjacency *way = PyErr_Occurred() ? NULL : way_to(next.outlet, out->adjacencies);
-        int may_join = way != NULL && way->segments && size > 0;
+        turn_to(next.outlet, out);
+        int may_join = out->has_way && out->way.segments && size > 0;
         out->fits = may_join ? (int)Py_MIN(MOST_SEGMENTS, MOST_SEGMENT_BYTES / size) : 1;
-        out->outlet = next.outlet;
         if (is_in_room && out->room_used > 0) next.bytes.at = memmove(room, next.bytes.at, size);
         out->room_used = 0;
     }
@@ -119,10 +127,10 @@ static void add_departure(Departures *out, Output next) {
     if (size < out->packets[0].iov_len) out->fits = 0;
 }
 
-static PyObject *monotonic(void) {
+static double monotonic(void) {
     struct timespec time;
     clock_gettime(CLOCK_MONOTONIC, &time);
-    return PyFloat_FromDouble((double)(time.tv_sec * 1000000000LL + time.tv_nsec) / 1e9);
+    return (double)(time.tv_sec * 1000000000LL + time.tv_nsec) / 1e9;
 }
 
 /* Returns whether it carried all of the message. `at` is where it stopped. */
@@ -141,30 +149,82 @@ static int carry_message(Visit *visit, int i, int *at, Departures *out) {
     return 1;
 }
 
-PyObject *pump(PyObject *module, PyObject *const *arguments, Py_ssize_t given) {
-    if (given != 5 || !PyTuple_Check(arguments[0]) || PyTuple_GET_SIZE(arguments[0]) != 2 ||
-        !PyDict_Check(arguments[3]))
-        return PyErr_Format(PyExc_TypeError, "pump takes what pump_purely does");
-    int descriptor = (int)PyLong_AsLong(PyTuple_GET_ITEM(arguments[0], 1));
-    if (PyErr_Occurred() || (Train == NULL && find_types() < 0)) return NULL;
-    int count = read_batch(descriptor), met_error = count < 0 && errno != EAGAIN;
-    OWNED *now = monotonic();
-    Visit visit = {.port = arguments[1], .fast_path = arguments[2], .now = now};
-    Departures out;
-    out.adjacencies = arguments[3], out.unsent = out.failure = NULL, out.count = out.room_used = 0;
+/* Hands Python what is left of the batch, from the byte `at` of the message `first` on. */
+static void punt(Intake *intake, Departures *out, int first, int at, int count, int more) {
+    if (out->unsent == NULL && (out->unsent = PyList_New(0)) == NULL) return;
+    PyObject *failure = out->failure ? out->failure : Py_None, *more_too = more ? Py_True : Py_False;
+    OWNED *punted = named(Punted, Py_BuildValue("((OONO))", out->unsent, failure,
+                                                trains_from(first, at, count), more_too));
+    if (punted != NULL) Py_XDECREF(PyObject_CallOneArg(intake->punt, punted));
+}
+
+/* Returns whether it carried packets, and ran no Python. */
+static int pump_batch(Intake *intake, Visit *visit, Departures *out, int *more) {
+    int count = read_batch(intake->descriptor), met_error = count < 0 && errno != EAGAIN;
     int first = 0, at = 0;
-    while (first < count && carry_message(&visit, first, &at, &out)) first++;
-    depart(&out);
-    Py_XDECREF(visit.sender);
-    OWNED *unsent = out.unsent;
-    OWNED *failure = out.failure;
-    if (PyErr_Occurred()) return NULL;
+    Py_XSETREF(visit->now, PyFloat_FromDouble(monotonic()));
+    while (first < count && carry_message(visit, first, &at, out)) first++;
+    depart(out);
     /* Unlike its twin's, a batch that has packets has met no error, so a full one need not punt. */
-    PyObject *more = met_error || count == BATCH ? Py_True : Py_False;
-    if (!visit.urgent && !met_error && unsent == NULL && first >= count) return Py_NewRef(more);
-    OWNED *trains = trains_from(first, at, count);
-    if (trains == NULL || (unsent == NULL && (unsent = PyList_New(0)) == NULL)) return NULL;
-    OWNED *done = PyObject_CallFunctionObjArgs(arguments[4], unsent, failure ? failure : Py_None,
-                                               trains, more, NULL);
-    return done ? Py_NewRef(more) : NULL;
+    *more = met_error || count == BATCH;
+    if (PyErr_Occurred()) return 0;
+    if (!visit->urgent && !met_error && out->unsent == NULL && first >= count) return count > 0;
+    punt(intake, out, first, at, count, *more);
+    return 0;
+}
+
+static int read_intake(PyObject *given, Intake *intake) {
+    PyObject *socket;
+    return PyArg_ParseTuple(given, "OiOO", &socket, &intake->descriptor, &intake->port,
+                            &intake->punt);
+}
+
+/* Returns the descriptor that is next to be readable, or -1 if anything else happens first. */
+static int await_packets(int epoll, double until) {
+    struct epoll_event event;
+    int milliseconds = (int)((until - monotonic()) * 1000), count = 0;
+    Py_BEGIN_ALLOW_THREADS
+    if (milliseconds > 0) count = epoll_wait(epoll, &event, 1, milliseconds);
+    Py_END_ALLOW_THREADS
+    return count == 1 && event.events == EPOLLIN ? event.data.fd : -1;
+}
+
+static int find_pump_types(void) {
+    OWNED *module = PyImport_ImportModule("burstline.channel.net.pump");
+    return module != NULL && find_types() == 0 &&
+           (Failure = PyObject_GetAttrString(module, "Failure")) != NULL &&
+           (Punted = PyObject_GetAttrString(module, "Punted")) != NULL;
+}
+
+PyObject *pump(PyObject *module, PyObject *const *arguments, Py_ssize_t given) {
+    if (given != 4 || !PyDict_Check(arguments[2]))
+        return PyErr_Format(PyExc_TypeError, "pump takes what pump_purely does");
+    Intake intake;
+    OWNED *current = Py_NewRef(arguments[0]); /* a punt may close its socket, and let go of it */
+    PyObject *intakes = NULL;
+    int epoll = -1, more = 0;
+    double seconds = 0;
+    if ((Punted == NULL && !find_pump_types()) || !read_intake(current, &intake) ||
+        (arguments[3] != Py_None &&
+         !PyArg_ParseTuple(arguments[3], "iO!d", &epoll, &PyDict_Type, &intakes, &seconds)))
+        return NULL;
+    double until = monotonic() + seconds;
+    Visit visit = {.fast_path = arguments[1], .port = intake.port};
+    Departures out;
+    out.adjacencies = arguments[2], out.outlet = out.unsent = out.failure = NULL;
+    out.count = out.room_used = out.has_way = 0;
+    while (pump_batch(&intake, &visit, &out, &more) && intakes != NULL) {
+        int descriptor = await_packets(epoll, until);
+        if (descriptor == intake.descriptor) continue;
+        OWNED *key = PyLong_FromLong(descriptor);
+        PyObject *other = key ? PyDict_GetItemWithError(intakes, key) : NULL;
+        if (other == NULL || !read_intake(other, &intake)) break;
+        Py_SETREF(current, Py_NewRef(other));
+        visit.port = intake.port, visit.shortcut = NULL;
+    }
+    Py_XDECREF(visit.sender);
+    Py_XDECREF(visit.now);
+    Py_XDECREF(out.unsent);
+    Py_XDECREF(out.failure);
+    return PyErr_Occurred() ? NULL : PyBool_FromLong(more);
 }

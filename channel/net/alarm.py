@@ -22,6 +22,8 @@ _TIMER_SETTING = struct.Struct("4l")  # interval, then expiry, each in seconds a
 class LoopAlarm:
     """Works everywhere, to about a millisecond. `ring` must set the alarm again."""
 
+    descriptor = None
+
     def __init__(self, ring: Callable[[], None]) -> None:
         self._ring, self._loop = ring, asyncio.get_running_loop()
         self._handle: asyncio.TimerHandle | None = None
@@ -49,21 +51,21 @@ class TimerfdAlarm:
 
     def __init__(self, ring: Callable[[], None]) -> None:
         libc = ctypes.PyDLL(None, use_errno=True)  # os.timerfd_create needs Python 3.13
-        self._descriptor = libc.timerfd_create(time.CLOCK_MONOTONIC, os.O_NONBLOCK | os.O_CLOEXEC)
-        if self._descriptor < 0:
+        self.descriptor = libc.timerfd_create(time.CLOCK_MONOTONIC, os.O_NONBLOCK | os.O_CLOEXEC)
+        if self.descriptor < 0:
             raise OSError(ctypes.get_errno(), "timerfd_create")
         self._settime = libc.timerfd_settime
         self._loop = asyncio.get_running_loop()
-        self._loop.add_reader(self._descriptor, ring)
+        self._loop.add_reader(self.descriptor, ring)
 
     def set(self, when: float) -> None:
         nanoseconds = 0 if when == math.inf else int(max(when, 0) * 1e9) + 1000  # 0 disarms it
         setting = _TIMER_SETTING.pack(0, 0, *divmod(nanoseconds, 1_000_000_000))
-        self._settime(self._descriptor, _ABSOLUTE, setting, None)
+        self._settime(self.descriptor, _ABSOLUTE, setting, None)
 
     def close(self) -> None:
-        self._loop.remove_reader(self._descriptor)
-        os.close(self._descriptor)
+        self._loop.remove_reader(self.descriptor)
+        os.close(self.descriptor)
 
 
 def make_alarm(ring: Callable[[], None]) -> TimerfdAlarm | LoopAlarm:

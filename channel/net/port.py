@@ -18,6 +18,7 @@ from .pump import Adjacencies, Adjacency, Failure
 from .receiving import kernel_drops
 from .send_queue import Held, Room, SendQueue
 from .sending import Controls, Stop, can_segment, from_address, send
+from .standby import Standby
 
 _MOST_TRIES = 8
 
@@ -56,6 +57,7 @@ class Side(NamedTuple):
     room: Room
     adjacencies: Adjacencies
     """The whole node's. They are cleared whenever anything is amiss."""
+    standby: Standby
     path: str = ""
     """Its name, if it is one path of several. That may be dead for days, and pinged throughout."""
 
@@ -149,7 +151,7 @@ class Port:
         if delivery.in_doubt and address[:2] in delivery.refused_at:
             segments = False  # a train would draw one refusal for all its datagrams
         start = tries = 0
-        met = [Stop(failure[0], 0, failure[1])] if failure else []
+        met = [Stop(failure.errno, 0, failure.packets)] if failure else []
         while (
             stop := met.pop()
             if met
@@ -223,6 +225,7 @@ class Port:
         """From nothing each time, because uvloop cannot add to a watch that it has stopped."""
         descriptor = self.socket.fileno()
         self._loop.remove_reader(descriptor)
+        self._side.standby.watch(descriptor, self._reading, self._writing)
         if self._writing:
             self._loop.remove_writer(descriptor)
             self._loop.add_writer(descriptor, self._writable)

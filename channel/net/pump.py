@@ -1,7 +1,7 @@
 """Takes a batch from a socket through a machine's fast path, and sends what comes out.
 
 It is what the event loop calls for a readable socket. Its compiled twin, `_pump.c`, runs no Python
-unless there is something to punt.
+unless there is something to punt, and stays for the next batch if it may: see standby.py.
 """
 
 import socket
@@ -14,12 +14,31 @@ from .address import SocketAddress
 from .machine import FastPath, Outlet, Sending
 from .receiving import Train, receive
 from .sending import Controls, send
+from .standby import Stay
+
+
+class Failure(NamedTuple):
+    errno: int
+    packets: int
+    """How many the call was for."""
+
+
+class Punted(NamedTuple):
+    unsent: list[Sending]
+    failure: Failure | None
+    """What the first of those has met."""
+    trains: list[Train]
+    """What is still to be received."""
+    more: bool
+    """Whether more may be waiting."""
 
 
 class Intake(NamedTuple):
     socket: socket.socket
     descriptor: int
     """The socket's, so that C need not ask for it."""
+    port: int
+    punt: Callable[[Punted], None]
 
 
 class Adjacency(NamedTuple):
@@ -33,29 +52,22 @@ class Adjacency(NamedTuple):
 
 Adjacencies = dict[Outlet, Adjacency]
 
-Failure = tuple[int, int]
-"""The errno of a send, and how many packets it was for."""
-
-Punt = Callable[[list[Sending], Failure | None, list[Train], bool], None]
-"""Is given what is still to be sent, the failure at the head of that, what is still to be
-received, and whether more may be waiting."""
-
 
 def pump_purely(
-    intake: Intake, port: int, fast_path: FastPath, adjacencies: Adjacencies, punt: Punt, /
+    intake: Intake, fast_path: FastPath, adjacencies: Adjacencies, stay: Stay | None, /
 ) -> bool:
-    """Returns whether more may be waiting."""
+    """Returns whether more may be waiting. It never stays: the loop is quicker than Python."""
     trains, more = receive(intake.socket)
     outbox: list[Sending] = []
     now, urgent = monotonic(), False
     while trains:
-        urgent |= fast_path(port, trains[0].packets, trains[0].sender, now, outbox)
+        urgent |= fast_path(intake.port, trains[0].packets, trains[0].sender, now, outbox)
         if trains[0].packets:
             break
         del trains[0]
     failure = _send(outbox, adjacencies)
     if urgent or outbox or trains or more:
-        punt(outbox, failure, trains, more)
+        intake.punt(Punted(outbox, failure, trains, more))
     return more
 
 
@@ -65,11 +77,11 @@ def _send(outbox: list[Sending], adjacencies: Adjacencies) -> Failure | None:
         _, _, packets = outbox[0]
         if stop := send(way.socket, packets, 0, way.address, way.controls, way.segments):
             del packets[: stop.start]
-            return stop.errno, stop.stop - stop.start
+            return Failure(stop.errno, stop.stop - stop.start)
         del outbox[0]
     return None
 
 
-pump: Callable[[Intake, int, FastPath, Adjacencies, Punt], bool] = _speedups.pick(
+pump: Callable[[Intake, FastPath, Adjacencies, Stay | None], bool] = _speedups.pick(
     _speedups.FAST_PATH, "pump", pump_purely
 )

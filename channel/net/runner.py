@@ -12,10 +12,11 @@ from typing import Any
 from .address import show
 from .alarm import make_alarm
 from .drop_log import DropLog
-from .machine import Machine, Sending
+from .machine import Machine, punt_everything
 from .port import Port
-from .pump import Adjacencies, Failure, Intake, pump
+from .pump import Adjacencies, Intake, Punted, pump
 from .receiving import Train, stamp_arrivals
+from .standby import Standby
 from .wiring import Ports, Wiring
 
 log = logging.getLogger("burstline")
@@ -33,10 +34,11 @@ class Runner:
         self._loop = asyncio.get_running_loop()
         self._drops = DropLog(machine.drops, log.info)
         self._adjacencies: Adjacencies = {}
-        reader = partial(self._pump, punt=self._take_punted_and_settle)
-        self.ports = Ports(machine, wiring, self._drops, self._adjacencies, reader)
-        self._listeners = self.ports.listeners
         self._alarm, self._alarm_at = make_alarm(self._ring), math.inf
+        has_fast_path = machine.fast_path is not punt_everything
+        self._standby = standby = Standby(self._alarm.descriptor if has_fast_path else None)
+        self.ports = Ports(machine, wiring, self._drops, self._adjacencies, standby, self._reader)
+        self._listeners = self.ports.listeners
         self._lateness: deque[float] = deque(maxlen=1024)  # of the latest alarms
         self._now = -math.inf  # the latest time that the machine was given
         self._waiting = 0.0  # if not 0, the listener is read only when the alarm rings
@@ -73,6 +75,7 @@ class Runner:
         self._reviewing.cancel()
         self._alarm.close()
         self.ports.close()
+        self._standby.close()
         self._closed = True
 
     def settle(self) -> None:
@@ -114,45 +117,37 @@ class Runner:
             self._drain(listener)
 
     def _drain(self, port: Port) -> None:
-        port.stirred = True
+        port.stirred, intake = True, self._intake(port, self._take_punted)
         for _ in range(MOST_BATCHES):
-            if not self._pump(port, self._take_punted)():
+            if not pump(intake, self.machine.fast_path, self._adjacencies, None):
                 return
 
-    def _pump(self, port: Port, punt: Callable[..., None]) -> Callable[[], bool]:
+    def _reader(self, port: Port) -> Callable[[], bool]:
         """No Python runs between a call of this and the fast path."""
-        intake, fast_path = Intake(port.socket, port.socket.fileno()), self.machine.fast_path
-        return partial(pump, intake, port.number, fast_path, self._adjacencies, partial(punt, port))
+        intake, stay = self._intake(port, self._take_punted_and_settle), self._standby.stay
+        if stay is not None:
+            stay.intakes[intake.descriptor] = intake
+        return partial(pump, intake, self.machine.fast_path, self._adjacencies, stay)
 
-    def _take_punted_and_settle(
-        self,
-        port: Port,
-        unsent: list[Sending],
-        failure: Failure | None,
-        trains: list[Train],
-        more: bool,
-    ) -> None:
-        self._take_punted(port, unsent, failure, trains, more)
-        if more:
+    @staticmethod
+    def _intake(port: Port, punt: Callable[[Port, Punted], None]) -> Intake:
+        return Intake(port.socket, port.socket.fileno(), port.number, partial(punt, port))
+
+    def _take_punted_and_settle(self, port: Port, punted: Punted) -> None:
+        self._take_punted(port, punted)
+        if punted.more:
             self._drain(port)
         self.settle()
 
-    def _take_punted(
-        self,
-        port: Port,
-        unsent: list[Sending],
-        failure: Failure | None,
-        trains: list[Train],
-        more: bool,
-    ) -> None:
-        port.stirred = True
-        for sending in unsent:
+    def _take_punted(self, port: Port, punted: Punted) -> None:
+        port.stirred, failure = True, punted.failure
+        for sending in punted.unsent:
             self.ports.send_punted(sending, failure)
             failure = None
-        if more:
-            port.hear_refusals(error_met=not trains)
-        if trains:
-            self._receive(port, trains)
+        if punted.more:
+            port.hear_refusals(error_met=not punted.trains)
+        if punted.trains:
+            self._receive(port, punted.trains)
             self._flush()
 
     def _receive(self, port: Port, trains: list[Train]) -> None:

@@ -16,6 +16,7 @@ from .port import Port, Side
 from .pump import Adjacencies, Failure
 from .resolver import Resolver
 from .send_queue import Room
+from .standby import Standby
 from .to_application import ToApplication
 from .to_node import ToNode
 
@@ -42,10 +43,12 @@ class Ports:
         wiring: Wiring,
         drops: DropLog,
         adjacencies: Adjacencies,
+        standby: Standby,
         reader: Callable[[Port], Callable[[], object]],
     ) -> None:
         def side(delivery: Delivery, path: str = "") -> Side:
-            return Side(reader, machine.longest_hold, drops, delivery, Room(), adjacencies, path)
+            hold = machine.longest_hold
+            return Side(reader, hold, drops, delivery, Room(), adjacencies, standby, path)
 
         def to_node(
             names: Sequence[Resolver], options: SocketOptions, ports: range

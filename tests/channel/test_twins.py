@@ -2,14 +2,17 @@
 
 import errno
 import math
+import os
 import random
 import select
 import socket
+import threading
 from collections import Counter
 
 import pytest
 from burstline.channel.net import pump, sending, sockets
 from burstline.channel.net.machine import punt_everything
+from burstline.channel.net.standby import Standby
 from burstline.channel.wire.packet import RECORD, RECORD_HEADER, route_bytes
 from burstline.channel.wire.seal import Opener, Sealer
 from fast_path_cases import CHOSEN, PURE, SEPARATOR, play
@@ -108,12 +111,14 @@ class Pumped:
         records = [RECORD_HEADER.pack(n, 0, 0, len(d), 0, 1) + d for n, d in numbered]
         return self.sealer.seal(RECORD, records)
 
-    def offer(self, packets, fast_path=None):
+    def intake(self, sock, port):
+        return pump.Intake(sock, sock.fileno(), port, self.punts.append)
+
+    def offer(self, packets, fast_path=None, stay=None):
         """In trains, which the kernel may hand over joined."""
         assert not sending.send(self.outer, packets, 0, self.inner.getsockname(), (), True)
         assert select.select([self.inner], [], [], 30)[0]
-        intake, punt = pump.Intake(self.inner, self.inner.fileno()), lambda *p: self.punts.append(p)
-        self.run(intake, 0, fast_path or self.fast_path, self.adjacencies, punt)
+        self.run(self.intake(self.inner, 0), fast_path or self.fast_path, self.adjacencies, stay)
 
 
 @PUMPS
@@ -150,3 +155,44 @@ def test_a_pump_hands_back_what_it_could_not_send(run, twin):
     assert failed[:2] == ([(1, None, [b"one", b"two", b"three"])], (errno.EINVAL, 2))
     assert unknown[:3] == ([(1, None, [b"no way"])], None, [])
     assert slow[2][0].packets == [b"slow"]
+
+
+@pytest.mark.skipif(pump.pump is pump.pump_purely, reason="only the compiled pump stays")
+@pytest.mark.parametrize("ending", ["alarm", "punt", "writable", "time"])
+def test_a_pump_stays_for_packets_at_any_socket_until_python_is_needed(ending):
+    """Only `ending` can end the stay within the test's own time limit."""
+    alarm, taken = os.eventfd(0), []
+    standby, second = Standby(alarm), sockets.open_socket(("127.0.0.1", 0))
+    with Pumped(pump.pump, CHOSEN) as pumped, second:
+        for port, sock in enumerate((pumped.inner, second)):
+            standby.watch(sock.fileno(), reading=True, writing=False)
+            standby.stay.intakes[sock.fileno()] = pumped.intake(sock, port)
+        ((_, *rest), shortcut), *_ = pumped.fast_path.shortcuts.items()
+        pumped.fast_path.shortcuts[1, *rest] = shortcut
+        first, *later = pumped.sealed([b"0", b"1", b"2", b"3"])
+
+        def go_on():
+            for packet, sock in zip(later, (pumped.inner, second, pumped.inner), strict=True):
+                taken.append(pumped.outer.recv(99))
+                pumped.outer.sendto(packet, sock.getsockname())
+            taken.append(pumped.outer.recv(99))
+            if ending == "alarm":
+                os.eventfd_write(alarm, 1)
+            elif ending == "punt":
+                pumped.outer.sendto(b"foreign", second.getsockname())
+            else:
+                standby.watch(second.fileno(), reading=True, writing=True)
+
+        if ending == "time":
+            pumped.offer([first], stay=standby.stay)
+            assert pumped.outer.recv(99) == b"0"
+        else:
+            (neighbour := threading.Thread(target=go_on)).start()
+            pumped.offer([first], stay=standby.stay._replace(seconds=3600))
+            neighbour.join()
+            assert taken == [b"0", b"1", b"2", b"3"]
+    assert [punted.trains[0].packets for punted in pumped.punts] == [[b"foreign"]] * (
+        ending == "punt"
+    )
+    standby.close()
+    os.close(alarm)

@@ -17,6 +17,7 @@ from burstline.channel.net.options import SocketOptions, unfragmented
 from burstline.channel.net.port import Port, Side
 from burstline.channel.net.receiving import receive
 from burstline.channel.net.send_queue import Room
+from burstline.channel.net.standby import Standby
 from hosted import Node, Nodes, patched
 from namespaces import needs_namespaces
 from processes import PATIENCE, needs, udp_socket
@@ -39,9 +40,8 @@ def send_through(sock, trains, address, hold=PATIENCE, room=None):
     size = room.free
 
     async def main():
-        side = Side(
-            lambda port: tuple, lambda: hold, DropLog(counts, lines.append), Delivery(1), room, {}
-        )
+        drops = DropLog(counts, lines.append)
+        side = Side(lambda port: tuple, lambda: hold, drops, Delivery(1), room, {}, Standby())
         port = Port(1, sock, side)
         for train in trains:
             port.send(train, address)
@@ -162,7 +162,15 @@ def test_a_socket_is_still_heard_after_a_refusal(local):
 
         sock = sockets.open_socket(local, options=SocketOptions(to_application=True))
         drops = DropLog(counts, print)
-        side = Side(lambda port: partial(readable, port), lambda: 1, drops, Delivery(1), Room(), {})
+        side = Side(
+            lambda port: partial(readable, port),
+            lambda: 1,
+            drops,
+            Delivery(1),
+            Room(),
+            {},
+            Standby(),
+        )
         port = Port(1, sock, side)
         with udp_socket(local) as deaf:
             deaf.connect(deaf.getsockname())  # it keeps its port, and refuses all others
