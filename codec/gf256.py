@@ -1,6 +1,5 @@
 """Arithmetic in GF(256), modulo x^8 + x^4 + x^3 + x^2 + 1. Addition is XOR."""
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -33,8 +32,15 @@ def _times(factor: int) -> bytes:
     return bytes(multiply(factor, value) for value in range(256))
 
 
-def combine_with_numpy(vectors: list[bytes], factors: bytes) -> bytes:
-    """The sum of each vector times its factor. Shorter vectors count as padded with zeros."""
+def combine_columns_with_numpy(
+    rows: list[list[bytes]], factors: bytes, heads: list[bytes]
+) -> list[bytes]:
+    """For each column its head, and then the sum of each of its vectors times its row's factor.
+    Shorter vectors count as padded with zeros."""
+    return [head + _combine(column, factors) for head, *column in zip(heads, *rows, strict=True)]
+
+
+def _combine(vectors: list[bytes], factors: bytes) -> bytes:
     length = max(map(len, vectors), default=0)
     scaled = [
         (vector if factor == 1 else vector.translate(_times(factor))).ljust(length, b"\0")
@@ -45,6 +51,4 @@ def combine_with_numpy(vectors: list[bytes], factors: bytes) -> bytes:
     return total
 
 
-combine: Callable[[list[bytes], bytes], bytes] = _speedups.pick(
-    "codec._gf256", "combine", combine_with_numpy
-)
+combine_columns = _speedups.pick("codec._gf256", "combine_columns", combine_columns_with_numpy)

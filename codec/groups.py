@@ -4,7 +4,7 @@ The factors are a Cauchy matrix, every square part of which is invertible, with 
 scaled so that parity 0 is the plain XOR.
 """
 
-from .gf256 import combine, divide, multiply
+from .gf256 import combine_columns, divide, multiply
 
 MAX_PARITIES = 8
 MAX_MEMBERS = 64
@@ -13,8 +13,9 @@ _COLUMNS = range(MAX_PARITIES, MAX_PARITIES + MAX_MEMBERS)
 _FACTORS = [bytes(divide(y, x ^ y) for y in _COLUMNS) for x in range(MAX_PARITIES)]
 
 
-def parity(members: list[bytes], index: int) -> bytes:
-    return combine(members, _FACTORS[index])
+def parity_of_each(rounds: list[list[bytes]], index: int, heads: list[bytes]) -> list[bytes]:
+    """That parity of each column of members, behind the column's head."""
+    return combine_columns(rounds, _FACTORS[index], heads)
 
 
 def rebuild(members: list[bytes | None], parities: dict[int, bytes]) -> list[bytes]:
@@ -22,11 +23,15 @@ def rebuild(members: list[bytes | None], parities: dict[int, bytes]) -> list[byt
     lost = [place for place, member in enumerate(members) if member is None]
     indices = list(parities)[: len(lost)]
     known = [member or b"" for member in members]
-    residues = [combine([parities[i], *known], b"\1" + _FACTORS[i]) for i in indices]
+    residues = [_combine([parities[i], *known], b"\1" + _FACTORS[i]) for i in indices]
     if indices == [0]:
         return residues
     inverse = _invert([[_FACTORS[index][place] for place in lost] for index in indices])
-    return [combine(residues, bytes(row)) for row in inverse]
+    return [_combine(residues, bytes(row)) for row in inverse]
+
+
+def _combine(vectors: list[bytes], factors: bytes) -> bytes:
+    return combine_columns([[vector] for vector in vectors], factors, [b""])[0]
 
 
 def _invert(matrix: list[list[int]]) -> list[list[int]]:

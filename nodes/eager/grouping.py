@@ -12,15 +12,15 @@ bundle is a table: each round of records is a row, and each column is a group.
 
 import math
 from collections.abc import Callable, Container
-from itertools import chain
 from typing import NamedTuple
 
 from ...channel.net.schedule import Schedule
 from ...channel.wire.packet import PARITY, stamp
-from ...codec.groups import parity
+from ...codec.groups import parity_of_each
 from ..path.path import Path
 from .allowance import Allowance
-from .records import MAX_OFFSET, Run, pack_parities, parity_size
+from .by_number import ByNumber
+from .records import MAX_OFFSET, Run, parity_heads, parity_size
 
 _EPSILON = 1e-7  # times are whole microseconds, and their sums as floats are not
 _MOST_SLACK = 0.004
@@ -40,12 +40,13 @@ class GroupShape(NamedTuple):
 
 
 class Bundle:
-    __slots__ = ("closed", "due", "firsts", "rounds", "shape", "times", "withheld")
+    __slots__ = ("closed", "due", "firsts", "longest", "rounds", "shape", "times", "withheld")
 
     def __init__(self, shape: GroupShape) -> None:
         self.shape, self.due = shape, math.inf
         self.closed = math.inf  # when its parities left, or were given up
         self.withheld = False
+        self.longest = 0  # no record is longer
         # For each round: its first record's number, its records, and when they left.
         self.firsts: list[int] = []
         self.rounds: list[list[bytes]] = []
@@ -63,7 +64,7 @@ class Bundle:
     def split(self, width: int) -> "Bundle":
         """Keep that many groups, and return the rest."""
         rest = Bundle(self.shape)
-        rest.due, rest.times = self.due, self.times.copy()
+        rest.due, rest.longest, rest.times = self.due, self.longest, self.times.copy()
         rest.firsts = [first + width for first in self.firsts]
         rest.rounds = [row[width:] for row in self.rounds]
         self.rounds = [row[:width] for row in self.rounds]
@@ -73,8 +74,8 @@ class Bundle:
 class Grouper:
     def __init__(self, allowance: Allowance, on_withheld: Callable[[float], None]) -> None:
         self._allowance, self._on_withheld = allowance, on_withheld
-        self.bundles: dict[int, Bundle] = {}
-        """By the number of each record. The owner takes out the old ones."""
+        self.bundles: ByNumber[Bundle] = ByNumber()
+        """The owner takes out the old ones."""
         self.cadence = 0.0
         """If not 0, parities that can wait leave at its multiples, so that many share one wake."""
         # A bundle that has closed may linger in these.
@@ -95,7 +96,8 @@ class Grouper:
             bundle.firsts.append(first)
             bundle.rounds.append(records[:width])
             bundle.times.append(now)
-            self._file(first, width, bundle)
+            bundle.longest = max(bundle.longest, run.longest)
+            self.bundles.put(first, first + width, bundle)
             new_due, bundle.due = due < bundle.due, min(due, bundle.due)
             self._schedule(bundle, began, new_due)
             first, records = first + width, records[width:]
@@ -122,10 +124,10 @@ class Grouper:
             if bundle.times[-1] + bundle.shape.spacing > now + _EPSILON:
                 self._see_to(bundle, self._parity_time(bundle))
             elif self._find_room(bundle, path, now):
-                bundle.closed, groups = now, list(map(list, zip(*bundle.rounds, strict=True)))
+                bundle.closed = now
                 for index in range(bundle.shape.parities):
-                    contents = [parity(group, index) for group in groups]
-                    bodies += pack_parities(stamp(clock), bundle.firsts, index, contents)
+                    heads = parity_heads(stamp(clock), bundle.firsts, index, bundle.width)
+                    bodies += parity_of_each(bundle.rounds, index, heads)
         if bodies:
             bodies.sort(key=len, reverse=True)  # packets of one size leave in one system call
             self._allowance.send(PARITY, bodies, path, now)
@@ -134,7 +136,7 @@ class Grouper:
 
     def _find_room(self, bundle: Bundle, path: Path, now: float) -> bool:
         """Cuts it to the groups whose parities may leave. The rest try until they are due."""
-        size = parity_size(len(bundle.rounds), max(map(len, chain(*bundle.rounds))))
+        size = parity_size(len(bundle.rounds), bundle.longest)
         granted = self._allowance.grant(bundle.width, bundle.shape.parities, size, path, now)
         if granted < bundle.width:
             rest = self._split(bundle, granted) if granted else bundle
@@ -157,11 +159,8 @@ class Grouper:
         rest = bundle.split(width)
         for number in rest.firsts:
             if number in self.bundles:
-                self._file(number, rest.width, rest)
+                self.bundles.put(number, number + rest.width, rest)
         return rest
-
-    def _file(self, first: int, count: int, bundle: Bundle) -> None:
-        self.bundles.update(dict.fromkeys(range(first, first + count), bundle))
 
     def _schedule(self, bundle: Bundle, now: float, new_due: bool) -> None:
         times, spacing, abreast = bundle.times, bundle.shape.spacing, bundle.shape.abreast

@@ -1,9 +1,8 @@
 """Takes one hop's packets, and gives each record once: received, rebuilt or resent.
 
-Every number from `_floor` up that has been given is in `_records`, so none is given twice.
+Every number from `_floor` up that has been given is in `_runs`, so none is given twice.
 """
 
-import math
 import struct
 from collections import deque
 from dataclasses import dataclass
@@ -23,6 +22,7 @@ from ..session.connection import Connection, Inlet
 from ..session.lease import Leave
 from ..session.remote_clock import RemoteClock
 from ..session.terms import EagerTerms
+from .by_number import ByNumber
 from .carried import Stretch, birth_of, cut
 from .records import MAX_HELD_BYTES, Run, elapsed, part_size, unpack_parity
 from .requests import Requester
@@ -60,10 +60,11 @@ class Incoming:
         self._asks = terms.resend and not connection.acknowledges
         self._deadline, self._spacing = terms.deadline_us / 1e6, terms.spacing_us(hop) / 1e6
         self.clock = RemoteClock(terms.jitter_us / 1e6, silence=max(1.0, 2 * self._deadline))
-        self._records: dict[int, bytes] = {}
+        self._runs: ByNumber[Run] = ByNumber()
         self._held: deque[_Held] = deque()
         self._held_bytes = self._floor = self._expected = 0
-        self.requester = Requester(terms.jitter_us / 1e6, self._records, connection)
+        self._whole_from = self._highest = 0  # every record between them has been given
+        self.requester = Requester(terms.jitter_us / 1e6, self._runs, connection)
         # Groups that lack more members than they have parities, and each lacked record's group.
         self._stuck: dict[Members, dict[int, bytes]] = {}
         self._wanted_by: dict[int, Members] = {}
@@ -112,7 +113,7 @@ class Incoming:
             self._hold(run, times[-1])
         packets, size = shortcut.expected - lent.expected, sum(run.size for run, _ in stretches)
         lent.expected = shortcut.expected
-        ack_by = lent.ack_by if is_batch else math.inf
+        ack_by = lent.ack_by if is_batch else None
         self._connection.note_received(lent.inlet, packets, size, shortcut.came, ack_by)
         return stretches
 
@@ -122,7 +123,7 @@ class Incoming:
             run = held.popleft().run
             self._held_bytes -= run.weight
             self._floor = max(self._floor, run.numbers.stop)
-            list(map(self._records.pop, run.numbers))
+        self._runs.forget_before(self._floor)
         while self._stuck and min(oldest := next(iter(self._stuck))) < self._floor:
             self._release(oldest)
 
@@ -155,7 +156,7 @@ class Incoming:
         first, born, _, size, _, _ = RECORD_HEADER.unpack_from(records[0])
         if size != len(records[0]) - RECORD_HEADER.size or size > self._part_size:
             self._connection.drops["malformed"] += len(records)
-        elif first < self._floor or first in self._records:
+        elif first < self._floor or (first < self._expected and first in self._runs):
             self._connection.drops["too_old" if first < self._floor else "already_repaired"] += 1
         else:
             birth = self._local_birth(born, now)
@@ -169,8 +170,11 @@ class Incoming:
         return min(self._stamp_time + elapsed(born, self._stamp), now + self._deadline)
 
     def _hold(self, run: Run, now: float) -> None:
-        self._expected = max(self._expected, run.first + len(run.records))
-        self._records.update(enumerate(run.records, run.first))
+        stop = run.first + len(run.records)
+        if run.first > self._highest:
+            self._whole_from = run.first
+        self._highest, self._expected = max(self._highest, stop), max(self._expected, stop)
+        self._runs.put(run.first, stop, run)
         self._held.append(_Held(now, run))
         self._held_bytes += run.weight
 
@@ -182,14 +186,16 @@ class Incoming:
             self._expected = stop
 
     def _take_parities(self, bodies: list[bytes], rebuilt: list[Run], now: float) -> None:
-        has = self._records.__contains__
         for body in bodies:
             try:
                 members, index, start = unpack_parity(body)
             except Rejected as rejection:
                 self._connection.drops[rejection.reason] += 1
                 continue
-            if all(map(has, members)) or min(members) < self._floor:
+            lowest = min(members)
+            if lowest < self._floor or self._whole_from <= lowest <= max(members) < self._highest:
+                continue
+            if all(map(self._runs.get, members)):
                 continue
             parities = self._stuck.get(members, {})
             parities[index] = body[start:]
@@ -202,7 +208,7 @@ class Incoming:
         self, members: Members, parities: dict[int, bytes], rebuilt: list[Run], now: float
     ) -> bool:
         """Whether the group is done with."""
-        known = [self._records.get(number) for number in members]
+        known = list(map(self._record, members))
         lost = [number for number, record in zip(members, known, strict=True) if record is None]
         if len(lost) > len(parities):
             return False
@@ -221,11 +227,15 @@ class Incoming:
         self._release(members)
         return True
 
+    def _record(self, number: int) -> bytes | None:
+        run = self._runs.get(number)
+        return None if run is None else run.records[number - run.first]
+
     def _stick(self, members: Members, parities: dict[int, bytes]) -> None:
         if len(self._stuck) >= MAX_STUCK_GROUPS:
             self._release(next(iter(self._stuck)))
         self._stuck[members] = parities
-        self._wanted_by.update({n: members for n in members if n not in self._records})
+        self._wanted_by.update({n: members for n in members if n not in self._runs})
 
     def _release(self, members: Members) -> None:
         if self._stuck.pop(members, None) is not None:

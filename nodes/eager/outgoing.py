@@ -110,7 +110,7 @@ class Outgoing:
     def note_carried(self, shortcut: Shortcut, stretches: list[Stretch]) -> None:
         path, counter = self._lent_path, shortcut.counter - len(shortcut.records)
         for run, times in stretches:
-            self._connection.note_sent(path, counter, run.records, times)
+            self._connection.note_sent(path, counter, run.size, run.longest, times)
             self._noted.append(_Sent(run, path, counter, times[0], times[-1]))
             counter += len(times)
 
@@ -190,10 +190,10 @@ class Outgoing:
             self._connection.complain(cause, now)
 
     def _forget(self, now: float) -> None:
-        held, bundles = self._held, self._grouper.bundles
+        held, stop = self._held, 0
         while held and held[0].since < now - self._deadline:
             oldest = held.popleft()
             self._held_bytes -= oldest.weight
             self._copier.forget(oldest.numbers)
-            for number in oldest.numbers if bundles else ():
-                bundles.pop(number, None)
+            stop = max(stop, oldest.numbers.stop)
+        self._grouper.bundles.forget_before(stop)

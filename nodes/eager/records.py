@@ -15,6 +15,7 @@ packet left. Their difference is the deadline that is used up, so no two clocks 
 import struct
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import repeat
 from typing import NamedTuple
 
 from ...channel.wire.packet import CLOCK_MASK, RECORD_HEADER, Rejected, room
@@ -39,9 +40,11 @@ class Run:
     """The first one's, on this node's clock."""
     records: list[bytes]
     size: int = field(init=False)
+    longest: int = field(init=False)
 
     def __post_init__(self) -> None:
-        self.size = sum(map(len, self.records))
+        sizes = list(map(len, self.records))
+        self.size, self.longest = sum(sizes), max(sizes)
 
     @property
     def payload_bytes(self) -> int:
@@ -91,11 +94,11 @@ def parity_size(members: int, longest_record: int) -> int:
     return _parity_header(members).size + longest_record
 
 
-def pack_parities(clock: int, members: list[int], index: int, contents: list[bytes]) -> list[bytes]:
+def parity_heads(clock: int, members: list[int], index: int, groups: int) -> list[bytes]:
     """For groups side by side: the first has these members, and each next one the next numbers."""
     pack, (first, *others) = _parity_header(len(members)).pack, members
     rest = (index, len(members), *[member - first for member in others])
-    return [pack(clock, number, *rest) + content for number, content in enumerate(contents, first)]
+    return list(map(pack, repeat(clock), range(first, first + groups), *map(repeat, rest)))
 
 
 def unpack_parity(body: bytes) -> Parity:

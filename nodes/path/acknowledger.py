@@ -9,6 +9,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
+from ...channel.wire.packet import BONDED
 from ...channel.wire.ranges import Ranges
 from ...channel.wire.seal import WINDOW
 from .ack import MAX_GAPS, MAX_REBUILT, Ack
@@ -52,23 +53,21 @@ class Acknowledger:
         self._newest, self._came = 0, -math.inf
         self._mean_gap, self._prompt_until = 1.0, -math.inf
         # One of several paths is never calm: its silence must be noticed at once.
-        self._calm_from, self._dense_until = math.inf if first else now, -math.inf
+        self._calm_from, self._dense_until = math.inf if first >= BONDED else now, -math.inf
         self.delay = USUAL_DELAYS[0]  # as last announced
         self._memory = max(_SHORTEST_MEMORY, repair_time)
         self._told: deque[_Told] = deque(maxlen=256)  # each is repeated for `_memory`
         self._oldest = first
         self._rebuilt: deque[_Rebuilt] = deque(maxlen=MAX_REBUILT)
 
-    def received(self, newest: int | None, skipped: int, now: float, by: float = math.inf) -> None:
-        """Packets that carry data came. `newest` is None if they only filled a gap. If some came
-        before `now`, they must be acknowledged `by` then."""
-        due = min(self.due, now + self.delay, by)
+    def received(self, newest: int | None, skipped: int, now: float) -> None:
+        """Packets that carry data came. `newest` is None if they only filled a gap."""
+        due = min(self.due, now + self.delay)
         if newest is not None:
             # At this pace, no other will come in time to join.
-            if by == math.inf and 2 * now - self._came > due:
+            if 2 * now - self._came > due:
                 due = now
             self._newest, self._came = newest, now
-        self._dense_until = now + CALM_SECONDS if by < math.inf else self._dense_until
         if skipped > 0 and self._repair_time:
             due = min(self.due, now + SHORTEST_DELAY)
             self._calm_from = max(self._calm_from, now + CALM_SECONDS)
@@ -77,6 +76,11 @@ class Acknowledger:
                 self._prompt_until = now + PROMPT_SECONDS
         if self._came > -math.inf:
             self.due = due
+
+    def received_batch(self, newest: int, now: float, due: float) -> None:
+        """A dense stream's came in turn, up to `now`. The first is to be acknowledged by `due`."""
+        self.due = min(self.due, now + self.delay, due)
+        self._newest, self._came, self._dense_until = newest, now, now + CALM_SECONDS
 
     def is_calm(self, now: float) -> bool:
         return now >= self._calm_from

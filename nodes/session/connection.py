@@ -166,14 +166,15 @@ class Connection:
             path.sent(Batch(first, len(packets), now, wire_bytes, max(map(len, packets))))
         return first
 
-    def note_sent(self, path: Path, first: int, bodies: list[bytes], times: list[float]) -> None:
-        """The fast path has sealed and sent them, from this counter on."""
-        framing, sizes = HEADER_SIZE + path.sealer.cipher.growth, list(map(len, bodies))
-        count, largest = len(bodies), max(sizes) + framing
-        wire_bytes = self.hop.count(path.port, path.address, count, sum(sizes) + framing * count)
+    def note_sent(
+        self, path: Path, first: int, size: int, longest: int, times: list[float]
+    ) -> None:
+        """The fast path has sent a body at each of these times, from this counter on."""
+        framing, count = HEADER_SIZE + path.sealer.cipher.growth, len(times)
+        wire_bytes = self.hop.count(path.port, path.address, count, size + framing * count)
         if self.bond is not None:
             self.hop.path_bytes[path.place] += wire_bytes
-        path.sent(Batch(first, count, times[-1], wire_bytes, largest, times=times))
+        path.sent(Batch(first, count, times[-1], wire_bytes, longest + framing, times=times))
 
     def ping(self, now: float) -> None:
         """Draw an answer from the neighbour, if it is there."""
@@ -215,14 +216,18 @@ class Connection:
         return bodies
 
     def note_received(
-        self, inlet: Inlet, packets: int, size: int, now: float, ack_by: float
+        self, inlet: Inlet, packets: int, size: int, now: float, ack_by: float | None
     ) -> None:
-        """The fast path has opened so many packets of data in turn, the last of them at `now`."""
+        """The fast path has opened so many packets of data in turn, the last of them at `now`. If
+        it was left alone meanwhile, they must be acknowledged by `ack_by`."""
         path = inlet.path
         self._hear(path, inlet.sender, packets, True, now)
         path.received_bytes += size
-        if path.acknowledger is not None:
-            path.acknowledger.received(path.opener.counter - 1, 0, now, ack_by)
+        assert path.acknowledger is not None  # or nothing would have been lent
+        if ack_by is None:
+            path.acknowledger.received(path.opener.counter - 1, 0, now)
+        else:
+            path.acknowledger.received_batch(path.opener.counter - 1, now, ack_by)
 
     def read(self, kind: int, bodies: list[bytes], now: float) -> Event:
         """What `receive` has just given. Raises Rejected."""

@@ -58,11 +58,14 @@ class ShortcutTable:
         self.carry = FastPath()
         self.entries, self.unread = self.carry.shortcuts, self.carry.unread
         self.carried = 0  # datagrams
+        self.with_flows: set[Shortcut] = set()
+        """Those that know of any application."""
 
     def clear(self) -> None:
-        for shortcut in self.entries.values():
+        for shortcut in self.with_flows:
             shortcut.flows.clear()
             shortcut.exits.clear()
+        self.with_flows.clear()
         self.entries.clear()
 
 
@@ -85,6 +88,7 @@ class Lease:
         """Python has just taken its datagrams."""
         self.shortcut.flows[port, sender] = flow
         self._table.entries[port, sender] = self.shortcut
+        self._table.with_flows.add(self.shortcut)
         self._note_data(1, now)
 
     def admit_neighbour(self, connection: Connection, now: float) -> None:
@@ -104,7 +108,7 @@ class Lease:
     def admit_exit(self, flow: int, outlet: Outlet) -> None:
         """Python has just delivered a datagram there."""
         self.shortcut.exits[flow] = outlet
-        self._table.entries[self] = self.shortcut  # no packet finds this, but `clear` does
+        self._table.with_flows.add(self.shortcut)
 
     def catch_up(self) -> None:
         shortcut = self.shortcut

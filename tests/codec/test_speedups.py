@@ -15,13 +15,19 @@ def noise(dice, rows, columns):
     return np.frombuffer(dice.randbytes(rows * columns), np.uint8).reshape(rows, columns).copy()
 
 
-def test_combine():
-    combine, dice = compiled("_gf256").combine, random.Random(2)
+def test_combine_columns():
+    combine, dice = compiled("_gf256").combine_columns, random.Random(2)
     for factor in range(256):
-        vectors = [dice.randbytes(dice.randrange(200)) for _ in range(dice.randrange(5))]
-        factors = bytes([factor, 1, *dice.randbytes(3)])
-        assert combine(vectors, factors) == gf256.combine_with_numpy(vectors, factors)
-    assert combine([b"\x80"], b"\2") == b"\x1d"
+        heads = [dice.randbytes(dice.randrange(9)) for _ in range(dice.randrange(5))]
+        rows = [[dice.randbytes(dice.randrange(200)) for _ in heads] for _ in range(factor % 5)]
+        given = rows, bytes([factor, 1, *dice.randbytes(3)]), heads
+        assert combine(*given) == gf256.combine_columns_with_numpy(*given)
+    assert combine([[b"\x80"]], b"\2", [b"head"]) == [b"head\x1d"]
+    for rows, factors in (([[b""], []], b"12"), ([[b""]], b""), ([(b"",)], b"1")):
+        with pytest.raises(ValueError, match="do not fit"):
+            combine(rows, factors, [b""])
+    with pytest.raises(TypeError, match="must be bytes"):
+        combine([[None]], b"1", [b""])
 
 
 @pytest.mark.parametrize("rows", [1, 2, 9, 15, 16, 17, 32, 33, 127])

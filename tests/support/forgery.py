@@ -7,7 +7,7 @@ out plausible for the connection that it is sent to, and some are then spoiled i
 from burstline.channel.wire import packet
 from burstline.channel.wire.keys import Ephemeral
 from burstline.channel.wire.packet import RECORD_HEADER, stamp
-from burstline.nodes.eager.records import pack_parities
+from burstline.nodes.eager.records import parity_heads
 from burstline.nodes.session.hello import Extensions, Hello, Welcome
 from burstline.nodes.session.terms import EagerTerms
 from rig import adaptive, eager, fixed, tuning
@@ -169,7 +169,7 @@ def _aged_record(script, sent, now):
 def _parity(script, sent, now):
     members = [script.byte() for _ in range(1 + script.byte() % 4)]
     content = _record(script, sent, now)
-    return pack_parities(stamp(now - 2), members, script.byte() % 8, [content])[0]
+    return parity_heads(stamp(now - 2), members, script.byte() % 8, 1)[0] + content
 
 
 def _rescue(script, sent, now):

@@ -125,7 +125,8 @@ def test_losses_past_the_promise_are_counted_exactly():
 def test_any_parities_rebuild_as_many_members():
     dice = random.Random(1)
     members = [dice.randbytes(dice.randrange(1, 90)) for _ in range(groups.MAX_MEMBERS)]
-    parities = [groups.parity(members, index) for index in range(groups.MAX_PARITIES)]
+    rounds, indices = [[member] for member in members], range(groups.MAX_PARITIES)
+    parities = [groups.parity_of_each(rounds, index, [b""])[0] for index in indices]
     for count in range(1, groups.MAX_PARITIES + 1):
         for chosen in itertools.combinations(range(groups.MAX_PARITIES), count):
             lost = sorted(dice.sample(range(len(members)), count))
