@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ..channel.net.address import SocketAddress
 from ..channel.net.flows import FlowTable
 from ..channel.net.machine import FORWARD, Outlet, Transmit
-from ..channel.wire.packet import session_of, trains
+from ..channel.wire.packet import session_of
 from .endpoint import Endpoint
 from .session.answering import AnsweringSide
 from .session.connection import Connection
@@ -64,15 +64,13 @@ class Destination(Node[DestinationSession]):
         self.catch_up(now)
         if port >= FORWARD:
             self._take_replies(port, packets, sender, now)
-        elif self._registration is None:
-            self._take_packets(port, packets, sender, now)
-        else:
-            for train in trains(packets):
-                if session_of(train[0]) in self._registration.side:
-                    self._registration.receive(port, train, sender, now)
-                    self.start_sweeping(now)
-                else:
-                    self._take_packets(port, train, sender, now)
+            return
+        for train in self.trains(port, packets, sender, now):
+            if self._registration is not None and session_of(train[0]) in self._registration.side:
+                self._registration.receive(port, train, sender, now)
+                self.start_sweeping(now)
+            else:
+                self._take_train(port, train, sender, now)
 
     def wake(self) -> float:
         if self._registration is None or self.stopping:
@@ -107,10 +105,8 @@ class Destination(Node[DestinationSession]):
         line = None if self._registration is None else self._registration.line
         return [] if line is None else [line]
 
-    def _take_packets(
-        self, port: int, packets: list[bytes], sender: SocketAddress, now: float
-    ) -> None:
-        for event in self._side.receive(port, packets, sender, now):
+    def _take_train(self, port: int, train: list[bytes], sender: SocketAddress, now: float) -> None:
+        for event in self._side.receive(port, train, sender, now):
             match event:
                 case Received(connection, kind, bodies):
                     self._endpoint(connection).receive(kind, bodies, now)

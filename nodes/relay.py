@@ -10,7 +10,7 @@ from typing import Any
 
 from ..channel.net.address import SocketAddress
 from ..channel.net.machine import FORWARD, LISTEN
-from ..channel.wire.packet import session_of, trains
+from ..channel.wire.packet import session_of
 from .modes import make_forwarder
 from .path.ack import Ack
 from .session.answering import AnsweringSide
@@ -104,12 +104,11 @@ class Relay(Node[RelaySession]):
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
         self.catch_up(now)
-        if self._directory is None:
-            side = self._upstream if port == LISTEN else self._downstream
-            self._handle(side, side.receive(port, packets, sender, now), now)
-            return
-        for train in trains(packets):  # both neighbours send to one port
-            side = self._downstream if session_of(train[0]) in self._onward else self._upstream
+        for train in self.trains(port, packets, sender, now):
+            if self._directory is None:
+                side = self._upstream if port == LISTEN else self._downstream
+            else:  # both neighbours send to one port
+                side = self._downstream if session_of(train[0]) in self._onward else self._upstream
             self._handle(side, side.receive(port, train, sender, now), now)
 
     def unanswered(self, now: float) -> bool:

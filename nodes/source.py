@@ -99,27 +99,8 @@ class Source(Node[SourceSession]):
         if port <= LISTEN:
             self._take_datagrams(packets, Application(port, sender), now)
             return
-        for event in self.side.receive(port, packets, sender, now):
-            match event:
-                case Received(connection, kind, bodies):
-                    session = self.sessions[connection.number]
-                    session.endpoint.receive(kind, bodies, now)
-                    self.schedule(session)
-                case Feedback(connection, message):
-                    session = self.sessions[connection.number]
-                    session.endpoint.sender.take_feedback(message, now)
-                    self.schedule(session)
-                case BeatReceived(connection, tally):
-                    session = self.sessions[connection.number]
-                    session.take_answer(tally, now)
-                    self._fit_packet_size(now)
-                    self.schedule(session)
-                case Probed(connection):
-                    self.schedule(self.sessions[connection.number])
-                case Connected(connection):
-                    self._move_to(connection, now)
-                case Nudged(number) if self.current is not None and number == self.current.number:
-                    self._call_again(now)
+        for train in self.trains(port, packets, sender, now):
+            self._take_train(port, train, sender, now)
 
     def wake(self) -> float:
         return min(self._dialer.next_hello, super().wake())
@@ -169,6 +150,29 @@ class Source(Node[SourceSession]):
     def _is_silent(self, now: float) -> bool:
         since = self._dialer.first_call if self.current is None else self.current.asking_since
         return now - since > ANSWER_TIMEOUT
+
+    def _take_train(self, port: int, train: list[bytes], sender: SocketAddress, now: float) -> None:
+        for event in self.side.receive(port, train, sender, now):
+            match event:
+                case Received(connection, kind, bodies):
+                    session = self.sessions[connection.number]
+                    session.endpoint.receive(kind, bodies, now)
+                    self.schedule(session)
+                case Feedback(connection, message):
+                    session = self.sessions[connection.number]
+                    session.endpoint.sender.take_feedback(message, now)
+                    self.schedule(session)
+                case BeatReceived(connection, tally):
+                    session = self.sessions[connection.number]
+                    session.take_answer(tally, now)
+                    self._fit_packet_size(now)
+                    self.schedule(session)
+                case Probed(connection):
+                    self.schedule(self.sessions[connection.number])
+                case Connected(connection):
+                    self._move_to(connection, now)
+                case Nudged(number) if self.current is not None and number == self.current.number:
+                    self._call_again(now)
 
     def _take_datagrams(self, datagrams: list[bytes], sender: Application, now: float) -> None:
         flow = self._flows.number(sender, now, place=LISTEN - sender.port)

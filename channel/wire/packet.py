@@ -6,6 +6,8 @@ so that the packet path reads it with one `struct` call.
 
 import struct
 from collections.abc import Callable, Sequence
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import msgpack
@@ -36,6 +38,8 @@ CLOCK_MASK = (1 << 32) - 1
 BONDED, PATH_COUNTERS = 1 << 31, 1 << 28
 """On a bonded hop a counter has its top bit set, and the next three say which path it counts."""
 
+_route_and_path = itemgetter(slice(ROUTE_SIZE + 1))
+
 _LIMITS = {
     "max_str_len": 0,
     "max_bin_len": 64,
@@ -60,14 +64,7 @@ def room(max_packet: int) -> int:
 
 def trains(packets: list[bytes]) -> list[list[bytes]]:
     """Cut packets into runs that share a kind, a session and a path."""
-    size = ROUTE_SIZE + 1
-    runs, route, start = [], packets[0][:size], 0
-    for index in range(1, len(packets)):
-        if not packets[index].startswith(route) or len(route) < size:
-            runs.append(packets[start:index])
-            route, start = packets[index][:size], index
-    runs.append(packets[start:])
-    return runs
+    return [list(run) for _, run in groupby(packets, _route_and_path)]
 
 
 def route(packet: bytes) -> tuple[int, int]:
@@ -83,6 +80,10 @@ def route(packet: bytes) -> tuple[int, int]:
 def route_bytes(kind: int, session: int) -> bytes:
     """What such packets begin with."""
     return OPENING + (kind << 24 | session).to_bytes(4)
+
+
+def has_kind(packet: bytes, kind: int) -> bool:
+    return len(packet) >= ROUTE_SIZE and packet[3] == kind
 
 
 def session_of(packet: bytes) -> int:

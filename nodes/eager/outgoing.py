@@ -27,6 +27,8 @@ TUNING_INTERVAL = 0.05
 RATE_SECONDS = 1.0
 WIDE = 8
 """A path that carries so many times the stream takes a run as it would a single packet."""
+TORRENT = 20_000
+"""At so many records a second, trouble is likely a lack of CPU, which fine runs would add to."""
 
 
 @dataclass(slots=True)
@@ -102,7 +104,8 @@ class Outgoing:
         else:
             shortcut.until = scheduler.settled_until(now)
         is_calm = is_wide and path.losses.is_clean(now)
-        self.grain = min(self._coarse_grain if is_calm else FINE, self._leeway.grain)
+        is_coarse = is_calm or self._rate > TORRENT
+        self.grain = min(self._coarse_grain if is_coarse else FINE, self._leeway.grain)
         self._grouper.cadence = self.grain if self._rate * self.grain > 2 else 0.0
         answer_time = path.answer_time if len(scheduler.usable) == 1 else path.quickest_answer
         return Leave(min(answer_time, self._leeway.patience), is_calm)

@@ -25,7 +25,6 @@ from ...channel.wire.packet import (
     counter_of,
     route,
     session_of,
-    trains,
 )
 from .connection import Connection
 from .events import Called, Connected, Event, Evicted
@@ -76,30 +75,30 @@ class AnsweringSide:
         return number in self._connections
 
     def receive(
-        self, port: int, packets: list[bytes], sender: SocketAddress, now: float
+        self, port: int, train: list[bytes], sender: SocketAddress, now: float
     ) -> Iterator[Event]:
-        for train in trains(packets):
-            try:
-                kind, number = route(train[0])
-                connection = self._connections.get(number)
-                if kind == HELLO:
-                    yield from self._take_hello(number, train[-1], port, sender, now)
-                    self._hops.machine.drops.update(["repeated"] * (len(train) - 1))
-                elif connection is None or kind in (WELCOME, NUDGE, REFUSAL):
-                    raise Rejected("unknown_session")
-                elif bodies := connection.receive(kind, train, sender, now):
-                    if number in self._half_open:
-                        yield from self._confirm(connection, now)
-                    if not connection.closing:
-                        connection.expires = now + IDLE_SECONDS
-                    yield connection.read(kind, bodies, now)
-                elif number in self._half_open:  # it may hold a WELCOME from before a restart
-                    self._turn_away(train[0], port, sender, now)
-            except Rejected as rejection:
-                self._hops.reject(rejection.reason, train, sender, now)
-                # A nudge that will not open also tells the caller that keys or versions differ.
-                if rejection.reason in ("unknown_session", "unauthentic", "version"):
-                    self._turn_away(train[0], port, sender, now)
+        """The packets of a `train` share their route."""
+        try:
+            kind, number = route(train[0])
+            connection = self._connections.get(number)
+            if kind == HELLO:
+                yield from self._take_hello(number, train[-1], port, sender, now)
+                self._hops.machine.drops.update(["repeated"] * (len(train) - 1))
+            elif connection is None or kind in (WELCOME, NUDGE, REFUSAL):
+                raise Rejected("unknown_session")
+            elif bodies := connection.receive(kind, train, sender, now):
+                if number in self._half_open:
+                    yield from self._confirm(connection, now)
+                if not connection.closing:
+                    connection.expires = now + IDLE_SECONDS
+                yield connection.read(kind, bodies, now)
+            elif number in self._half_open:  # it may hold a WELCOME from before a restart
+                self._turn_away(train[0], port, sender, now)
+        except Rejected as rejection:
+            self._hops.reject(rejection.reason, train, sender, now)
+            # A nudge that will not open also tells the caller that keys or versions differ.
+            if rejection.reason in ("unknown_session", "unauthentic", "version"):
+                self._turn_away(train[0], port, sender, now)
 
     def welcome(self, connection: Connection) -> None:
         half_open, hello = self._half_open[connection.number], connection.hello

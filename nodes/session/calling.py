@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from ...channel.net.address import SocketAddress
 from ...channel.wire.handshake import Caller, check_nudge
 from ...channel.wire.keys import KEY_SIZE, Ephemeral
-from ...channel.wire.packet import NUDGE, REFUSAL, WELCOME, Rejected, route, trains
+from ...channel.wire.packet import NUDGE, REFUSAL, WELCOME, Rejected, route
 from .connection import Connection
 from .events import Connected, Event, Nudged, Refused
 from .hello import Extensions, Hello, Welcome
@@ -39,25 +39,25 @@ class CallingSide:
         return number in self._connections or number in self._calls
 
     def receive(
-        self, port: int, packets: list[bytes], sender: SocketAddress, now: float
+        self, port: int, train: list[bytes], sender: SocketAddress, now: float
     ) -> Iterator[Event]:
-        for train in trains(packets):
-            try:
-                kind, number = route(train[0])
-                connection, is_answer = self._connections.get(number), kind in (WELCOME, REFUSAL)
-                if kind == NUDGE and number in self:
-                    check_nudge(self._hops.settings.key, train[0])
-                    bond = None if connection is None else connection.bond
-                    if bond is None or bond.believes_nudge(port, now):
-                        yield Nudged(number)
-                elif is_answer and number in self._calls:
-                    yield self._take_answer(number, train[0], port, sender, now)
-                elif connection is None or is_answer:
-                    raise Rejected("unknown_session" if connection is None else "repeated")
-                elif bodies := connection.receive(kind, train, sender, now):
-                    yield connection.read(kind, bodies, now)
-            except Rejected as rejection:
-                self._hops.reject(rejection.reason, train, sender, now)
+        """The packets of a `train` share their route."""
+        try:
+            kind, number = route(train[0])
+            connection, is_answer = self._connections.get(number), kind in (WELCOME, REFUSAL)
+            if kind == NUDGE and number in self:
+                check_nudge(self._hops.settings.key, train[0])
+                bond = None if connection is None else connection.bond
+                if bond is None or bond.believes_nudge(port, now):
+                    yield Nudged(number)
+            elif is_answer and number in self._calls:
+                yield self._take_answer(number, train[0], port, sender, now)
+            elif connection is None or is_answer:
+                raise Rejected("unknown_session" if connection is None else "repeated")
+            elif bodies := connection.receive(kind, train, sender, now):
+                yield connection.read(kind, bodies, now)
+        except Rejected as rejection:
+            self._hops.reject(rejection.reason, train, sender, now)
 
     def call(self, number: int, hello: Hello, bonded: bool = False) -> None:
         """`bonded` says that the other end has several uplinks."""

@@ -6,10 +6,13 @@ restart can be delivered after it.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any, Generic, TypeVar
 
-from ...channel.net.machine import Machine
+from ...channel.net.address import SocketAddress
+from ...channel.net.machine import Machine, Sending
 from ...channel.net.schedule import Schedule
+from ...channel.wire.packet import RECORD, has_kind, trains
 from ..monitoring.conditions import PathConditions
 from ..monitoring.counts import HopCounts
 from .answering import AnsweringSide
@@ -25,6 +28,7 @@ from .trouble import Trouble
 from .uplinks import uplink_at
 
 SWEEP_INTERVAL = 1.0
+LONG_TRAIN = 16
 FLUSH_MARGIN = 0.3
 """Beyond the deadline, the time that a stopping node allows for the path and its neighbours."""
 
@@ -97,6 +101,23 @@ class Node(Machine, Generic[AnySession]):
                 lease.catch_up()
             session.scheduled = -math.inf
             self._timers.add(-math.inf, session.number)
+
+    def trains(
+        self, port: int, packets: list[bytes], sender: SocketAddress, now: float
+    ) -> Iterator[list[bytes]]:
+        """A neighbour's punted packets, by route. A long batch is mostly punted for one packet's
+        sake, so the rest is offered again. Or else a node that fell behind would slow down."""
+        if len(packets) < LONG_TRAIN:
+            yield from trains(packets)
+            return
+        for train in trains(packets):
+            self._offer(port, train, sender, now)
+            while len(train) >= LONG_TRAIN and has_kind(train[0], RECORD):
+                yield [train.pop(0)]
+                if self._offer(port, train, sender, now) < LONG_TRAIN:
+                    break
+            if train:
+                yield train
 
     def schedule(self, session: AnySession) -> None:
         """And all that it does to a session ends with this."""
@@ -186,6 +207,15 @@ class Node(Machine, Generic[AnySession]):
             "fast_path": self.shortcuts.carried,
             "drops": dict(self.drops),
         }
+
+    def _offer(self, port: int, train: list[bytes], sender: SocketAddress, now: float) -> int:
+        """Returns how many the fast path took from its front."""
+        carried: list[Sending] = []
+        offered = len(train)
+        self.fast_path(port, train, sender, now, carried)
+        self.outbox += carried
+        self.catch_up(now)
+        return offered - len(train)
 
     def _hop_status(self, number: int, connections: list[Connection], now: float) -> dict[str, Any]:
         hop, paths = self._hops[number], self._paths_of(number)

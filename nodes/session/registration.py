@@ -32,9 +32,9 @@ class Registration:
         self.is_open = False
         """Whether the relay has answered on the line, since it last nudged or refused."""
 
-    def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
+    def receive(self, port: int, train: list[bytes], sender: SocketAddress, now: float) -> None:
         machine = self._hops.machine
-        for event in self.side.receive(port, packets, sender, now):
+        for event in self.side.receive(port, train, sender, now):
             match event:
                 case BeatReceived():
                     self._next_beat, self._asking_since = now + BEAT_INTERVAL, math.inf

@@ -139,3 +139,23 @@ def test_a_dense_stream_outlives_a_cut_of_the_path_that_it_was_lent():
     rig.stream(1.2, RATE, 200)
     rig.wait(1)
     assert rig.missed(10) == 0
+
+
+@pytest.mark.parametrize("terms", [tuning(150), eager()], ids=["tuning", "promise"])
+def test_a_backlog_behind_a_gap_goes_back_to_the_fast_path(terms):
+    rig = Rig(terms)
+    rig.stream(0.1, RATE, 200)
+    arrive, backlog = rig._arrive, []
+    rig._arrive = lambda packets, sender, to: (
+        backlog.append((packets, sender, to)) if to[0] == "relay" else arrive(packets, sender, to)
+    )
+    rig.wait(0.001)
+    before = rig.relay.status(rig.now)["fast_path"]
+    rig.offer(*[200] * 300)
+    rig.wait(0.001)
+    rig._arrive = arrive
+    packets, sender, to = max(backlog, key=lambda each: len(each[0]))
+    arrive(packets[1:150] + packets[151:], sender, to)
+    assert rig.relay.status(rig.now)["fast_path"] - before == 296
+    rig.wait(1)
+    assert not rig.missing() and rig.relay.hops[1].repaired == 2
