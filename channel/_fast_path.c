@@ -2,7 +2,9 @@
 
 #include "fast_path.h"
 
-static PyMethodDef functions[] = {{"pump", (PyCFunction)pump, METH_FASTCALL}, {NULL}};
+static PyMethodDef functions[] = {{"pump", (PyCFunction)pump, METH_FASTCALL},
+                                  {"send_by", (PyCFunction)send_by, METH_FASTCALL},
+                                  {NULL}};
 
 static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_fast_path", NULL, -1, functions};
 

@@ -6,22 +6,12 @@
 #include <time.h>
 
 #include "batch.h"
-
-#define MOST_SEGMENTS 64
-#define MOST_SEGMENT_BYTES 65000
+#include "sending.h"
 
 typedef struct {
     int descriptor;
     PyObject *port, *punt;
 } Intake;
-
-typedef struct {
-    int descriptor, segments;
-    union { struct sockaddr_in v4; struct sockaddr_in6 v6; } address;
-    socklen_t address_size;
-    int level, type; /* of the control that chooses the source address, if it has a size */
-    Bytes control;
-} Adjacency;
 
 /* The packets that will leave in one call, and what has become of those before them. */
 typedef struct {
@@ -34,45 +24,10 @@ typedef struct {
     PyObject *unsent, *failure; /* NULL until there is any */
 } Departures;
 
-static PyObject *Failure, *Punted;
+static PyObject *Punted;
 
 /* What has been sealed. The last of it may yet be moved to the front, to begin the next call. */
 static uint8_t room[MOST_SEGMENT_BYTES + 2 * LARGEST_PACKET];
-
-/* Returns 0 for one that Python must send to, or with an exception set. */
-static int read_adjacency(PyObject *given, Adjacency *way) {
-    PyObject *socket, *address, *controls;
-    const char *host;
-    unsigned short port;
-    unsigned int flow = 0, scope = 0;
-    *way = (Adjacency){0};
-    if (!PyArg_ParseTuple(given, "OO!O!p", &socket, &PyTuple_Type, &address, &PyTuple_Type,
-                          &controls, &way->segments) ||
-        !PyArg_ParseTuple(address, "sH|II", &host, &port, &flow, &scope) ||
-        (way->descriptor = PyObject_AsFileDescriptor(socket)) < 0)
-        return 0;
-    if (PyTuple_GET_SIZE(controls) > 0 &&
-        (!PyArg_ParseTuple(controls, "(iiy#)", &way->level, &way->type, &way->control.at,
-                           &way->control.size) ||
-         way->control.size > (Py_ssize_t)sizeof(struct in6_pktinfo)))
-        return 0;
-    if (PyTuple_GET_SIZE(address) == 2) {
-        way->address.v4 = (struct sockaddr_in){AF_INET, htons(port)};
-        way->address_size = sizeof way->address.v4;
-        return inet_pton(AF_INET, host, &way->address.v4.sin_addr) == 1;
-    }
-    way->address.v6 = (struct sockaddr_in6){AF_INET6, htons(port), htonl(flow)};
-    way->address.v6.sin6_scope_id = scope;
-    way->address_size = sizeof way->address.v6;
-    return inet_pton(AF_INET6, host, &way->address.v6.sin6_addr) == 1;
-}
-
-static void add_control(struct msghdr *message, int level, int type, const void *data, size_t size) {
-    struct cmsghdr *control = (void *)((char *)message->msg_control + message->msg_controllen);
-    *control = (struct cmsghdr){.cmsg_len = CMSG_LEN(size), .cmsg_level = level, .cmsg_type = type};
-    memcpy(CMSG_DATA(control), data, size);
-    message->msg_controllen += CMSG_SPACE(size);
-}
 
 /* Most packets go where the last one did, and reading is slow. */
 static void turn_to(PyObject *outlet, Departures *out) {
@@ -82,26 +37,13 @@ static void turn_to(PyObject *outlet, Departures *out) {
     out->has_way = known != NULL && read_adjacency(known, &out->way);
 }
 
-static int send_together(Adjacency *way, struct iovec *packets, int count) {
-    union { struct cmsghdr align; char bytes[128]; } controls = {0};
-    struct msghdr message = {.msg_name = &way->address, .msg_namelen = way->address_size,
-                             .msg_iov = packets, .msg_iovlen = count, .msg_control = &controls};
-    uint16_t size = (uint16_t)packets[0].iov_len;
-    if (count > 1) add_control(&message, SOL_UDP, UDP_SEGMENT, &size, sizeof size);
-    if (way->control.size > 0)
-        add_control(&message, way->level, way->type, way->control.at, way->control.size);
-    return sendmsg(way->descriptor, &message, MSG_DONTWAIT) >= 0;
-}
-
 /* Once a packet has been left to Python, so are all behind it. */
 static void depart(Departures *out) {
     int count = out->count;
     out->count = 0;
     if (count == 0 || PyErr_Occurred()) return;
-    if (out->has_way && out->unsent == NULL) {
-        if (send_together(&out->way, out->packets, count)) return;
-        out->failure = named(Failure, Py_BuildValue("((ii))", errno, count));
-    }
+    int may_send = out->has_way && out->unsent == NULL;
+    if (may_send && send_together(&out->way, out->packets, count, &out->failure)) return;
     if (out->unsent == NULL) out->unsent = PyList_New(0);
     for (int i = 0; i < count && !PyErr_Occurred(); i++) {
         Bytes bytes = {out->packets[i].iov_base, out->packets[i].iov_len};
@@ -117,8 +59,7 @@ static void add_departure(Departures *out, Output next) {
         size > out->packets[0].iov_len) {
         depart(out);
         turn_to(next.outlet, out);
-        int may_join = out->has_way && out->way.segments && size > 0;
-        out->fits = may_join ? (int)Py_MIN(MOST_SEGMENTS, MOST_SEGMENT_BYTES / size) : 1;
+        out->fits = out->has_way ? most_together(&out->way, size) : 1;
         if (is_in_room && out->room_used > 0) next.bytes.at = memmove(room, next.bytes.at, size);
         out->room_used = 0;
     }
@@ -192,7 +133,6 @@ static int await_packets(int epoll, double until) {
 static int find_pump_types(void) {
     OWNED *module = PyImport_ImportModule("burstline.channel.net.pump");
     return module != NULL && find_types() == 0 &&
-           (Failure = PyObject_GetAttrString(module, "Failure")) != NULL &&
            (Punted = PyObject_GetAttrString(module, "Punted")) != NULL;
 }
 

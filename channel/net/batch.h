@@ -5,6 +5,8 @@
 #include <stddef.h>
 #include <sys/socket.h>
 
+#include "named.h"
+
 #define BATCH 64
 #define LARGEST 65536
 #define ONE_MOMENT 0.00025
@@ -48,14 +50,6 @@ static PyObject *address_of(const struct sockaddr_in6 *sender) {
     const struct sockaddr_in *v4 = (const void *)sender;
     return Py_BuildValue("(si)", inet_ntop(AF_INET, &v4->sin_addr, host, sizeof host),
                          ntohs(v4->sin_port));
-}
-
-/* tuple.__new__(type, *arguments), which runs no Python. It steals `arguments`. */
-static PyObject *named(PyObject *type, PyObject *arguments) {
-    if (arguments == NULL) return NULL;
-    PyObject *value = PyTuple_Type.tp_new((PyTypeObject *)type, arguments, NULL);
-    Py_DECREF(arguments);
-    return value;
 }
 
 /* Borrowed. Most packets come from where the last one did, and spelling an address is slow. */

@@ -9,6 +9,7 @@ from .machine import Machine
 from .options import SocketOptions
 from .port import Port, Side, explain
 from .resolver import Resolver
+from .sending import Adjacency, Failure
 
 log = logging.getLogger("burstline")
 
@@ -31,13 +32,13 @@ class Forwarding:
         self._announced = show((resolver.name.host, resolver.name.port))
         self._port_numbers: dict[int, int] = {}  # of sockets that were retired
 
-    def send(self, number: int, packets: list[bytes]) -> None:
+    def send(self, number: int, packets: list[bytes], failure: Failure | None = None) -> None:
         self._sent = True
         if self.target is None:
             cause = f"cannot find {self._resolver.sought}"
             self._side.fail(len(packets), cause, "unresolved", expected=not self._resolver.asked)
         elif port := self.ports.get(number):
-            port.send(packets, self.target)
+            port.send(packets, self.target, failure)
         else:
             try:
                 port = self.ports[number] = self._open(number, self.target)
@@ -47,12 +48,12 @@ class Forwarding:
             else:
                 port.send(packets, self.target)
 
-    def way_of(self, number: int) -> tuple[Port, SocketAddress] | None:
-        """Where `send` would now send, with nothing to note."""
+    def adjacency(self, number: int) -> Adjacency | None:
+        """None while `send` has anything to note."""
         port = self.ports.get(number)
-        return (
-            None if port is None or self.target is None or self.searching else (port, self.target)
-        )
+        if port is None or self.target is None or self.searching:
+            return None
+        return port.adjacency(self.target)
 
     def probe(self, number: int, packets: list[bytes]) -> None:
         if self.target is not None and (port := self.ports.get(number)):

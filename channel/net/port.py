@@ -14,10 +14,18 @@ from .delivery import Delivery
 from .drop_log import DropLog
 from .icmp import read_refusals
 from .options import unfragmented
-from .pump import Adjacencies, Adjacency, Failure
 from .receiving import kernel_drops
 from .send_queue import Held, Room, SendQueue
-from .sending import Controls, Stop, can_segment, from_address, send
+from .sending import (
+    Adjacencies,
+    Adjacency,
+    Controls,
+    Failure,
+    Stop,
+    can_segment,
+    from_address,
+    send,
+)
 from .standby import Standby
 
 _MOST_TRIES = 8
@@ -87,7 +95,7 @@ class Port:
     def send(
         self, packets: list[bytes], address: SocketAddress, failure: Failure | None = None
     ) -> None:
-        """`failure` is what the fast path met, when it tried the first of them."""
+        """`failure` is what the first of them met, when it was tried by an adjacency."""
         if waiting := packets if self._writing else self._transmit(packets, address, failure):
             now = monotonic()
             self._side.adjacencies.clear()

@@ -10,17 +10,10 @@ from time import monotonic
 from typing import NamedTuple
 
 from ... import _speedups
-from .address import SocketAddress
-from .machine import FastPath, Outlet, Sending
+from .machine import FastPath, Sending
 from .receiving import Train, receive
-from .sending import Controls, send
+from .sending import Adjacencies, Failure, send_by_purely
 from .standby import Stay
-
-
-class Failure(NamedTuple):
-    errno: int
-    packets: int
-    """How many the call was for."""
 
 
 class Punted(NamedTuple):
@@ -39,18 +32,6 @@ class Intake(NamedTuple):
     """The socket's, so that C need not ask for it."""
     port: int
     punt: Callable[[Punted], None]
-
-
-class Adjacency(NamedTuple):
-    """All that it takes to send to an outlet, for as long as nothing is amiss there."""
-
-    socket: socket.socket
-    address: SocketAddress
-    controls: Controls
-    segments: bool
-
-
-Adjacencies = dict[Outlet, Adjacency]
 
 
 def pump_purely(
@@ -75,9 +56,8 @@ def _send(outbox: list[Sending], adjacencies: Adjacencies) -> Failure | None:
     """Takes what it can from the front of `outbox`."""
     while outbox and (way := adjacencies.get(outbox[0][:2])):
         _, _, packets = outbox[0]
-        if stop := send(way.socket, packets, 0, way.address, way.controls, way.segments):
-            del packets[: stop.start]
-            return Failure(stop.errno, stop.stop - stop.start)
+        if failure := send_by_purely(way, packets):
+            return failure
         del outbox[0]
     return None
 

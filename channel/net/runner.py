@@ -14,8 +14,9 @@ from .alarm import make_alarm
 from .drop_log import DropLog
 from .machine import Machine, punt_everything
 from .port import Port
-from .pump import Adjacencies, Intake, Punted, pump
+from .pump import Intake, Punted, pump
 from .receiving import Train, stamp_arrivals
+from .sending import Adjacencies
 from .standby import Standby
 from .wiring import Ports, Wiring
 
@@ -140,10 +141,9 @@ class Runner:
         self.settle()
 
     def _take_punted(self, port: Port, punted: Punted) -> None:
-        port.stirred, failure = True, punted.failure
-        for sending in punted.unsent:
-            self.ports.send_punted(sending, failure)
-            failure = None
+        port.stirred = True
+        if punted.unsent:
+            self.ports.send(punted.unsent, punted.failure)
         if punted.more:
             port.hear_refusals(error_met=not punted.trains)
         if punted.trains:

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from ... import _speedups
 from .address import SocketAddress
+from .machine import Outlet
 from .options import LINUX
 from .receiving import IP_PKTINFO
 
@@ -22,6 +24,24 @@ class Stop(NamedTuple):
     errno: int
     start: int
     stop: int
+
+
+class Failure(NamedTuple):
+    errno: int
+    packets: int
+    """How many the call was for."""
+
+
+class Adjacency(NamedTuple):
+    """All that it takes to send to an outlet, for as long as nothing is amiss there."""
+
+    socket: socket.socket
+    address: SocketAddress
+    controls: Controls
+    segments: bool
+
+
+Adjacencies = dict[Outlet, Adjacency]
 
 
 def can_segment(sock: socket.socket) -> bool:
@@ -72,3 +92,13 @@ def send(
             return Stop(error.errno or 0, start, stop)
         start = stop
     return None
+
+
+def send_by_purely(way: Adjacency, packets: list[bytes], /) -> Failure | None:
+    """Takes what it has sent from the front of `packets`."""
+    stop = send(way.socket, packets, 0, way.address, way.controls, way.segments)
+    del packets[: stop and stop.start]
+    return stop and Failure(stop.errno, stop.stop - stop.start)
+
+
+send_by = _speedups.pick(_speedups.FAST_PATH, "send_by", send_by_purely)

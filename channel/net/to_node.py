@@ -18,6 +18,7 @@ from .machine import FORWARD, Machine
 from .options import SocketOptions
 from .port import Port, Side
 from .resolver import Resolver
+from .sending import Failure
 
 FRESH_SECONDS = 3.0
 """A socket serves its address's turns for this long, to spare the tables of NATs on the way."""
@@ -50,13 +51,13 @@ class ToNode(Forwarding):
         self._fresh_until = 0.0  # of the socket whose turn it is
         self._follow_egress(monotonic())
 
-    def send(self, number: int, packets: list[bytes]) -> None:
+    def send(self, number: int, packets: list[bytes], failure: Failure | None = None) -> None:
         if self._egress != ANY_EGRESS and (self._presence.lack or self._side.delivery.in_doubt):
             self._follow_egress(monotonic())
         if self._presence.lack:
             self._side.fail(len(packets), self._presence.lack, expected=True)
         else:
-            super().send(number, packets)
+            super().send(number, packets, failure)
 
     def is_silent(self, now: float) -> bool:
         return self._machine.is_silent(self._number, now)

@@ -5,6 +5,7 @@ import socket
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from .address import SocketAddress
 from .delivery import ONSET, Delivery
 from .drop_log import DropLog
 from .egress import ANY_EGRESS, Egress
@@ -13,9 +14,9 @@ from .forwarding import Forwarding
 from .machine import FORWARD, LISTEN, MAX_PATHS, Machine, Sending, SizeProbes
 from .options import PLAIN, SocketOptions
 from .port import Port, Side
-from .pump import Adjacencies, Failure
 from .resolver import Resolver
 from .send_queue import Room
+from .sending import Adjacencies, Failure, send_by
 from .standby import Standby
 from .to_application import ToApplication
 from .to_node import ToNode
@@ -98,30 +99,18 @@ class Ports:
             return self._forwardings[(number - FORWARD) % len(self._forwardings)]
         return self._calls[LISTEN - number] if self._calls else None
 
-    def send(self, outbox: list[Sending]) -> None:
-        for transmit in outbox:
-            number, address, packets = transmit
-            probing = type(transmit) is SizeProbes
-            if address is not None:
-                listener = self.listeners[LISTEN - number]
-                (listener.probe if probing else listener.send)(packets, address)
-            elif outlet := self.outlet_of(number):
-                (outlet.probe if probing else outlet.send)(number, packets)
-
-    def send_punted(self, sending: Sending, failure: Failure | None) -> None:
-        """If that goes well, the fast path sends there by itself from now on."""
-        number, address, packets = sending
-        if address is not None:
-            port, target = self.listeners[LISTEN - number], address
-        elif (outlet := self.outlet_of(number)) and (way := outlet.way_of(number)):
-            port, target = way
-        else:
-            self.send([sending])
-            return
-        self._adjacencies.pop((number, address), None)
-        port.send(packets, target, failure)
-        if adjacency := port.adjacency(target):
-            self._adjacencies[number, address] = adjacency
+    def send(self, outbox: list[Sending], failure: Failure | None = None) -> None:
+        """`failure` is what the first packet has met already."""
+        for sending in outbox:
+            number, address, packets = sending
+            if type(sending) is SizeProbes:
+                self._probe(number, address, packets)
+                continue
+            if failure is None and (way := self._adjacencies.get((number, address))):
+                failure = send_by(way, packets := packets.copy())
+            if packets:
+                self._send_with_care(number, address, packets, failure)
+            failure = None
 
     def release(self, number: int) -> None:
         if outlet := self.outlet_of(number):
@@ -152,3 +141,29 @@ class Ports:
             listener.close()
         for outlet in self._outlets:
             outlet.close()
+
+    def _probe(self, number: int, address: SocketAddress | None, packets: list[bytes]) -> None:
+        if address is not None:
+            self.listeners[LISTEN - number].probe(packets, address)
+        elif outlet := self.outlet_of(number):
+            outlet.probe(number, packets)
+
+    def _send_with_care(
+        self,
+        number: int,
+        address: SocketAddress | None,
+        packets: list[bytes],
+        failure: Failure | None,
+    ) -> None:
+        """If that goes well, an adjacency serves from now on."""
+        self._adjacencies.pop((number, address), None)
+        adjacency = None
+        if address is not None:
+            listener = self.listeners[LISTEN - number]
+            listener.send(packets, address, failure)
+            adjacency = listener.adjacency(address)
+        elif outlet := self.outlet_of(number):
+            outlet.send(number, packets, failure)
+            adjacency = outlet.adjacency(number)
+        if adjacency is not None:
+            self._adjacencies[number, address] = adjacency

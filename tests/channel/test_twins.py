@@ -90,7 +90,7 @@ class Pumped:
         self.outer.bind(local)
         self.outer.settimeout(30)
         sender, cipher = self.outer.getsockname(), twin.cipher(bytes(32), 0)
-        self.adjacencies = {(1, None): pump.Adjacency(self.inner, sender, (), True)}
+        self.adjacencies = {(1, None): sending.Adjacency(self.inner, sender, (), True)}
         self.sealer, self.opener = Sealer(cipher, 7), Opener(cipher, Counter())
         self.fast_path, shortcut = twin.fast_path(), twin.shortcut(7)
         shortcut.until, shortcut.quiet_until, shortcut.largest = math.inf, math.inf, 1400
@@ -146,7 +146,7 @@ def test_a_pump_punts_from_the_middle_of_a_train(run, twin):
 @PUMPS
 def test_a_pump_hands_back_what_it_could_not_send(run, twin):
     with Pumped(run, twin) as pumped:
-        pumped.adjacencies[1, None] = pump.Adjacency(pumped.inner, ("127.0.0.1", 0), (), True)
+        pumped.adjacencies[1, None] = sending.Adjacency(pumped.inner, ("127.0.0.1", 0), (), True)
         pumped.offer(pumped.sealed([b"one", b"two", b"three"]))
         pumped.adjacencies.clear()
         pumped.offer(pumped.sealed([b"no way"]))
@@ -196,3 +196,17 @@ def test_a_pump_stays_for_packets_at_any_socket_until_python_is_needed(ending):
     )
     standby.close()
     os.close(alarm)
+
+
+@pytest.mark.parametrize("send_by", [sending.send_by, sending.send_by_purely])
+@pytest.mark.parametrize("segments", [True, False])
+def test_an_adjacency_keeps_bounds_and_order_and_leaves_what_it_could_not_send(send_by, segments):
+    sizes = [900, 900, 300, 900, 0, 0, 1200, *[1300] * 70, 5, *[7] * 70, 40_000, 40_000]
+    datagrams = [bytes([n]) * size for n, size in enumerate(sizes)]
+    with Pumped(None, CHOSEN) as pumped:
+        way = pumped.adjacencies[1, None]._replace(segments=segments)
+        assert send_by(way, packets := datagrams.copy()) is None and not packets
+        assert [pumped.outer.recv(50_000) for _ in datagrams] == datagrams
+        packets = [b"sent", bytes(70_000), b"left"]
+        assert send_by(way, packets) == (errno.EMSGSIZE, 1)
+        assert pumped.outer.recv(99) == b"sent" and packets == [bytes(70_000), b"left"]

@@ -38,7 +38,7 @@ class VirtualHop(ToNode):
         class Socket:
             closed = False
 
-            def send(port, packets, address):
+            def send(port, packets, address, failure=None):
                 if self.passes(index, address, False):
                     sender = ("198.51.100.1", index)
                     world.later(lambda: self.answerer.receive(LISTEN, packets, sender, world.now))

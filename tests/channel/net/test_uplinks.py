@@ -235,6 +235,7 @@ def test_a_path_that_is_stuck_takes_no_room_from_another(paths, node):
                 assert node.recv(99) == b"ping"
                 ports.append(port := path.ports[number])
                 port.socket = Stuck(fileno=port.socket.detach())
+            paths.runner.ports.review(0)  # it forgets the sockets that were swapped
             for _ in range(400):
                 paths.send(FORWARD, bytes(60_000))
             shed = paths.machine.drops["send_failed"]
