@@ -10,6 +10,7 @@ FAST_PATH = "channel._fast_path"
 _JOBS = {
     "XOR": "codec._matrix",
     "GF(256)": "codec._gf256",
+    "frames": "nodes.fixed._framing",
     "receive": "channel.net._recvmmsg",
     "fast path": FAST_PATH,
 }

@@ -184,6 +184,26 @@ static PyObject *pack_lanes(PyObject *module, PyObject *args) {
     return bodies;
 }
 
+static PyObject *count_packed(PyObject *module, PyObject *args) {
+    PyObject *bodies;
+    Py_ssize_t index, skip, most, size, count = 1;
+    unsigned short together;
+    const uint8_t *first, *body;
+    if (!PyArg_ParseTuple(args, "O!nnHn", &PyList_Type, &bodies, &index, &skip, &together, &most))
+        return NULL;
+    PyObject *item = PyList_GetItem(bodies, index);
+    if (item == NULL || PyBytes_AsStringAndSize(item, (char **)&first, &size) < 0) return NULL;
+    if (skip < 2 || skip > size) return misfit();
+    for (; count < most && index + count < PyList_GET_SIZE(bodies); count++) {
+        item = PyList_GET_ITEM(bodies, index + count);
+        if (!PyBytes_Check(item) || PyBytes_GET_SIZE(item) != size) break;
+        body = (const uint8_t *)PyBytes_AS_STRING(item);
+        int later = 256 * (body[skip - 2] - first[skip - 2]) + body[skip - 1] - first[skip - 1];
+        if (later != count * together || memcmp(body, first, skip - 2) != 0) break;
+    }
+    return PyLong_FromSsize_t(count);
+}
+
 static PyObject *unpack_lanes(PyObject *module, PyObject *args) {
     PyObject *object, *bodies;
     const char *sizes;
@@ -208,6 +228,7 @@ static PyObject *unpack_lanes(PyObject *module, PyObject *args) {
 
 static PyMethodDef methods[] = {
     {"pack_lanes", pack_lanes, METH_VARARGS, NULL},
+    {"count_packed", count_packed, METH_VARARGS, NULL},
     {"unpack_lanes", unpack_lanes, METH_VARARGS, NULL},
     {"run_xors", run_xors, METH_VARARGS, NULL},
     {"deal", deal, METH_VARARGS, NULL},

@@ -63,6 +63,21 @@ def pack_lanes_with_numpy(
     ]
 
 
+def count_packed_purely(
+    bodies: list[bytes], index: int, skip: int, together: int, most: int
+) -> int:
+    """How many bodies from `index` on could have been packed as one lot: they have the first one's
+    size and head, and their lanes run on. The lanes begin `skip` bytes into each."""
+    first, count = bodies[index], 1
+    head, lane = first[: skip - 2], int.from_bytes(first[skip - 2 : skip])
+    for body in bodies[index + 1 : index + most]:
+        in_turn = int.from_bytes(body[skip - 2 : skip]) == lane + count * together
+        if not in_turn or len(body) != len(first) or not body.startswith(head):
+            break
+        count += 1
+    return count
+
+
 def unpack_lanes_with_numpy(
     matrix: Matrix, width: int, sizes: bytes, start: int, stop: int, bodies: list[bytes], skip: int
 ) -> None:
@@ -91,4 +106,5 @@ run_xors = _speedups.pick("codec._matrix", "run_xors", run_xors_with_numpy)
 deal = _speedups.pick("codec._matrix", "deal", deal_with_numpy)
 collect = _speedups.pick("codec._matrix", "collect", collect_with_numpy)
 pack_lanes = _speedups.pick("codec._matrix", "pack_lanes", pack_lanes_with_numpy)
+count_packed = _speedups.pick("codec._matrix", "count_packed", count_packed_purely)
 unpack_lanes = _speedups.pick("codec._matrix", "unpack_lanes", unpack_lanes_with_numpy)

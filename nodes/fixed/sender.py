@@ -29,7 +29,7 @@ class FixedSender:
         self._origin = -math.inf  # when slot 0 began
 
     def progress(self) -> Progress:
-        return Progress(self._slot << OFFSET_BITS, len(self._framer.offsets))
+        return Progress(self._slot << OFFSET_BITS, self._framer.datagrams)
 
     def send(self, flow: int, datagrams: list[bytes], now: float) -> int:
         self.tick(now)
@@ -72,13 +72,13 @@ class FixedSender:
             # A little padding makes fewer shapes of packet, and so fewer system calls.
             message.widths = [message.data.shape[1]] * layout.code.k
         large = framer.size > _SUMMARY_FROM_LANES * layout.lane_bytes
-        summary = Summary(len(framer.offsets), framer.payload_bytes) if large else None
+        summary = Summary(framer.datagrams, framer.payload_bytes) if large else None
         self._writer.write(
             self._slot, self._encoder.encode(self._slot, message), not framer.size, now, summary
         )
         if self._connection.journal is not None:
             self._connection.journal(
-                {"event": "sent", "unit": self._slot, "datagrams": len(framer.offsets)}
+                {"event": "sent", "unit": self._slot, "datagrams": framer.datagrams}
             )
         if framer.size:
             self._framer = Framer(layout.lane_bytes, layout.max_lanes)

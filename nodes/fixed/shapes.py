@@ -10,7 +10,7 @@ from functools import lru_cache
 from itertools import groupby, pairwise
 
 from ...channel.wire.packet import Rejected, whole
-from ...codec.block import lane_runs
+from ...codec.block import ALL_LANES, lane_runs
 
 LACKING = -1
 FOR_EVER = 0xFFFF
@@ -35,8 +35,14 @@ shape_of = lru_cache(maxsize=512)(Shape)
 
 
 def shape_from_wire(wire: object, rows: int, lane_width: int) -> Shape:
-    if type(wire) is not list:
-        return shape_of(((rows, whole(wire, LACKING, lane_width)),))
+    try:
+        return _read_shape(rows, lane_width, *(wire if type(wire) is list else (rows, wire)))
+    except TypeError:  # it holds a list, which cannot be looked up
+        raise Rejected from None
+
+
+@lru_cache(maxsize=512, typed=True)
+def _read_shape(rows: int, lane_width: int, *wire: object) -> Shape:
     pairs = zip(wire[::2], wire[1::2], strict=False)
     runs = [(whole(count, 1, rows), whole(width, LACKING, lane_width)) for count, width in pairs]
     if sum([count for count, _ in runs]) != rows:
@@ -56,25 +62,32 @@ def stretches_of(
     """A block's lanes `among` those given, in stretches of one shape: start, stop, shape."""
     lanes = -(-max(widths) // lane_width)
     last = FOR_EVER if is_unfinished(lanes, missing, among) or not among % (1 << lanes) else lanes
-    edges = {0, last}
-    for columns in set(widths):
+    edges, distinct = {0, last}, set(widths)
+    for columns in distinct:
         edges.update((columns // lane_width, -(-columns // lane_width)))
-    for lacked in {*missing, among}:
+    for lacked in {*missing, among} - {0, ALL_LANES}:
         finite = lacked if lacked >= 0 else ~lacked  # it has the same edges
         edges.update(*lane_runs(finite, finite.bit_length()))
 
+    # Slots of any size have much the same shapes, once their widths are cut to one lane.
     def shape_at(lane: int) -> Shape:
-        sizes = {
-            columns: min(lane_width, max(0, columns - lane * lane_width)) for columns in set(widths)
-        }
-        row_sizes = [sizes[columns] for columns in widths]
+        before, after = lane * lane_width, (lane + 1) * lane_width
+        sizes = [
+            lane_width if columns >= after else columns - before if columns > before else 0
+            for columns in widths
+        ]
         for row, lacked in enumerate(missing):
             if lacked >> lane & 1:
-                row_sizes[row] = LACKING
-        return shape_of(tuple([(len(list(run)), size) for size, run in groupby(row_sizes)]))
+                sizes[row] = LACKING
+        return _shape_with(*sizes)
 
     return [
         (start, stop, shape_at(start))
         for start, stop in pairwise(sorted(edges))
         if among >> start & 1
     ]
+
+
+@lru_cache(maxsize=512)
+def _shape_with(*sizes: int) -> Shape:
+    return shape_of(tuple([(len(list(run)), size) for size, run in groupby(sizes)]))

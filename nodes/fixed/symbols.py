@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ...channel.wire.packet import SYMBOLS, Rejected, pack_head, split_body, whole
 from ...codec.block import Block, lane_range
-from ...codec.matrix import pack_lanes, unpack_lanes
+from ...codec.matrix import count_packed, pack_lanes, unpack_lanes
 from ...codec.recoder import NO_ERASURES
 from ...codec.store import SlotStore
 from ..monitoring.conditions import Protection
@@ -189,14 +189,10 @@ def _read_stretch(
         stop = whole(int.from_bytes(tail[2:4]), start + 1, FOR_EVER)
         return Stretch(*described, stop, [], 0), index + 1
     together, spare = divmod(len(tail) - 2, shape.size)
-    stop = start + together
-    if spare or not start < stop <= lanes:
+    if spare or not start < start + together <= lanes:
         raise Rejected
     # A slot's packets differ only in their first lane, so the rest need no parsing.
-    head, length, after = first[: -len(tail)], len(first), index + 1
-    for body in bodies[after : after + (lanes - stop) // together]:
-        if len(body) != length or not body.startswith(head + stop.to_bytes(2)):
-            break
-        stop += together
-    after += (stop - start) // together - 1
-    return Stretch(*described, stop, bodies[index:after], len(head) + 2), after
+    skip = len(first) - len(tail) + 2
+    count = count_packed(bodies, index, skip, together, (lanes - start) // together)
+    stop, after = start + count * together, index + count
+    return Stretch(*described, stop, bodies[index:after], skip), after

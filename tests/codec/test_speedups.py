@@ -79,3 +79,19 @@ def test_pack_and_unpack_lanes():
         assert kernel.pack_lanes(fast, *lanes, together, b"head") == bodies
     with pytest.raises(ValueError, match="do not fit"):
         kernel.unpack_lanes(fast, 7, sizes, 9, 11, bodies, 6)
+
+
+def test_count_packed():
+    kernel, dice, counts = compiled("_matrix"), random.Random(5), set()
+    for _ in range(500):
+        lanes = (7, np.array([7, 3], np.uint16).tobytes(), 240, dice.randrange(241, 270))
+        bodies = kernel.pack_lanes(noise(dice, 2, 7 * 270), *lanes, 3, b"head")
+        harmed = dice.randrange(len(bodies))
+        body, at = bodies[harmed], dice.randrange(8)
+        bodies[harmed] = dice.choice([body[:-1], body[:at] + b"!" + body[at + 1 :]])
+        given = bodies, dice.randrange(len(bodies)), 6, 3, dice.randint(1, 12)
+        counts.add(count := kernel.count_packed(*given))
+        assert count == matrix.count_packed_purely(*given)
+    assert counts >= set(range(1, 8))
+    with pytest.raises(ValueError, match="do not fit"):
+        kernel.count_packed([b"short"], 0, 6, 1, 1)

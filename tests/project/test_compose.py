@@ -135,7 +135,7 @@ def test_only_the_page_is_published_and_only_on_loopback():
 @needs("cc")
 def test_the_image_has_the_c_extensions(image):
     version = subprocess.check_output([image / "bin" / "burstline", "--version"], env={}, text=True)
-    assert "XOR: C, GF(256): C, receive: C, fast path: C" in version
+    assert "XOR: C, GF(256): C, frames: C, receive: C, fast path: C" in version
     assert IMAGE["USER"].split(":")[0] not in ("0", "root")
 
 

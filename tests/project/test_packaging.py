@@ -69,7 +69,7 @@ def install_and_run_the_demo(requirement, checkout):
 def test_the_wheel_built_from_the_sdist(checkout, tmp_path):
     run(sys.executable, "-m", "build", "--outdir", tmp_path, checkout, cwd=tmp_path)
     (wheel,) = tmp_path.glob("*.whl")
-    assert "XOR: C, GF(256): C, receive: C, fast path: C" in install_and_run_the_demo(
+    assert "XOR: C, GF(256): C, frames: C, receive: C, fast path: C" in install_and_run_the_demo(
         wheel, checkout
     )
 
@@ -80,4 +80,7 @@ def test_a_git_url_on_a_machine_with_no_compiler(checkout, monkeypatch):
         run(*git, *command.split(), cwd=checkout)
     monkeypatch.setenv("CC", "no-such-compiler")
     version = install_and_run_the_demo(f"git+{checkout.as_uri()}", checkout)
-    assert "XOR: pure Python, GF(256): pure Python, receive: pure Python" in version
+    assert (
+        "XOR: pure Python, GF(256): pure Python, frames: pure Python, receive: pure Python"
+        in version
+    )
