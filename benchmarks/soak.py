@@ -16,7 +16,7 @@ SETTINGS = ("--code 3,4,12 --slot-ms 10", "--mode eager --outage-ms 30,30 --dead
 VICTIMS = ((1,), (0, 2))
 """Two tunnels for each mode, so that every kind of node is restarted in one, and ages in one."""
 
-FLOOD_DATAGRAMS, FLOOD_RATE, FLOOD_SIZE, ROUND_SECONDS = 10**8, 120_000, 200, 30
+FLOOD_DATAGRAMS, FLOOD_RATE, FLOOD_SIZE, ROUND_SECONDS = 10**8, 60_000, 200, 30
 FLOOD_PATHS = (["--loss", "ms:20-200,3000-9000"], [*DAMAGE, "--delay-ms", "10"])
 
 

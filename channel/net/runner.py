@@ -26,6 +26,10 @@ MOST_BATCHES = 16
 """How much of one socket's queue is read before the others and the timers get their turn."""
 
 LONGEST_WAIT = 0.025
+MOST_WAITS_LATE = 3
+"""A source that runs late still puts each datagram into its own slot, since one slot that took them
+all would widen the parities of a dozen. Any later, and the relay would have gone on without it."""
+
 REVIEW_INTERVAL = 0.5
 
 
@@ -64,7 +68,8 @@ class Runner:
 
     def stop(self) -> float:
         """Begin to flush. Returns how many seconds that needs."""
-        self._drain_listeners()
+        for listener in self._listeners:
+            self._drain(listener)
         now = monotonic()
         end = self.machine.stop(now)
         self.settle()
@@ -85,8 +90,8 @@ class Runner:
         self._flush()
         wake = machine.wake()
         if wake <= (now := monotonic()):
-            if self._waiting:
-                self._drain_listeners()
+            if self._waiting and not self._drain(self._listeners[0]):
+                now = self._now  # what is still unread may be for the slots that are due
             self._now = now = max(now, self._now)
             machine.tick(now)
             if len(machine.drops) != self._drops.known:
@@ -113,15 +118,13 @@ class Runner:
         self._alarm_at = math.nan
         self.settle()
 
-    def _drain_listeners(self) -> None:
-        for listener in self._listeners:
-            self._drain(listener)
-
-    def _drain(self, port: Port) -> None:
+    def _drain(self, port: Port) -> bool:
+        """Returns whether it read all."""
         port.stirred, intake = True, self._intake(port, self._take_punted)
         for _ in range(MOST_BATCHES):
             if not pump(intake, self.machine.fast_path, self._adjacencies, None):
-                return
+                return True
+        return False
 
     def _reader(self, port: Port) -> Callable[[], bool]:
         """No Python runs between a call of this and the fast path."""
@@ -162,7 +165,7 @@ class Runner:
                 self._drops.count("stranger", len(packets), cause, now)
                 continue
             # The age is bounded, so a wall clock that jumps can misplace nothing far.
-            age = min(self._waiting, max(0.0, wall - came)) if came else 0.0
+            age = min(MOST_WAITS_LATE * self._waiting, max(0.0, wall - came)) if came else 0.0
             self._now = max(self._now, now - age)
             machine.receive(number, packets, sender, self._now)
             if len(machine.drops) != self._drops.known:

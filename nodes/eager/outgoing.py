@@ -4,7 +4,7 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from ...channel.wire.packet import AGED_RECORD, RECORD, stamp
+from ...channel.wire.packet import AGED_RECORD, HEADER_SIZE, RECORD, SEAL_SIZE, stamp
 from ...channel.wire.shortcut import Shortcut
 from ..monitoring.conditions import Protection
 from ..path.ack import Ack
@@ -27,6 +27,7 @@ TUNING_INTERVAL = 0.05
 RATE_SECONDS = 1.0
 WIDE = 8
 """A path that carries so many times the stream takes a run as it would a single packet."""
+FRAMING = HEADER_SIZE + SEAL_SIZE + 48  # at most, with IPv6 and UDP
 TORRENT = 20_000
 """At so many records a second, trouble is likely a lack of CPU, which fine runs would add to."""
 
@@ -69,6 +70,7 @@ class Outgoing:
         self._held_bytes = 0
         self._rate, self._records = 0.0, 0  # records a second, and those since the last tuning
         self._tuned_at = connection.opened
+        self._packet_size, self._longest = connection.max_packet, 0  # likewise
         self._lent_path, self._coarse_grain = connection.path, coarse_grain(self._deadline)
         self.grain = 0.0
         """How far apart the records of one run may be."""
@@ -98,7 +100,7 @@ class Outgoing:
         path = self._lent_path = scheduler.choose(now)
         shortcut.sealer, shortcut.counter = path.sealer, path.sealer.counter
         shortcut.outlet = path.port, path.address
-        is_wide = path.bottleneck.capacity > WIDE * self._rate * self._connection.max_packet
+        is_wide = path.bottleneck.capacity > WIDE * self._rate * self._packet_size
         if not self.has_room(now) or not (is_wide or len(scheduler.usable) == 1):
             shortcut.until = -math.inf
         else:
@@ -160,6 +162,7 @@ class Outgoing:
         self._held.append(_Held(now, run.numbers, run.weight))
         self._held_bytes += self._held[-1].weight
         self._records += count
+        self._longest = max(self._longest, run.longest)
         if self._allowance.savings is not None:
             self._allowance.savings.earn(run.payload_bytes, now)
         if not self._overflow.holding_back and (groups := self._plan.groups_for(now - run.birth)):
@@ -173,7 +176,8 @@ class Outgoing:
         if (elapsed := now - self._tuned_at) > 0:
             span = min(RATE_SECONDS, now - connection.opened)
             self._rate += (self._records / elapsed - self._rate) * min(1.0, elapsed / span)
-            self._records, self._tuned_at = 0, now
+            self._packet_size = self._longest + FRAMING if self._records else self._packet_size
+            self._records, self._longest, self._tuned_at = 0, 0, now
         resending = self._copier.is_in_time(self._rate)
         self._overflow.review(now)
         self._plan.tune(resending, self._rate, now)
