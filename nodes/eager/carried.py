@@ -14,7 +14,7 @@ COARSE_SHARE, COARSEST, FINE = 1 / 16, 0.008, 0.001
 """The grain: how far apart a run's records may be, on a clean and wide path or on any other."""
 
 
-class Stretch(NamedTuple):
+class TimedRun(NamedTuple):
     run: Run
     times: list[float]
     """When each record was carried."""
@@ -29,7 +29,7 @@ def birth_of(record: bytes) -> int:
     return birth
 
 
-def cut(shortcut: Shortcut, grain: float) -> Iterator[Stretch]:
+def cut(shortcut: Shortcut, grain: float) -> Iterator[TimedRun]:
     """A run's birth is when it was carried, which is right only at the source."""
     records, times, start = shortcut.records, shortcut.times, 0
     first = shortcut.number - len(records)
@@ -39,12 +39,12 @@ def cut(shortcut: Shortcut, grain: float) -> Iterator[Stretch]:
             born = birth_of(records[start])
             while elapsed(birth_of(records[stop - 1]), born) > grain + 2e-6:  # they were held up
                 stop = start + max(1, (stop - start) // 2)
-        yield Stretch(Run(first + start, times[start], records[start:stop]), times[start:stop])
+        yield TimedRun(Run(first + start, times[start], records[start:stop]), times[start:stop])
         start = stop
 
 
-def receipts_for(stretches: list[Stretch]) -> list[Carried]:
+def receipts_for(timed_runs: list[TimedRun]) -> list[Carried]:
     return [
         Carried(Receipt(run.first, run.birth, len(times), run.payload_bytes), times[0])
-        for run, times in stretches
+        for run, times in timed_runs
     ]

@@ -47,9 +47,9 @@ class EagerForwarder:
         return Leave(min(inward.seconds, outward.seconds), inward.is_calm and outward.is_calm)
 
     def read_log(self, shortcut: Shortcut, is_batch: bool) -> list[Carried]:
-        stretches = self._incoming.read_log(shortcut, self._outgoing.grain, is_batch)
-        self._outgoing.note_carried(shortcut, stretches)
-        return receipts_for(stretches)
+        timed_runs = self._incoming.read_log(shortcut, self._outgoing.grain, is_batch)
+        self._outgoing.note_carried(shortcut, timed_runs)
+        return receipts_for(timed_runs)
 
     def take_feedback(self, message: Ack | Request, now: float) -> None:
         self._outgoing.take_feedback(message, now, self._clock(now))

@@ -23,7 +23,7 @@ from ..session.lease import Leave
 from ..session.remote_clock import RemoteClock
 from ..session.terms import EagerTerms
 from .by_number import ByNumber
-from .carried import Stretch, birth_of, cut
+from .carried import TimedRun, birth_of, cut
 from .records import MAX_HELD_BYTES, Run, elapsed, part_size, unpack_parity
 from .requests import Requester
 
@@ -105,17 +105,17 @@ class Incoming:
         shortcut.skips_parity = is_whole and connection.bond is None
         return Leave(patience, inlet.path.acknowledger.is_calm(now))
 
-    def read_log(self, shortcut: Shortcut, grain: float, is_batch: bool) -> list[Stretch]:
-        stretches, lent = list(cut(shortcut, grain)), self._lent
-        for run, times in stretches:
+    def read_log(self, shortcut: Shortcut, grain: float, is_batch: bool) -> list[TimedRun]:
+        timed_runs, lent = list(cut(shortcut, grain)), self._lent
+        for run, times in timed_runs:
             self._read_clock(run.records[-1][4:8], times[-1])
             run.birth = self._local_birth(birth_of(run.records[0]), times[0])
             self._hold(run, times[-1])
-        packets, size = shortcut.expected - lent.expected, sum(run.size for run, _ in stretches)
+        packets, size = shortcut.expected - lent.expected, sum(run.size for run, _ in timed_runs)
         lent.expected = shortcut.expected
         ack_by = lent.ack_by if is_batch else None
         self._connection.note_received(lent.inlet, packets, size, shortcut.came, ack_by)
-        return stretches
+        return timed_runs
 
     def forget(self, now: float) -> None:
         held, horizon = self._held, now - self._deadline - LATENESS

@@ -15,7 +15,7 @@ from ..session.messages import Request
 from ..session.terms import EagerTerms
 from ..session.trouble import Cause
 from .allowance import Allowance
-from .carried import FINE, Stretch, coarse_grain
+from .carried import FINE, TimedRun, coarse_grain
 from .grouping import Grouper
 from .overflow import OverflowTest
 from .parity_plan import ParityPlan
@@ -28,8 +28,9 @@ RATE_SECONDS = 1.0
 WIDE = 8
 """A path that carries so many times the stream takes a run as it would a single packet."""
 FRAMING = HEADER_SIZE + SEAL_SIZE + 48  # at most, with IPv6 and UDP
-TORRENT = 20_000
-"""At so many records a second, trouble is likely a lack of CPU, which fine runs would add to."""
+TORRENT, ROOMY = 20_000, 1.25
+"""At so many records a second, trouble is likely a lack of CPU, which more care would add to. Runs
+stay coarse, and one of several paths need only be so many times as wide as the stream."""
 
 
 @dataclass(slots=True)
@@ -69,8 +70,8 @@ class Outgoing:
         self._held: deque[_Held] = deque()
         self._held_bytes = 0
         self._rate, self._records = 0.0, 0  # records a second, and those since the last tuning
+        self._packet_size, self._longest = connection.max_packet, 0  # the largest, likewise
         self._tuned_at = connection.opened
-        self._packet_size, self._longest = connection.max_packet, 0  # likewise
         self._lent_path, self._coarse_grain = connection.path, coarse_grain(self._deadline)
         self.grain = 0.0
         """How far apart the records of one run may be."""
@@ -100,21 +101,19 @@ class Outgoing:
         path = self._lent_path = scheduler.choose(now)
         shortcut.sealer, shortcut.counter = path.sealer, path.sealer.counter
         shortcut.outlet = path.port, path.address
-        is_wide = path.bottleneck.capacity > WIDE * self._rate * self._packet_size
-        if not self.has_room(now) or not (is_wide or len(scheduler.usable) == 1):
-            shortcut.until = -math.inf
-        else:
-            shortcut.until = scheduler.settled_until(now)
-        is_calm = is_wide and path.losses.is_clean(now)
-        is_coarse = is_calm or self._rate > TORRENT
-        self.grain = min(self._coarse_grain if is_coarse else FINE, self._leeway.grain)
+        capacity, stream = path.bottleneck.capacity, self._rate * self._packet_size
+        is_torrent = self._rate > TORRENT
+        fits = len(scheduler.usable) == 1 or capacity > (ROOMY if is_torrent else WIDE) * stream
+        shortcut.until = scheduler.settled_until(now) if fits and self.has_room(now) else -math.inf
+        is_calm = capacity > WIDE * stream and path.losses.is_clean(now)
+        self.grain = min(self._coarse_grain if is_calm or is_torrent else FINE, self._leeway.grain)
         self._grouper.cadence = self.grain if self._rate * self.grain > 2 else 0.0
         answer_time = path.answer_time if len(scheduler.usable) == 1 else path.quickest_answer
         return Leave(min(answer_time, self._leeway.patience), is_calm)
 
-    def note_carried(self, shortcut: Shortcut, stretches: list[Stretch]) -> None:
+    def note_carried(self, shortcut: Shortcut, timed_runs: list[TimedRun]) -> None:
         path, counter = self._lent_path, shortcut.counter - len(shortcut.records)
-        for run, times in stretches:
+        for run, times in timed_runs:
             self._connection.note_sent(path, counter, run.size, run.longest, times)
             self._noted.append(_Sent(run, path, counter, times[0], times[-1]))
             counter += len(times)

@@ -31,9 +31,9 @@ class EagerReceiver:
         return self._incoming.give_orders(shortcut, now)
 
     def read_log(self, shortcut: Shortcut, is_batch: bool) -> list[Carried]:
-        stretches = self._incoming.read_log(shortcut, self._grain, is_batch)
+        timed_runs = self._incoming.read_log(shortcut, self._grain, is_batch)
         self._incoming.forget(shortcut.came)
-        return receipts_for(stretches)
+        return receipts_for(timed_runs)
 
     def wake(self) -> float:
         return self._incoming.requester.wake()

@@ -63,10 +63,10 @@ class EagerSender:
         return leave
 
     def read_log(self, shortcut: Shortcut, is_batch: bool) -> list[Carried]:
-        stretches = list(cut(shortcut, self._outgoing.grain))
-        self._outgoing.note_carried(shortcut, stretches)
+        timed_runs = list(cut(shortcut, self._outgoing.grain))
+        self._outgoing.note_carried(shortcut, timed_runs)
         self._number = shortcut.number
-        return receipts_for(stretches)
+        return receipts_for(timed_runs)
 
     def _cut(self, datagram: bytes) -> list[bytes]:
         """Equal parts, because a parity is as long as its longest member."""
