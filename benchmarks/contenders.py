@@ -94,15 +94,18 @@ def bonded_burstline(deadline_ms: int, key_file: Path, at_both_ends: str = "") -
     return Contender("Burstline", flags, commands, paths=BOTH_PATHS)
 
 
-def bonded_to_a_relay(deadline_ms: int, key_file: Path, last_hop: Address) -> Contender:
+def bonded_to_a_relay(
+    deadline_ms: int, key_file: Path, last_hop: Address, metrics: list[Address]
+) -> Contender:
     flags = f"--deadline-ms {deadline_ms}"
 
     def commands(route: Route) -> list[Command]:
-        return [
+        nodes = [
             [*_node("source", key_file, route.entry, route.hop1, route.hop2), *flags.split()],
             _node("relay", key_file, route.destination, last_hop),
             _node("destination", key_file, last_hop, route.exit),
         ]
+        return [[*node, f"--metrics={at}"] for node, at in zip(nodes, metrics, strict=True)]
 
     return Contender("Burstline", flags, commands, paths=BOTH_PATHS)
 

@@ -28,7 +28,8 @@ def memory(bench: Bench) -> None:
         return contender, *largest
 
     header = ("tunnel", "after 10 s", "35 s", "60 s")
-    print_markdown("Memory of the largest node at 10,000/s, MB", header, map(row, (FIXED, EAGER)))
+    rows = map(row, (FIXED, EAGER, "--deadline-ms 130"))
+    print_markdown("Memory of the largest node at 10,000/s, MB", header, rows)
 
 
 def scaling(bench: Bench) -> None:

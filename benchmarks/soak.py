@@ -3,8 +3,10 @@
 import contextlib
 import time
 from concurrent.futures import ThreadPoolExecutor
+from statistics import median
 
 from burstline.lab.testbed import free_addresses
+from burstline.nodes.monitoring.client import fetch_status
 
 from . import contenders
 from .harness import Bench, print_markdown, running
@@ -58,26 +60,31 @@ def soak(bench: Bench) -> None:
 
 def flood(bench: Bench) -> None:
     """For the fast path. Each round kills one node, in turn."""
-    contender = contenders.bonded_to_a_relay(150, bench.key_file, *free_addresses(1))
-    sent = delivered = wrong = rounds = 0
-    largest = 0.0
+    last_hop, *metrics = free_addresses(1 + len(NAMES))
+    contender = contenders.bonded_to_a_relay(150, bench.key_file, last_hop, metrics)
+    sent = delivered = wrong = 0
+    carried = [0] * len(NAMES)  # by the fast path, in all of each node's lives
+    largest: list[float] = []  # in each round
     with running(bench, contender, FLOOD_PATHS) as tunnel, ThreadPoolExecutor(1) as pool:
         while delivered < FLOOD_DATAGRAMS and sent < 2 * FLOOD_DATAGRAMS:
             loading = pool.submit(tunnel.load, FLOOD_RATE, FLOOD_SIZE, ROUND_SECONDS)
             time.sleep(ROUND_SECONDS / 2)
-            largest = max(largest, *tunnel.megabytes())
-            tunnel.restart(rounds % len(NAMES))
-            load, rounds = loading.result(), rounds + 1
+            victim = len(largest) % len(NAMES)
+            largest.append(max(tunnel.megabytes()))
+            carried[victim] += fetch_status(metrics[victim])["fast_path"]
+            tunnel.restart(victim)
+            load = loading.result()
             sent, wrong = sent + load.sent, wrong + load.corrupt
             delivered += load.sent - load.lost
-        statuses = [tunnel.stop(node) for node in range(len(NAMES))]
-    shares = [
-        status["fast_path"] / max(1, hop["sent_datagrams"], hop["delivered"])
-        for status, number in zip(statuses, "112", strict=True)
-        for hop in [status["hops"][number]]
-    ]
-    header = ("sent", "delivered", "wrong or repeated", "restarts", "largest node, MB")
-    row = (f"{sent:,}", f"{delivered:,}", wrong, rounds, f"{largest:.0f}")
-    fast = ", ".join(f"{name} {share:.0%}" for name, share in zip(NAMES, shares, strict=True))
+        for node, address in enumerate(metrics):
+            carried[node] += fetch_status(address)["fast_path"]
+    figures = {
+        "sent": f"{sent:,}",
+        "delivered": f"{delivered:,}",
+        "wrong or repeated": wrong,
+        "restarts": len(largest),
+        "largest node, MB: median and most": f"{median(largest):.0f}, {max(largest):.0f}",
+        **{f"fast path, {name}": f"{count:,}" for name, count in zip(NAMES, carried, strict=True)},
+    }
     title = f"Flood: {FLOOD_RATE:,}/s of {FLOOD_SIZE} bytes, over two paths and a relay"
-    print_markdown(title, (*header, "on the fast path, since each one's restart"), [(*row, fast)])
+    print_markdown(title, list(figures), [list(figures.values())])

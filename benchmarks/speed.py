@@ -11,6 +11,7 @@ from .contenders import BARE, Command, Contender
 from .harness import Bench, print_markdown, running
 
 FIXED = "--code 3,4,12 --slot-ms 5"
+LONG_SLOTS = "--code 3,4,12 --slot-ms 10"
 EAGER = "--mode eager --outage-ms 30,30 --deadline-ms 130"
 SPEEDER = "-f9:4 --mode 1"
 PLAIN_SPEEDER = f"{SPEEDER} --disable-obscure --disable-checksum"
@@ -24,6 +25,7 @@ LOWEST_RATE, HIGHEST_RATE = 12_000.0, 480_000.0
 def field(bench: Bench) -> list[Contender]:
     return [
         contenders.burstline(FIXED, bench.key_file),
+        contenders.burstline(LONG_SLOTS, bench.key_file),
         contenders.self_tuning(130, bench.key_file),
         contenders.burstline(EAGER, bench.key_file),
         *contenders.srt("latency=60", tuned=True),
