@@ -2,6 +2,7 @@
 
 python tests/support/sanitized.py -m pytest tests/channel/test_twins.py
 python tests/support/sanitized.py fuzz -runs=1000000        # needs clang
+python tests/support/sanitized.py fuzz-frames -runs=1000000
 """
 
 import os
@@ -18,6 +19,10 @@ ROOT = HERE.parents[1]
 PACKAGES = ("channel", "cli", "codec", "dashboard", "lab", "nodes")
 FLAGS = ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 FLAGS += ["-I", sysconfig.get_path("include")]
+FUZZERS = {
+    "fuzz": ("fuzz_fast_path.c", "channel/_fast_path.so"),
+    "fuzz-frames": ("fuzz_frames.c", "nodes/fixed/_framing.so"),
+}
 IS_SANITIZED = "from burstline import _speedups as s; assert {!r} in s.__file__ and not s.lack()"
 
 
@@ -43,11 +48,12 @@ def run_python(folder, environment, arguments):
     return subprocess.run([sys.executable, "-P", *arguments], env=environment).returncode
 
 
-def run_fuzzer(folder, environment, arguments):
+def run_fuzzer(folder, environment, name, *arguments):
     build(folder / "burstline", "clang", "-fsanitize=fuzzer-no-link")
     directory, version = sysconfig.get_config_vars("LIBDIR", "LDVERSION")
     linked = [f"-L{directory}", f"-Wl,-rpath,{directory}", f"-lpython{version}", "-o", folder / "f"]
-    sources = [HERE / "fuzz_fast_path.c", folder / "burstline/channel/_fast_path.so"]
+    harness, module = FUZZERS[name]
+    sources = [HERE / harness, folder / "burstline" / module]
     subprocess.run(["clang", "-fsanitize=fuzzer", *FLAGS, *sources, *linked], check=True)
     environment["PYTHONPATH"] += f":{HERE}:{sysconfig.get_path('purelib')}"
     environment["PYTHONHOME"] = sys.base_prefix
@@ -62,8 +68,8 @@ def main(arguments):
             "PYTHONMALLOC": "malloc",  # Python's own pools would hide an overrun
             "ASAN_OPTIONS": "detect_leaks=0",
         }
-        if arguments[:1] == ["fuzz"]:
-            return run_fuzzer(Path(folder), environment, arguments[1:])
+        if arguments and arguments[0] in FUZZERS:
+            return run_fuzzer(Path(folder), environment, *arguments)
         return run_python(Path(folder), environment, arguments)
 
 
