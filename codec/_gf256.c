@@ -55,7 +55,8 @@ static void add_scaled(uint8_t *total, const uint8_t *vector, Py_ssize_t length,
 
 #define VECTOR(rows, row, column) PyList_GET_ITEM(PyList_GET_ITEM(rows, row), column)
 
-static PyObject *combine(PyObject *rows, const uint8_t *factors, Py_ssize_t column, PyObject *head) {
+static PyObject *combine(PyObject *rows, const uint8_t *factors, Py_ssize_t column,
+                         PyObject *head) {
     Py_ssize_t length = 0;
     int are_bytes = PyBytes_Check(head);
     for (Py_ssize_t row = 0; are_bytes && row < PyList_GET_SIZE(rows); row++)

@@ -1,4 +1,6 @@
-/* pump(...): the compiled twin of pump.pump_purely. Linux only. It never looks inside a packet. */
+/* pump(...): the compiled twin of pump.pump_purely. Linux only. It never looks inside a packet.
+
+   What it borrows stays valid for a whole stay, because that ends as soon as any Python has run. */
 
 #include "../fast_path.h"
 
@@ -93,9 +95,10 @@ static int carry_message(Visit *visit, int i, int *at, Departures *out) {
 /* Hands Python what is left of the batch, from the byte `at` of the message `first` on. */
 static void punt(Intake *intake, Departures *out, int first, int at, int count, int more) {
     if (out->unsent == NULL && (out->unsent = PyList_New(0)) == NULL) return;
-    PyObject *failure = out->failure ? out->failure : Py_None, *more_too = more ? Py_True : Py_False;
-    OWNED *punted = named(Punted, Py_BuildValue("((OONO))", out->unsent, failure,
-                                                trains_from(first, at, count), more_too));
+    PyObject *failure = out->failure ? out->failure : Py_None;
+    OWNED *punted = named(Punted, Py_BuildValue("((OONN))", out->unsent, failure,
+                                                trains_from(first, at, count),
+                                                PyBool_FromLong(more)));
     if (punted != NULL) Py_XDECREF(PyObject_CallOneArg(intake->punt, punted));
 }
 

@@ -34,7 +34,8 @@ int read_adjacency(PyObject *given, Adjacency *way) {
     return inet_pton(AF_INET6, host, &way->address.v6.sin6_addr) == 1;
 }
 
-static void add_control(struct msghdr *message, int level, int type, const void *data, size_t size) {
+static void add_control(struct msghdr *message, int level, int type, const void *data,
+                        size_t size) {
     struct cmsghdr *control = (void *)((char *)message->msg_control + message->msg_controllen);
     *control = (struct cmsghdr){.cmsg_len = CMSG_LEN(size), .cmsg_level = level, .cmsg_type = type};
     memcpy(CMSG_DATA(control), data, size);

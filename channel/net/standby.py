@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from .options import LINUX
 
 LONGEST_STAY = 0.05
-"""So long may a request for the status, or a name that has been looked up, have to wait."""
+"""So long may each step of the loop's other work have to wait, such as a request for the status."""
 
 
 class Stay(NamedTuple):
