@@ -2,6 +2,7 @@
 or over the two paths of one."""
 
 import shutil
+import subprocess
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -112,6 +113,22 @@ def bonded_to_a_relay(
 
 def self_tuning(deadline_ms: int, key_file: Path) -> Contender:
     return burstline(f"--deadline-ms {deadline_ms}", key_file)
+
+
+def floor(folder: Path) -> list[Contender]:
+    """None, if it cannot be built there."""
+    program, source = folder / "floor", Path(__file__).with_name("floor.c")
+    built = subprocess.run(["cc", "-O2", "-o", program, source, "-l:libcrypto.so.3"], check=False)
+
+    def commands(route: Route) -> list[Command]:
+        stages = [
+            (route.entry, route.hop1, 1),
+            (route.relay, route.hop2, 2),
+            (route.destination, route.exit, 1),
+        ]
+        return [[str(program), str(at.port), str(to.port), str(seals)] for at, to, seals in stages]
+
+    return [] if built.returncode else [Contender("C that only encrypts", "", commands)]
 
 
 def srt(options: str, tuned: bool = False, relayed: bool = True) -> list[Contender]:

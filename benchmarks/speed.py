@@ -119,6 +119,7 @@ def delay(bench: Bench) -> None:
             contenders.self_tuning(120, bench.key_file),
             contenders.burstline(f"--mode eager {promise}", bench.key_file),
             contenders.burstline(f"{promise} --rate 100", bench.key_file),
+            *contenders.floor(bench.folder),
             *contenders.udpspeeder(SPEEDER, bench.udpspeeder),
             *contenders.udpspeeder(PLAIN_SPEEDER, bench.udpspeeder),
             *contenders.srt("latency=40"),
