@@ -90,7 +90,7 @@ async def stream(
     elif total:
         view = progress_bar("streaming", total, lambda: protected.probe.sent)
     async with view:
-        await pace(streams, contents, rate, stop)
+        await pace([protected.send, unprotected.send], contents, rate, stop)
         await monitor.note_end_of_stream()
         await protected.drain(monitor.allowed_seconds + 1)
 

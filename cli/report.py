@@ -107,6 +107,8 @@ def print_report(report: Status) -> None:
     if report.get("unprotected_missed", 0) > report.get("unprotected_lost", 0):
         rows.append(("missed unprotected", share(report["unprotected_missed"], sent)))
     rows.append(("corrupt, duplicates", f"{report['corrupt']}, {report['duplicates']}"))
+    if report.get("strays"):
+        rows.append(("strays", f"{report['strays']} datagrams that somebody else sent; ignored"))
     if "rate" in report:
         rows.append(("code rate", f"{report['rate']}, against a bound of {report['bound']}"))
     overheads = [f"{c['overhead']:.2f} on hop {hop}" for hop, c in hops.items() if "overhead" in c]

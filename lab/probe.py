@@ -58,6 +58,8 @@ class Probe:
         """`run` tells this run's datagrams from the stragglers of another."""
         self.on_arrival = on_arrival
         self.sent = self.delivered = self.corrupt = self.duplicates = self.reordered = 0
+        self.size = 0
+        """Of the last datagram made."""
         self.latencies = Latencies()
         self._run, self._highest, self._oldest = run, -1, 0
         self._recent: dict[int, tuple[float, bytes | None]] = {}  # no check once it has come
@@ -69,8 +71,12 @@ class Probe:
         body = _HEADER.pack(self._run, self.sent, now) + content
         check = zlib.crc32(body).to_bytes(_CHECK)
         self._recent[self.sent] = (now, check)
-        self.sent += 1
+        self.sent, self.size = self.sent + 1, len(body) + _CHECK
         return body + check
+
+    def owns(self, datagram: bytes) -> bool:
+        """Whether it begins as this run's do. The rest may be damaged."""
+        return datagram.startswith(self._run.to_bytes(4))
 
     def take(self, datagram: bytes, now: float) -> None:
         body, check = datagram[:-_CHECK], datagram[-_CHECK:]

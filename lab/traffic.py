@@ -5,7 +5,7 @@ import contextlib
 import math
 import secrets
 import socket
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from time import monotonic
 
 import asyncio_dgram
@@ -14,29 +14,67 @@ from .. import UsageError
 from ..channel.net import sockets
 from ..channel.net.address import Address, SocketAddress
 from ..channel.net.alarm import make_alarm
-from .probe import Probe
+from ..channel.net.resolver import Resolver
+from .probe import PROBE_OVERHEAD, Probe
 
 _MOST_AT_ONCE = 32
 """How many overdue datagrams go out before the receiver gets a turn."""
+
+Guest = Callable[[bytes, float], bool]
+"""Other traffic in the same tunnel. It is offered each datagram that comes out, and the time, and
+says whether that was its own."""
+
+_SILENCE = 1.0
+"""After so long with no arrival, the entrance's name is looked up more often."""
 
 
 class Stream:
     """One probe's way through one tunnel."""
 
-    def __init__(self, sender: socket.socket, target: SocketAddress) -> None:
+    def __init__(self, sender: socket.socket, entrance: Resolver) -> None:
         self.probe = Probe(secrets.randbits(32))
+        self.guests: list[Guest] = []
+        self.strays = 0
+        """Datagrams that somebody else sent. They say nothing about the tunnel."""
         self.last_arrival = -math.inf
-        self._sender, self._target = sender, target
+        self.sender, self._entrance = sender, entrance
+        self._exit: SocketAddress | None = None  # where the last whole probe came from
 
     def send(self, content: bytes) -> None:
+        self.carry(self.probe.make(content, monotonic()))
+
+    def carry(self, datagram: bytes) -> None:
         with contextlib.suppress(OSError):  # it then counts as lost, which it is
-            self._sender.sendto(self.probe.make(content, monotonic()), self._target)
+            self.sender.sendto(datagram, self._entrance.addresses[0])
 
     async def collect(self, receiver: asyncio_dgram.aio.DatagramStream) -> None:
         while True:
-            datagram, _ = await receiver.recv()
-            self.last_arrival = monotonic()
-            self.probe.take(datagram, self.last_arrival)
+            self.take(*await receiver.recv(), monotonic())
+
+    def take(self, datagram: bytes, sender: SocketAddress, now: float) -> None:
+        if any(guest(datagram, now) for guest in self.guests):
+            return
+        if not (self.probe.owns(datagram) or self._may_be_garbled(datagram, sender)):
+            self.strays += 1
+            return
+        self.last_arrival, delivered = now, self.probe.delivered
+        self.probe.take(datagram, now)
+        if self.probe.delivered > delivered:
+            self._exit = sender
+
+    def is_silent(self) -> bool:
+        return monotonic() > self.last_arrival + _SILENCE
+
+    def has_come_back(self) -> bool:
+        """Whether a probe lies unread at the socket that sent it."""
+        try:
+            return self.probe.owns(self.sender.recv(PROBE_OVERHEAD))
+        except OSError:
+            return False
+
+    def _may_be_garbled(self, datagram: bytes, sender: SocketAddress) -> bool:
+        """Until a whole probe has shown where the tunnel's exit is, only the length can tell."""
+        return sender == self._exit if self._exit else len(datagram) == self.probe.size
 
     async def drain(self, patience: float) -> None:
         """Wait until all have come, or none has for `patience` seconds."""
@@ -49,26 +87,34 @@ class Stream:
 
 
 @contextlib.asynccontextmanager
-async def open_stream(send: Address, listen: Address) -> AsyncIterator[Stream]:
+async def open_stream(send: Address, listen: Address | None) -> AsyncIterator[Stream]:
+    """Without `listen`, the datagrams are expected back where they left."""
     targets = sockets.look_up(send)
     if not targets:
         raise UsageError(f"cannot find {send.host}; check the name in --send")
-    target = targets[0]
-    with sockets.open_socket(sockets.facing(target)) as sender:
-        receiver = await asyncio_dgram.from_socket(sockets.listen_at(listen, trains=False))
-        stream = Stream(sender, target)
-        collecting = asyncio.create_task(stream.collect(receiver))
+    entrance = Resolver(send, family=sockets.family_of(targets[0]))
+    entrance.addresses = targets[:1]
+    with sockets.open_socket(sockets.facing(targets[0]), trains=False) as sender:
+        outlet = sender.dup() if listen is None else sockets.listen_at(listen, trains=False)
+        receiver = await asyncio_dgram.from_socket(outlet)
+        stream = Stream(sender, entrance)
+        chores = [stream.collect(receiver), entrance.follow(stream.is_silent, lambda: None)]
+        tasks = [asyncio.create_task(chore) for chore in chores]
         try:
             yield stream
         finally:
-            collecting.cancel()
+            for task in tasks:
+                task.cancel()
             receiver.close()
 
 
 async def pace(
-    streams: Sequence[Stream], contents: Iterable[bytes], rate: float, stop: asyncio.Event
+    senders: Sequence[Callable[[bytes], None]],
+    contents: Iterable[bytes],
+    rate: float,
+    stop: asyncio.Event,
 ) -> None:
-    """Send each content on every stream, until they run out or `stop` is set."""
+    """Give each content to every sender, until they run out or `stop` is set."""
     remaining, began, sent = iter(contents), monotonic(), 0
     finished = asyncio.Event()
 
@@ -82,8 +128,8 @@ async def pace(
                 finished.set()
                 alarm.set(math.inf)
                 return
-            for stream in streams:
-                stream.send(content)
+            for send in senders:
+                send(content)
             sent += 1
         alarm.set(began + sent / rate)
 

@@ -1,7 +1,8 @@
 """Send numbered, time-stamped, checkable datagrams through any UDP tunnel, and report on them.
 
-Both ends are this process, so the latency needs no synchronised clocks. It exits with 1 if a
-datagram comes out altered, or if none comes out at all.
+Both ends are this process, so the latency needs no synchronised clocks. Without --listen it
+measures what comes back, as from the demo or an echo server. It exits with 1 if a datagram comes
+out altered, or if none comes out at all.
 """
 
 import argparse
@@ -17,8 +18,8 @@ from typing import TYPE_CHECKING, Any
 from ... import UsageError
 from ...channel.net.address import Address
 from ...channel.net.alarm import run_loop
-from ...lab.probe import PROBE_OVERHEAD, Probe, filler
-from ...lab.traffic import open_stream, pace
+from ...lab.probe import PROBE_OVERHEAD, filler
+from ...lab.traffic import Stream, open_stream, pace
 from ...nodes.fixed.planner import Traffic
 from ...nodes.monitoring.client import fetch_status
 from ..options.terms import add_traffic_options, milliseconds
@@ -37,7 +38,7 @@ MOST_DATAGRAMS = 50_000_000
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--send", type=address, required=True, metavar="A", help="the tunnel's entrance")
-    add("--listen", type=address, required=True, metavar="A", help="where the tunnel delivers")
+    add("--listen", type=address, metavar="A", help="where it delivers, unless they come back")
     add(
         "--seconds",
         type=number(0.01, 86_400),
@@ -76,10 +77,11 @@ def run(args: argparse.Namespace) -> int:
     figure = new_figure(9, 4) if args.plot else None
     earlier = _statuses(args.nodes)
     latencies = array("d", [math.nan]) * (count if args.csv or args.plot else 0)
-    probe = run_loop(_measure(args, count, latencies))
+    stream = run_loop(_measure(args, count, latencies))
+    probe = stream.probe
     del latencies[probe.sent :]
 
-    report = probe.report()
+    report = probe.report() | {"strays": stream.strays}
     if args.deadline_ms is not None:
         report |= {"deadline_ms": args.deadline_ms, "late": probe.latencies.over(args.deadline_ms)}
     try:
@@ -92,12 +94,10 @@ def run(args: argparse.Namespace) -> int:
         _write_csv(args.csv, latencies, args.rate)
     if figure is not None:
         _plot(figure, latencies, args)
-    if not probe.delivered:
-        print(f"nothing came out at {args.listen}; is the tunnel running?", file=sys.stderr)
     return 1 if probe.corrupt or not probe.delivered else 0
 
 
-async def _measure(args: argparse.Namespace, count: int, latencies: "array[float]") -> Probe:
+async def _measure(args: argparse.Namespace, count: int, latencies: "array[float]") -> Stream:
     def note(number: int, sent_at: float, latency: float, content: bytes) -> None:
         latencies[number] = latency * 1000
 
@@ -106,9 +106,22 @@ async def _measure(args: argparse.Namespace, count: int, latencies: "array[float
     async with open_stream(args.send, args.listen) as stream:
         stream.probe.on_arrival = note if latencies else None
         async with progress_bar("measuring", count, lambda: stream.probe.sent):
-            await pace([stream], islice(filler(args.size), count), args.rate, stop)
+            await pace([stream.send], islice(filler(args.size), count), args.rate, stop)
             await stream.drain(2 + (args.deadline_ms or 0) / 1000)
-    return stream.probe
+        if not stream.probe.delivered:
+            print(_explain_silence(args, stream), file=sys.stderr)
+    return stream
+
+
+def _explain_silence(args: argparse.Namespace, stream: Stream) -> str:
+    if args.listen is None:
+        return (
+            f"nothing came back from {args.send}; is the tunnel running? "
+            "If it delivers elsewhere, give that address as --listen"
+        )
+    if stream.has_come_back():
+        return f"the datagrams came back, and not to {args.listen}; leave out --listen"
+    return f"nothing came out at {args.listen}; is the tunnel running?"
 
 
 def _addresses(text: str) -> list[Address]:
