@@ -21,6 +21,7 @@ COMMANDS = {
     "source": "take datagrams from applications and send them to a relay or a destination",
     "relay": "repair one hop and protect the next",
     "destination": "repair the last hop and hand the datagrams to an application",
+    "health": "ask a running node whether it is ready, for a container's health check",
     "proxy": "forward any UDP traffic, with loss, delay and damage",
     "measure": "send test datagrams through any UDP tunnel and report loss and latency",
     "trace": "describe the loss in a ping log, a capture or another recording",
@@ -40,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except UsageError as error:
         program = f"burstline {name}" if name in COMMANDS else "burstline"
         print(f"{program}: {error}", file=sys.stderr)
-        return 2
+        return 1 if name == "health" else 2  # Docker reserves 2 in a health check
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
