@@ -4,14 +4,13 @@ A command is a module with `add_arguments(parser)` and `run(args) -> int`. Only 
 asked for is imported, so that a node starts quickly.
 """
 
-import argparse
 import importlib
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from .. import UsageError, __version__, _speedups
-from .parser import Parser
+from .. import UsageError, __version__
+from .signals import STOP_SIGNALS, exiting_on, unheeded_signals
 
 COMMANDS = {
     "demo": "run the whole tunnel on this machine, through two lossy links",
@@ -29,6 +28,8 @@ COMMANDS = {
     "code": "show the streaming code for bursts B1, B2 and delay T",
     "coverage": "compare the constructions: which codes each reaches, and at what rate",
 }
+
+_SERVICES = ("source", "relay", "destination", "proxy")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -57,28 +58,57 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(name: str, words: list[str]) -> int:
+    if name in _SERVICES:  # being stopped is their usual end, however early it comes
+        with exiting_on(STOP_SIGNALS, status=0):
+            return _load(name)(words)
+    with exiting_on(unheeded_signals()):
+        with exiting_on(STOP_SIGNALS):
+            command = _load(name)
+        return command(words)
+
+
+def _load(name: str) -> Callable[[list[str]], int]:
+    """Whatever is slow to import is imported here, where a signal is no longer lost."""
     if name in ("-h", "--help"):
-        print("usage: burstline COMMAND [options]    (burstline COMMAND --help says more)\n")
-        for command, summary in COMMANDS.items():
-            print(f"  {command:<12} {summary}")
-        return 0
+        return _print_commands
     if name == "--version":
-        print(f"burstline {__version__} ({_speedups.describe()})")
-        return 0
+        return _print_version
     if name not in COMMANDS:
         raise UsageError(f"there is no command {name!r}; choose one of {', '.join(COMMANDS)}")
+    from argparse import RawDescriptionHelpFormatter
+
+    from .parser import Parser
+
     module = importlib.import_module(f".commands.{name}", __package__)
     parser = Parser(
         prog=f"burstline {name}",
         description=module.__doc__,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        formatter_class=RawDescriptionHelpFormatter,
     )
     module.add_arguments(parser)
-    try:
-        return int(module.run(parser.parse_with_environment(words, os.environ)))
-    except UsageError as error:
-        if parser.inherited:
-            raise UsageError(
-                f"{error} (the environment sets {', '.join(parser.inherited)})"
-            ) from None
-        raise
+
+    def run(words: list[str]) -> int:
+        try:
+            return int(module.run(parser.parse_with_environment(words, os.environ)))
+        except UsageError as error:
+            if parser.inherited:
+                raise UsageError(
+                    f"{error} (the environment sets {', '.join(parser.inherited)})"
+                ) from None
+            raise
+
+    return run
+
+
+def _print_commands(words: list[str]) -> int:
+    print("usage: burstline COMMAND [options]    (burstline COMMAND --help says more)\n")
+    for command, summary in COMMANDS.items():
+        print(f"  {command:<12} {summary}")
+    return 0
+
+
+def _print_version(words: list[str]) -> int:
+    from .._speedups import describe
+
+    print(f"burstline {__version__} ({describe()})")
+    return 0

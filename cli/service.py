@@ -6,7 +6,6 @@ import contextlib
 import gc
 import logging
 import resource
-import signal
 import socket
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -25,6 +24,7 @@ from ..channel.net.sockets import describe_cut_buffers, enlarge_buffers
 from ..channel.net.wiring import Wiring
 from .output import add_json_option
 from .parser import checked
+from .signals import STOP_SIGNALS
 
 if TYPE_CHECKING:
     from ..nodes.monitoring.web import Control
@@ -75,7 +75,7 @@ def start_log(name: str, args: argparse.Namespace) -> None:
 
 
 def on_signals(action: Callable[[], None]) -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         asyncio.get_running_loop().add_signal_handler(number, action)
 
 
@@ -98,10 +98,10 @@ async def _serve(
     controls: Mapping[str, "Control"],
     remarks: Sequence[str],
 ) -> dict[str, Any]:
-    signalled = asyncio.Event()
-    on_signals(signalled.set)
     if metrics is not None:
         from ..nodes.monitoring import web
+    signalled = asyncio.Event()
+    on_signals(signalled.set)  # until here there is nothing to flush, and a signal ends it at once
     # What is loaded by now lives for ever. A collector that walked it would stall the slots.
     gc.freeze()
     gc.set_threshold(20_000)

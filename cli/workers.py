@@ -12,6 +12,7 @@ from typing import Any
 
 from .. import UsageError
 from ..channel.net.process import end_with_parent
+from .signals import STOP_SIGNALS, hold_signals, release_signals
 
 Status = dict[str, Any]
 
@@ -32,11 +33,15 @@ def supervise(work: Callable[[int], Status], count: int) -> dict[int, Status]:
         process = multiprocessing.get_context("fork").Process(
             target=_run, args=(work, index, writer)
         )
-        process.start()
-        writer.close()
-        workers[reader] = (index, process)
-        if stopping:
-            process.terminate()
+        hold_signals()  # or the worker would spend one on the handler that it inherits
+        try:
+            process.start()
+            writer.close()
+            workers[reader] = (index, process)
+            if stopping:
+                process.terminate()
+        finally:
+            release_signals()
 
     def stop(*_: object) -> None:
         nonlocal stopping
@@ -44,7 +49,7 @@ def supervise(work: Callable[[int], Status], count: int) -> dict[int, Status]:
         for _index, process in workers.values():
             process.terminate()
 
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         signal.signal(number, stop)
     for index in range(count):
         start(index)
@@ -72,9 +77,11 @@ def supervise(work: Callable[[int], Status], count: int) -> dict[int, Status]:
 
 
 def _run(work: Callable[[int], Status], index: int, writer: Connection) -> None:
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_DFL)
     os.setpgrp()  # Ctrl-C reaches the parent alone, which passes it on once
     end_with_parent()
+    release_signals()
     try:
         writer.send(work(index))
     except UsageError as error:
