@@ -146,12 +146,16 @@ def source_for(target: SocketAddress) -> str | None:
         return None
 
 
+def look_up_to_listen(address: Address) -> list[SocketAddress]:
+    if not (found := look_up(address)):
+        raise UsageError(f"cannot find {address.host}; listen on an address of this machine")
+    return found
+
+
 def listen_at(
     address: Address, share_port: bool = False, trains: bool = True, options: SocketOptions = PLAIN
 ) -> socket.socket:
-    found = look_up(address)
-    if not found:
-        raise UsageError(f"cannot find {address.host}; listen on an address of this machine")
+    found = look_up_to_listen(address)
     group = is_multicast(found[0][0])
     if group and share_port:
         raise UsageError("every worker would get each packet of a group; leave out --workers")

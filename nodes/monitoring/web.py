@@ -10,7 +10,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from ... import UsageError
 from ...channel.net.address import Address
 from ...channel.net.runner import Runner
-from ...channel.net.sockets import cannot_listen
+from ...channel.net.tcp import listen_for_tcp
 from .metrics import Metrics
 
 Control = Callable[[dict[str, Any]], Mapping[str, Any]]
@@ -48,13 +48,11 @@ async def serve(runner: Runner, address: Address, controls: Mapping[str, Control
 
 
 async def start_server(app: web.Application, address: Address) -> web.AppRunner:
+    listeners = listen_for_tcp(address)
     server = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
     await server.setup()
-    try:
-        await web.TCPSite(server, *address).start()
-    except OSError as error:
-        await server.cleanup()
-        raise cannot_listen(address, error) from None
+    for listener in listeners:
+        await web.SockSite(server, listener).start()
     return server
 
 
