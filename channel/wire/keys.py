@@ -12,6 +12,7 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 from ... import UsageError
 from .cipher import Cipher
+from .key_file import COPY_OR_MAKE, STANDARD_INPUT, explain_unreadable, read_so_far
 from .packet import VERSION, Rejected
 
 KEY_SIZE = 32
@@ -43,19 +44,24 @@ def new_key_text() -> str:
     return base64.b64encode(secrets.token_bytes(KEY_SIZE)).decode()
 
 
-def read_key(path: Path) -> bytes:
-    """A key file is 32 bytes in base64, in UTF-8 or as PowerShell's `>` saves it."""
-    mend = "make one with: burstline keygen > FILE"
-    try:
-        with path.open("rb") as file:
-            saved = file.read(1024)
-    except OSError as error:
-        raise UsageError(f"cannot read the key file {path} ({error.strerror}); {mend}") from None
+def decode_key(saved: bytes) -> bytes | None:
+    """A key is 32 bytes in base64, in UTF-8 or as PowerShell's `>` saves it."""
     encoding = "utf-16" if saved[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
     try:
         key = base64.b64decode(saved.decode(encoding).strip(), validate=True)
     except (ValueError, binascii.Error):
-        key = b""
-    if len(key) != KEY_SIZE:
-        raise UsageError(f"{path} does not hold a key (one line of 44 characters); {mend}")
-    return key
+        return None
+    return key if len(key) == KEY_SIZE else None
+
+
+def read_key(path: Path) -> bytes:
+    saved = b""
+    try:
+        for saved in read_so_far(path):
+            if key := decode_key(saved):
+                return key
+    except OSError as error:
+        raise UsageError(explain_unreadable(path, error)) from None
+    if not saved and path == STANDARD_INPUT:
+        raise UsageError(f"no key came on {path}; pipe one in, and give docker run --interactive")
+    raise UsageError(f"{path} does not hold a key (one line of 44 characters); {COPY_OR_MAKE}")

@@ -1,4 +1,4 @@
-"""Print a new key. Save it, and give the same file to every node with --key-file."""
+"""Print a new key. Save it, and give it to every node with --key-file or BURSTLINE_KEY."""
 
 import argparse
 import os
@@ -31,7 +31,8 @@ def run(args: argparse.Namespace) -> int:
         return 0
     except OSError as error:
         raise UsageError(
-            f"cannot write {args.output} ({error.strerror}); give another path"
+            f"user {os.geteuid()} cannot write {args.output} ({error.strerror}); "
+            "give another path, or leave out --output and save what is printed"
         ) from None
     with open(descriptor, "w") as file:
         print(new_key_text(), file=file)

@@ -5,14 +5,12 @@ import unicodedata
 from collections import Counter, deque
 from collections.abc import Mapping, Sequence
 from functools import partial
-from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from ... import UsageError
 from ...channel.net.address import Address, is_loopback, parse_ports
 from ...channel.net.sockets import is_on_loopback
-from ...channel.wire.keys import read_key
 from ...channel.wire.packet import DEFAULT_PACKET, MAX_PACKET, MIN_PACKET
 from ...nodes.session.hello import MAX_NAME_BYTES, MAX_PORTS
 from ...nodes.session.playout import DELIVERIES
@@ -20,6 +18,7 @@ from ...nodes.session.settings import Settings
 from ..output import print_json
 from ..parser import checked, integer
 from ..service import add_service_options
+from .key import add_key_options, has_key, key_from
 from .paths import PathOption
 from .sockets import add_socket_options
 
@@ -87,11 +86,9 @@ def _parse_name(text: str) -> bytes:
 
 def add_node_options(parser: argparse.ArgumentParser) -> None:
     add_service_options(parser)
-    add = parser.add_argument
-    add("--key-file", type=Path, metavar="F", help="encrypt with this key, from burstline keygen")
-    add("--insecure", action="store_true", help="run off loopback without a key")
+    add_key_options(parser)
     sizes = integer(MIN_PACKET, MAX_PACKET)
-    add(
+    parser.add_argument(
         "--max-packet",
         type=sizes,
         default=DEFAULT_PACKET,
@@ -114,15 +111,13 @@ def node_settings(
     args: argparse.Namespace, listens: Sequence[Address], paths: Sequence[PathOption]
 ) -> Settings:
     """`listens` are the addresses at which other nodes call it."""
-    if args.key_file is not None and args.insecure:
-        raise UsageError("give --key-file or --insecure, not both")
     if must_stay_on_loopback(args) and (exposed := _off_loopback(listens, paths)):
         raise UsageError(
-            f"{exposed[0]} is not on loopback, and there is no key; give --key-file "
-            "(from burstline keygen), or --insecure to let anyone read and send"
+            f"{exposed[0]} is not on loopback, and there is no key; give --key-file or "
+            "BURSTLINE_KEY (from burstline keygen), or --insecure to let anyone read and send"
         )
     return Settings(
-        key=None if args.key_file is None else read_key(args.key_file),
+        key=key_from(args),
         max_packet=args.max_packet,
         delivery=getattr(args, "deliver", "early"),
         journal=EventLog() if args.control else None,
@@ -140,7 +135,7 @@ def _off_loopback(listens: Sequence[Address], paths: Sequence[PathOption]) -> li
 
 
 def must_stay_on_loopback(args: argparse.Namespace) -> bool:
-    return args.key_file is None and not args.insecure
+    return not has_key(args) and not args.insecure
 
 
 def node_controls(settings: Settings) -> dict[str, "Control"]:
