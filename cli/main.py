@@ -77,6 +77,7 @@ def _load(name: str) -> Callable[[list[str]], int]:
         raise UsageError(f"there is no command {name!r}; choose one of {', '.join(COMMANDS)}")
     from argparse import RawDescriptionHelpFormatter
 
+    from .environment import with_origins
     from .parser import Parser
 
     module = importlib.import_module(f".commands.{name}", __package__)
@@ -91,11 +92,7 @@ def _load(name: str) -> Callable[[list[str]], int]:
         try:
             return int(module.run(parser.parse_with_environment(words, os.environ)))
         except UsageError as error:
-            if parser.inherited:
-                raise UsageError(
-                    f"{error} (the environment sets {', '.join(parser.inherited)})"
-                ) from None
-            raise
+            raise UsageError(with_origins(str(error), parser.inherited)) from None
 
     return run
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn, TypeVar
 
 from .. import UsageError
+from .environment import Inherited, look_up
 
 Value = TypeVar("Value")
 
@@ -42,10 +43,12 @@ class Parser(argparse.ArgumentParser):
         self.register("action", None, _Value)
         self.register("action", "store_true", _Switch)
 
-    inherited: Sequence[str] = ()
-    """The variables that options were taken from."""
+    inherited: Sequence[Inherited] = ()
+    """The options that were taken from the environment."""
 
     def error(self, message: str) -> NoReturn:
+        for option, variable, _ in self.inherited:
+            message = message.replace(f"argument {option}:", f"{variable}:")
         raise UsageError(f"{message} (see {self.prog} --help)")
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
@@ -57,24 +60,24 @@ class Parser(argparse.ArgumentParser):
     ) -> argparse.Namespace:
         """Parse `words`, taking each option that they do not give from the environment."""
         given = {word.partition("=")[0] for word in words}
-        inherited, variables = [], []
+        more_words: list[str] = []
+        inherited: list[Inherited] = []
+        self.inherited = inherited
         for action in self._actions:
             if not action.option_strings or action.dest == "help":
                 continue
-            option = action.option_strings[-1]
-            variable = "BURSTLINE_" + option.removeprefix("--").replace("-", "_").upper()
-            value = environment.get(variable, "")
-            if not value or given.intersection(action.option_strings):
+            found = look_up(action.option_strings[-1], environment)
+            if found is None or given.intersection(action.option_strings):
                 continue
-            variables.append(variable)
+            inherited.append(found)
+            option, variable, value = found
             if action.nargs != 0:
-                inherited.append(f"{option}={value}")
+                more_words.append(f"{option}={value}")
             elif value.lower() not in _TRUTH:
                 raise UsageError(f"{variable} is {value!r}; set it to 1 or 0")
             elif _TRUTH[value.lower()]:
-                inherited.append(option)
-        self.inherited = variables
-        return self.parse_args([*inherited, *words])
+                more_words.append(option)
+        return self.parse_args([*more_words, *words])
 
 
 def checked(parse: Callable[[str], Value]) -> Callable[[str], Value]:
