@@ -22,6 +22,7 @@ from ..channel.net.resolver import Resolver
 from ..channel.net.runner import Runner
 from ..channel.net.sockets import describe_cut_buffers, enlarge_buffers
 from ..channel.net.wiring import Wiring
+from .options.sidecar import add_sidecar_option
 from .output import add_json_option
 from .parser import checked
 from .signals import STOP_SIGNALS
@@ -50,6 +51,7 @@ def add_service_options(parser: argparse.ArgumentParser) -> None:
         help="serve /metrics, /status, /health and /ready here",
     )
     add("--control", action="store_true", help="also take the live page's orders at --metrics")
+    add_sidecar_option(parser)
     add_json_option(parser)
 
 
@@ -116,6 +118,7 @@ async def _serve(
             *_cut_buffers(wiring),
             *_slowness(services[0].machine),
             *remarks,
+            *([wiring.doubt.text] if wiring.doubt else []),
             _ready(wiring),
         ]:
             log.info(line)

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import os
 import socket
 import struct
 import sys
@@ -103,7 +104,16 @@ def check_fwmark(fwmark: int) -> None:
         except OSError as error:
             if error.errno != errno.EPERM:
                 raise
-            raise UsageError("--fwmark needs CAP_NET_ADMIN; grant that, or run as root") from None
+            raise UsageError(f"--fwmark needs CAP_NET_ADMIN{_how_to_be_capable()}") from None
+
+
+def _how_to_be_capable() -> str:
+    if (user := os.geteuid()) == 0:
+        return "; grant that, in Docker with --cap-add NET_ADMIN"
+    return (
+        f", which user {user} lacks; grant it as an ambient capability, or run as root. Docker "
+        "grants it to root alone, so there give both --user 0 and --cap-add NET_ADMIN"
+    )
 
 
 def interface_index(name: str) -> int:

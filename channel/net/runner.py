@@ -156,6 +156,8 @@ class Runner:
     def _receive(self, port: Port, trains: list[Train]) -> None:
         machine, number = self.machine, port.number
         outlet = self.ports.outlet_of(number)
+        if outlet is None:
+            self.ports.doubt = None
         hosts = None if outlet is None else outlet.hosts
         now, wall = monotonic(), time()
         silent = outlet is not None and outlet.searching and outlet.is_silent(now)

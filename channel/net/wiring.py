@@ -25,6 +25,13 @@ FORWARD_FAULT_LAPSE = 60.0
 """A node that is not ready may be sent nothing more, and could then never show that it is."""
 
 
+class Doubt(NamedTuple):
+    """Why perhaps nothing can reach the listeners. The first packet that does ends it."""
+
+    text: str
+    is_fault: bool
+
+
 class Wiring(NamedTuple):
     listeners: Sequence[socket.socket]
     forwards: Sequence[Resolver]
@@ -35,6 +42,7 @@ class Wiring(NamedTuple):
     call_options: SocketOptions = PLAIN
     egresses: Sequence[Egress] = (ANY_EGRESS,) * MAX_PATHS
     """Of each path to another node in turn: of `calls`, or else of `forwards`."""
+    doubt: Doubt | None = None
 
 
 class Ports:
@@ -62,7 +70,7 @@ class Ports:
                 paths.append(ToNode(machine, name, own, options, port, egress))
             return paths
 
-        self._adjacencies = adjacencies
+        self._adjacencies, self.doubt = adjacencies, wiring.doubt
         # Callers come and go, so a fault on their side holds only while it keeps happening.
         self._back = Delivery(lapse=ONSET)
         near = side(self._back)
@@ -127,8 +135,10 @@ class Ports:
         listening = [listener.socket.getsockname() for listener in self.listeners]
         onward, calling = common_fault(self._forwardings, now), common_fault(self._calls, now)
         back = self._back.fault(now)
+        doubt = self.doubt.text if self.doubt and self.doubt.is_fault else None
         return (
             address_fault(listening, self._forwardings)
+            or (doubt and f"nothing has come yet: {doubt}")
             or (onward and f"nothing gets through to --forward: {onward}")
             or (calling and f"nothing gets through to --call: {calling}")
             or (back and f"no reply gets through: {back}")

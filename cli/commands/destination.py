@@ -9,6 +9,7 @@ from ...channel.net.wiring import Wiring
 from ...nodes.destination import Destination
 from ..options import node
 from ..options.paths import add_paths_option, check_paths
+from ..options.sidecar import doubt_about
 from ..options.sockets import node_sockets
 from ..service import Service, address, check_service_options, serve, start_log
 
@@ -43,6 +44,7 @@ def run(args: argparse.Namespace) -> int:
         [path.resolver(node.must_stay_on_loopback(args)) for path in args.call],
         sockets.tunnel,
         [path.egress for path in args.call],
+        doubt_about(args, listens),
     )
     service = Service(Destination(settings, ports, args.name if args.call else None), wiring)
     start_log("destination", args)

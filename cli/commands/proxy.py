@@ -22,6 +22,7 @@ from ...channel.proxy.phase import PHASE_FORM
 from ...channel.proxy.proxy import Proxy
 from ...channel.proxy.shape_spec import CAPACITY_FORMS, DELAY_FORMS, parse_capacity, parse_delay
 from ...dashboard.orders import number_in, text_in, truth_in, whole_number_in
+from ..options.sidecar import doubt_about
 from ..options.trace import add_trace_options, load_trace
 from ..output import print_json
 from ..parser import integer, number
@@ -125,7 +126,8 @@ def run(args: argparse.Namespace) -> int:
         "capacity": args.capacity,
         "queue_kb": args.queue_kb,
     }
-    services = [Service(proxy, _wiring(args.listen, args.forward))]
+    wiring = _wiring(args.listen, args.forward)._replace(doubt=doubt_about(args, [args.listen]))
+    services = [Service(proxy, wiring)]
     if args.shadow_listen is not None:
         shadow = Proxy(*(Shadow(way, args.shadow_draws) for way in (forward, proxy.reverse)))
         services.append(Service(shadow, _wiring(args.shadow_listen, args.shadow_forward)))

@@ -16,6 +16,7 @@ from ...channel.wire.steering import BONDED_MASK, BONDED_OFFSET, WORKER_OFFSET
 from ...nodes.relay import Relay
 from ..options import node
 from ..options.paths import add_paths_option, check_paths
+from ..options.sidecar import doubt_about
 from ..options.sockets import node_sockets
 from ..output import print_json
 from ..parser import integer
@@ -60,12 +61,13 @@ def run(args: argparse.Namespace) -> int:
     if shared:
         remarks += _spread_sessions(listeners)
     egresses = [path.egress for path in paths]
+    doubt = doubt_about(args, [args.listen])
 
     def work(index: int) -> dict[str, Any]:
         start_log("relay" if args.workers == 1 else f"relay {index}", args)
         names = [path.resolver(node.must_stay_on_loopback(args)) for path in paths]
         metrics = args.metrics and args.metrics._replace(port=args.metrics.port + index)
-        wiring = Wiring([listeners[index]], names, options, egresses=egresses)
+        wiring = Wiring([listeners[index]], names, options, egresses=egresses, doubt=doubt)
         service = Service(Relay(settings, bool(names)), wiring)
         return serve([service], metrics, node.node_controls(settings), remarks)
 

@@ -16,6 +16,7 @@ from ...nodes.session.terms import FixedTerms, Terms, describe_budget
 from ...nodes.source import Source
 from ..options import node
 from ..options.paths import add_paths_option, check_paths
+from ..options.sidecar import doubt_about
 from ..options.sockets import node_sockets
 from ..options.terms import add_terms_options, add_traffic_options, terms_from, terms_from_flags
 from ..service import Service, check_service_options, serve, start_log
@@ -48,7 +49,9 @@ def run(args: argparse.Namespace) -> int:
     sockets = node_sockets(args, args.listen, forwards)
     listeners = [listen_at(each, options=sockets.application) for each in args.listen]
     egresses = [path.egress for path in paths]
-    service = Service(source, Wiring(listeners, names, sockets.tunnel, egresses=egresses))
+    doubt = doubt_about(args, args.listen, forwards)
+    wiring = Wiring(listeners, names, sockets.tunnel, egresses=egresses, doubt=doubt)
+    service = Service(source, wiring)
     start_log("source", args)
     remarks = [terms.describe(), describe_budget(terms)]
     node.print_counts(serve([service], args.metrics, controls, remarks), args.json)
