@@ -61,6 +61,8 @@ class Runner:
         status = self.machine.status(now)
         status["resolved"] = self.ports.are_resolved
         status["fault"] = self.machine.fault or status.get("fault")
+        if not status["fault"] and (doubt := self.ports.doubt) and doubt.is_fault:
+            status["fault"] = f"nothing has come yet: {doubt.text}"
         if lateness := sorted(self._lateness):
             p50, p99 = (round(1000 * lateness[len(lateness) * p // 100], 3) for p in (50, 99))
             status["timer_lateness_ms"] = {"p50": p50, "p99": p99}

@@ -135,10 +135,8 @@ class Ports:
         listening = [listener.socket.getsockname() for listener in self.listeners]
         onward, calling = common_fault(self._forwardings, now), common_fault(self._calls, now)
         back = self._back.fault(now)
-        doubt = self.doubt.text if self.doubt and self.doubt.is_fault else None
         return (
             address_fault(listening, self._forwardings)
-            or (doubt and f"nothing has come yet: {doubt}")
             or (onward and f"nothing gets through to --forward: {onward}")
             or (calling and f"nothing gets through to --call: {calling}")
             or (back and f"no reply gets through: {back}")

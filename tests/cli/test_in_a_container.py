@@ -40,6 +40,15 @@ def test_on_loopback_it_is_not_ready_until_a_packet_comes(command, container):
         eventually(lambda: DOUBT not in health(container), "the end of the doubt")
 
 
+def test_a_fault_that_is_certain_is_told_first(container):
+    container.run("ip", "address", "add", "192.0.2.1/32", "dev", "lo")
+    container.start("burstline", "destination", "--listen=192.0.2.1:7002", *ENDS[2:], "--insecure")
+    two_hops = ["--forward", "192.0.2.1:7002", "--code", "3,4,12", "--insecure"]
+    why = "the path has one hop"
+    start(container, "source", *ENDS[:2], *two_hops).wait_for(DOUBT).wait_for(why)
+    eventually(lambda: why in health(container), "the refusal")
+
+
 @pytest.mark.parametrize(
     "words", [[*ENDS, "--sidecar"], ["--listen", "0.0.0.0:7000", *ENDS[2:], "--insecure"]]
 )
