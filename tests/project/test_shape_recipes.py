@@ -6,6 +6,7 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
+from burstline.channel.wire.packet import RESENT_RECORD
 from hosted import carries_both_ways, crosses
 from namespaces import needs_namespaces
 from processes import STALL_PROOF, eventually, needs
@@ -14,6 +15,7 @@ from recipe_page import PATIENT_EAGER, blocks, changed, follow, listings, share_
 pytestmark = [needs_namespaces, needs("nft")]
 
 APPLICATION = ("127.0.0.1", 5000)
+ALL_BUT_COPIES = f"ip protocol udp @th,88,8 != {RESENT_RECORD}"  # the fourth byte is the kind
 
 
 def introduce(network):
@@ -78,7 +80,9 @@ def test_sources_behind_nginx_outlive_one_of_its_relays(network):
     balancer, *relays, studio = map(network.add, ("relay", "relay1", "relay2", "studio"))
     introduce(network)
     hops = [(field, balancer), *((end, relay) for relay in relays for end in (balancer, studio))]
-    all_lost = network.lose(hops)
+    # A record is resent five times at most. Among four streams, and with loss on both sides of
+    # nginx, only timing would decide whether all five are lost.
+    all_lost = network.lose(hops, among=ALL_BUT_COPIES)
     (configuration,) = listings("Several relays", "nginx")
     (balancer.folder / "balancer.conf").write_text(configuration)
     ((*steps, source),) = blocks("Several relays")

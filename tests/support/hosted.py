@@ -4,6 +4,7 @@ import http.client
 import itertools
 import json
 import random
+import select
 import time
 from typing import NamedTuple
 
@@ -103,12 +104,27 @@ def carries_both_ways(client, entry, server, count=100):
         for (sender, address, _), datagram in zip(ways, datagrams, strict=True):
             sender.sendto(datagram, address)
         time.sleep(0.005)
-    for (_, _, receiver), stream in zip(ways, streams, strict=True):
-        received = []
-        while len(received) < count:
-            if not (datagram := receiver.recv(999)).startswith(b"label"):
-                received.append(datagram)
+    for received, stream in zip(_collect(ways, count), streams, strict=True):
         assert sorted(received) == sorted(stream)
+
+
+def _collect(ways, count):
+    """Labels keep each way busy meanwhile. The loss of a stream's last packets shows to nobody, so
+    they are resent on a guess, and where round trips are slow only two guesses are made."""
+    received = {receiver: [] for _, _, receiver in ways}
+
+    def all_came():
+        while readable := select.select(received, [], [], 0)[0]:
+            for receiver in readable:
+                if not (datagram := receiver.recv(999)).startswith(b"label"):
+                    received[receiver].append(datagram)
+        waiting = [way for way in ways if len(received[way[2]]) < count]
+        for sender, address, _ in waiting:
+            sender.sendto(b"label", address)
+        return not waiting
+
+    eventually(all_came, "the arrival of every datagram")
+    return received.values()
 
 
 def patched(folder, code):

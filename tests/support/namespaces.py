@@ -243,15 +243,15 @@ class Network:
         cable = Uplink(routers[0], host, "eth0", "198.51.100")
         return host, cable, Uplink(routers[1], host, "wwan0", "203.0.113")
 
-    def lose(self, hops, burst=2, every=17):
-        """Drop UDP packets both ways between each pair of hosts, by count and not by time.
+    def lose(self, hops, burst=2, every=17, among="ip protocol udp"):
+        """Drop packets both ways between each pair of hosts, by count and not by time.
         Returns a function that says whether each direction of each hop has lost some."""
         for host in self.hosts.values():  # or a filter would see a train of packets as one
             host.run("ip", "link", "set", "eth0", "gso_max_segs", 1)
         drops = []
         for sender, receiver in [*hops, *map(reversed, hops)]:
             seen_as = (sender.nat.router if sender.nat else sender).address
-            match = f"ip saddr {seen_as} ip protocol udp numgen inc mod {every} >= {every - burst}"
+            match = f"ip saddr {seen_as} {among} numgen inc mod {every} >= {every - burst}"
             drops.append(receiver.count(f"loss{len(drops)}", "input", match, "drop"))
         return lambda: all(dropped() for dropped in drops)
 
