@@ -1,6 +1,39 @@
+import gc
+import os
+
 import pytest
+from burstline.channel.net.drops import REASONS
+from burstline.channel.net.machine import Machine
 from namespaces import Host, Network
 from processes import Processes
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """Tests with real sockets mostly wait. Any more would only make their processes stall."""
+    return min(2 * (os.cpu_count() or 1), 12)
+
+
+def pytest_collection_finish():
+    """A simulation makes millions of objects, and the collector would walk pytest's each time."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 20)
+
+
+@pytest.fixture(autouse=True)
+def only_registered_drops():
+    """Whatever a test does to a node, it drops for no reason that the manual and metrics lack."""
+    counts, plain = [], Machine.__init__
+
+    def noting(machine):
+        plain(machine)
+        counts.append(machine.drops)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Machine, "__init__", noting)
+        yield
+    assert set().union(*counts) <= REASONS.keys()
 
 
 @pytest.fixture
@@ -9,6 +42,7 @@ def processes(tmp_path):
     started = Processes(tmp_path)
     yield started
     started.kill_all()
+    assert started.drop_reasons() <= REASONS.keys()
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -108,6 +109,11 @@ class Processes:
     def kill_all(self):
         for process in self._started:
             process.kill()
+
+    def drop_reasons(self):
+        """All that their logs have named."""
+        logs = b"".join(path.read_bytes() for path in self._folder.glob("process-*.err"))
+        return set(re.findall(r"dropped \d+(?: more)? as (\w+):", logs.decode(errors="replace")))
 
 
 class Tunnel:

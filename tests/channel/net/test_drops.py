@@ -1,47 +1,25 @@
-"""The registry of drop reasons, the code that counts them, the metrics and the manual agree."""
+"""The registry of drop reasons, the log, the metrics and the manual agree."""
 
-import ast
 import re
 from collections import Counter
 from pathlib import Path
 
+import pytest
 from burstline.channel.net.drop_log import DropLog
 from burstline.channel.net.drops import REASONS, ROUTINE
 from burstline.channel.net.process import READY
 from burstline.lab.testbed import free_addresses
 from burstline.nodes.monitoring.metrics import Metrics
+from drop_causes import CAUSES
 from processes import udp_socket
 
 ROOT = Path(__file__).parents[3]
-COUNTING_CALLS = ("Rejected", "drops.count")
-SYNTAX = [
-    node
-    for folder in ("channel", "nodes")
-    for path in (ROOT / folder).rglob("*.py")
-    if path.name != "drops.py"
-    for node in ast.walk(ast.parse(path.read_text()))
-]
 
 
-def strings(node):
-    """What an expression may come to, as far as it is spelt out."""
-    if isinstance(node, ast.IfExp):
-        return strings(node.body) | strings(node.orelse)
-    return {node.value} if isinstance(node, ast.Constant) and type(node.value) is str else set()
-
-
-def test_every_reason_that_is_counted_is_registered():
-    counted = set()
-    for node in SYNTAX:
-        if isinstance(node, ast.Subscript) and ast.unparse(node.value).endswith("drops"):
-            counted |= strings(node.slice)
-        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(COUNTING_CALLS):
-            counted = counted.union(*map(strings, node.args[:1]))
-    assert len(counted) > 20 and counted <= REASONS.keys()
-
-
-def test_every_registered_reason_is_in_the_code():
-    assert ROUTINE <= REASONS.keys() <= set().union(*map(strings, SYNTAX))
+# That no other reason is ever counted is checked in every test, by conftest.py.
+@pytest.mark.parametrize("reason", sorted(REASONS.keys() | ROUTINE | CAUSES.keys()))
+def test_each_registered_reason_is_counted_when_its_cause_is_met(reason, monkeypatch):
+    assert reason in REASONS and CAUSES[reason](monkeypatch)[reason] > 0
 
 
 def test_the_manual_has_the_same_table():
