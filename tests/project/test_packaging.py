@@ -2,51 +2,30 @@
 
 import json
 import shutil
-import subprocess
 import sys
-import sysconfig
-import venv
-from pathlib import Path
 
 import pytest
+from installing import borrow_dependencies, copy_checkout, empty_environment, needs_checkout, run
 from processes import STALL_PROOF, needs
 
-ROOT = Path(__file__).parents[2]
 PACKAGED = ("channel", "cli", "codec", "dashboard", "lab", "nodes")
 
-pytestmark = [
-    needs("git"),
-    pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is not a git checkout"),
-]
-
-
-def run(*command, cwd):
-    result = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
+pytestmark = [pytest.mark.install, *needs_checkout]
 
 
 @pytest.fixture
 def checkout(tmp_path, monkeypatch):
-    """A copy without what git ignores, so that no earlier build can stand in for this one."""
     monkeypatch.delenv("BURSTLINE_PURE", raising=False)
-    copy = tmp_path / "checkout"
-    listed = run("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT)
-    for name in listed.splitlines():
-        if (ROOT / name).is_file():
-            (copy / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(ROOT / name, copy / name)
-    return copy
+    return copy_checkout(tmp_path / "checkout")
 
 
 def install_and_run_the_demo(requirement, checkout):
     """Returns what `burstline --version` says."""
     home = checkout.parent / "venv"
-    venv.create(home, symlinks=True)
+    site = empty_environment(home)
     pip = [sys.executable, "-m", "pip", "--python", home / "bin" / "python"]
     run(*pip, "install", "--no-deps", "--no-cache-dir", requirement, cwd=home)
 
-    (site,) = home.glob("lib/*/site-packages")
     assert [path.name for path in site.iterdir() if path.suffix != ".dist-info"] == ["burstline"]
     files = [path for name in PACKAGED for path in (checkout / name).rglob("*") if path.is_file()]
     wanted = [path.relative_to(checkout) for path in files if path.suffix not in (".c", ".h")]
@@ -55,9 +34,7 @@ def install_and_run_the_demo(requirement, checkout):
     ] == []
     shutil.rmtree(checkout)
 
-    # Borrow the dependencies. The editable Burstline beside them stays out of sight, since a
-    # folder added in this way has its own .pth files ignored.
-    (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    borrow_dependencies(site)
     burstline = home / "bin" / "burstline"
     report = json.loads(run(burstline, "demo", "--seconds=0.5", *STALL_PROOF, "--json", cwd=home))
     assert report["delivered"] == report["sent"] > 0
