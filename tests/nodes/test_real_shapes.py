@@ -16,10 +16,11 @@ def chain(network, relays, *terms):
     hosts = [network.add_behind_nat("field"), *(network.add(f"r{i}") for i in range(relays + 1))]
     all_lost = network.lose(list(pairwise(hosts)))
     onward = [f"{host.address}:7000" for host in hosts[1:]]
-    nodes = [Node(hosts[0], "source", PORTS, onward[0], *terms)]
+    nodes = [Node(hosts[0], "source", PORTS, onward[0], *terms, metrics=True)]
     for host, forward in zip(hosts[1:-1], onward[1:], strict=True):
-        nodes.append(Node(host, "relay", "0.0.0.0:7000", forward))
-    return [*nodes, Node(hosts[-1], "destination", "0.0.0.0:7000", PORTS)], all_lost
+        nodes.append(Node(host, "relay", "0.0.0.0:7000", forward, metrics=True))
+    nodes.append(Node(hosts[-1], "destination", "0.0.0.0:7000", PORTS, metrics=True))
+    return nodes, all_lost
 
 
 def check_stream(network, relays):

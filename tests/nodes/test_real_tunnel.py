@@ -67,14 +67,14 @@ def test_any_datagram_crosses_and_its_reply_returns(processes, key, code):
 
 
 @both_modes
-@pytest.mark.parametrize("name", ["source", "relay", "destination"])
-def test_a_killed_node_is_restarted_and_nobody_touches_the_others(processes, key, code, name):
+def test_a_killed_node_is_restarted_and_nobody_touches_the_others(processes, key, code):
     tunnel = processes.tunnel(code, nodes=key)
     with udp_socket(tunnel.exit) as server:
         crosses(tunnel.entry, server, b"before")
-        tunnel.parts[name].kill()
-        tunnel.parts[name] = processes.run(*tunnel.parts[name].command).wait_for(READY)
-        assert crosses(tunnel.entry, server, b"after")
+        for name, node in tunnel.parts.items():
+            node.kill()
+            processes.run(*node.command).wait_for(READY)
+            assert crosses(tunnel.entry, server, f"after the {name}".encode())
 
 
 def test_a_stopped_relay_and_strangers_packets_cost_nothing(processes):

@@ -18,10 +18,11 @@ _labels = itertools.count()
 
 
 class Node:
-    def __init__(self, host, role, listen, forward, *options, **variables):
+    def __init__(self, host, role, listen, forward, *options, metrics=False, **variables):
+        """Only one with `metrics` can be asked anything. They double the cost of its start."""
         self.host, self._port = host, METRICS_PORTS[role]
         arguments = [role, "--listen", listen, "--forward", forward, "--insecure", "--json"]
-        arguments += ["--metrics", f"127.0.0.1:{self._port}", *options]
+        arguments += [*options, *["--metrics", f"127.0.0.1:{self._port}"] * metrics]
         arguments += EAGER if role == "source" and "--deadline-ms" not in options else []
         self.process = host.start("burstline", *arguments, **variables)
         self.wait_for, self.stop = self.process.wait_for, self.process.stop
@@ -58,12 +59,13 @@ class Nodes(NamedTuple):
         return self
 
 
-def tunnel_on(host, entry, exit, source=(), destination=(), **variables):
-    """All three on one host."""
+def tunnel_on(host, entry, exit, source=(), destination=(), metrics=False, **variables):
+    """All three on one host. `metrics` is for the two ends."""
+    ends = {"metrics": metrics, **variables}
     return Nodes(
-        Node(host, "source", entry, "127.0.0.1:7001", *source, **variables),
+        Node(host, "source", entry, "127.0.0.1:7001", *source, **ends),
         Node(host, "relay", "127.0.0.1:7001", "127.0.0.1:7002", **variables),
-        Node(host, "destination", "127.0.0.1:7002", exit, *destination, **variables),
+        Node(host, "destination", "127.0.0.1:7002", exit, *destination, **ends),
     ).connect()
 
 

@@ -146,9 +146,9 @@ def test_a_socket_that_cannot_be_had_is_one_line(host, options, mend):
 def test_a_node_whose_addresses_lead_nowhere_is_not_ready(network):
     host = network.add("host")
     add_second_addresses(host, 11)
-    destination = Node(host, "destination", "0.0.0.0:7000", "app.test:7000")
+    destination = Node(host, "destination", "0.0.0.0:7000", "app.test:7000", metrics=True)
     destination.wait_for(READY)
-    relay = Node(host, "relay", "[2001:db8::11]:7001", "127.0.0.1:7000")
+    relay = Node(host, "relay", "[2001:db8::11]:7001", "127.0.0.1:7000", metrics=True)
     relay.wait_for(READY)
     host.know({"app.test": "192.0.2.11"})
     eventually(lambda: "own --listen" in destination.complaint())

@@ -72,7 +72,9 @@ def complains(node, action):
 )
 def test_refusals_are_counted_and_told_and_the_node_recovers(host, tmp_path, exit, loop):
     written = f"[{exit}]" if ":" in exit else exit
-    nodes = tunnel_on(host, f"{written}:5000", f"{written}:5001", **patched(tmp_path, loop))
+    nodes = tunnel_on(
+        host, f"{written}:5000", f"{written}:5001", metrics=True, **patched(tmp_path, loop)
+    )
     destination, entry = nodes.destination, (exit, 5000)
     with host.udp_socket(exit) as client:
         client.sendto(b"first", entry)
@@ -118,7 +120,7 @@ def test_localhost_finds_an_application_in_either_family_and_flows_keep_their_po
 @needs_namespaces
 @needs("nft")
 def test_a_node_that_can_send_nothing_says_why(host):
-    source, _, destination = tunnel_on(host, "127.0.0.1:5000", "[::1]:5001")
+    source, _, destination = tunnel_on(host, "127.0.0.1:5000", "[::1]:5001", metrics=True)
     pid = destination.process.popen.pid
     with host.udp_socket("127.0.0.1") as client, host.udp_socket("::1", 5001) as server:
         limits = resource.prlimit(pid, resource.RLIMIT_NOFILE)
@@ -139,7 +141,7 @@ def test_a_node_that_can_send_nothing_says_why(host):
 
 @needs_namespaces
 def test_a_destination_with_datagrams_and_no_address_for_them_is_not_ready(host):
-    destination = tunnel_on(host, "127.0.0.1:5000", "app.test:5001").destination
+    destination = tunnel_on(host, "127.0.0.1:5000", "app.test:5001", metrics=True).destination
     with host.udp_socket("127.0.0.1") as client, host.udp_socket("127.0.0.1", 5001) as server:
         client.sendto(b"to whom?", ENTRY)
         assert "cannot find app.test" in eventually(destination.complaint)

@@ -128,7 +128,7 @@ def test_real_nodes_find_an_mtu_of_1280(network, family, largest, how):
         near.run("ip", "link", "set", "eth0", "mtu", "1280")
     relay = f"{far.address}:7001" if family == "address" else f"[{far.address6}]:7001"
     nodes = Nodes(
-        Node(near, "source", "127.0.0.1:7000", relay),
+        Node(near, "source", "127.0.0.1:7000", relay, metrics=True),
         Node(far, "relay", relay, "127.0.0.1:7002"),
         Node(far, "destination", "127.0.0.1:7002", "127.0.0.1:7003"),
     ).connect()
