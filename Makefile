@@ -18,8 +18,9 @@ IN_PARALLEL := -n $(WORKERS) --dist worksteal
 demo: .venv/installed
 	$(BIN)/burstline demo
 
+# These use no TLS, and reading the CA certificates is much of a metrics server's start.
 test: .venv/installed-test
-	$(PYTEST) $(IN_PARALLEL) -m "not install and not docker"
+	SSL_CERT_FILE=/dev/null $(PYTEST) $(IN_PARALLEL) -m "not install and not docker"
 
 test-install: .venv/installed-test
 	$(PYTEST) $(IN_PARALLEL) -m install

@@ -23,7 +23,7 @@ needs_namespaces = needs("ip", "ss", "unshare", "nsenter", root=True)
 def environment(**more):
     """This installation's `burstline` comes first on the path, and none of the user's settings."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    return {"PATH": path, **more}
+    return {"PATH": path, "SSL_CERT_FILE": os.devnull, **more}  # aiohttp is slow to read the usual
 
 
 class Host:
