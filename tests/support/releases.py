@@ -3,6 +3,7 @@
 import fcntl
 import os
 import random
+import shutil
 import subprocess
 import sys
 from typing import NamedTuple
@@ -24,7 +25,8 @@ TERMS = {
 
 def _in_history(commit):
     asking = ["git", "-C", ROOT, "cat-file", "-e", f"{commit}^{{commit}}"]
-    return (ROOT / ".git").exists() and subprocess.run(asking, capture_output=True).returncode == 0
+    can_ask = shutil.which("git") and (ROOT / ".git").exists()
+    return can_ask and subprocess.run(asking, capture_output=True).returncode == 0
 
 
 needs_releases = [
