@@ -6,21 +6,26 @@ import gc
 import logging
 import sys
 from collections.abc import AsyncIterator, Coroutine, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import aiohttp
 
 from .. import UsageError
 from ..channel.net.address import Address
+from ..channel.net.container import has_container_network
+from ..channel.net.sockets import is_on_loopback
 from ..dashboard import picture, terminal
 from ..dashboard.monitor import Monitor
+from ..dashboard.own_traffic import Door, Streams
 from ..dashboard.server import make_app
 from ..dashboard.steering import Steering
 from ..lab.probe import PROBE_OVERHEAD, filler
-from ..lab.traffic import Stream, pace
+from ..lab.testbed import NODES
+from ..lab.traffic import pace
 from ..nodes.fixed.planner import Traffic
 from ..nodes.monitoring.web import start_server
-from .options.link import worst_loss
+from .options.doors import Place
 from .options.terms import terms_from_flags
 from .output import print_json
 from .progress import progress_bar
@@ -28,34 +33,40 @@ from .report import Status, hop_report, print_report, terms_report
 
 
 @contextlib.asynccontextmanager
-async def monitoring(parts: Mapping[str, Address], traffic: Traffic) -> AsyncIterator[Monitor]:
-    async with aiohttp.ClientSession() as client:
+async def monitoring(
+    parts: Mapping[str, Address], traffic: Traffic, door: Door | None
+) -> AsyncIterator[Monitor]:
+    # A container that is made anew may come back at another address.
+    async with aiohttp.ClientSession(connector=aiohttp.TCPConnector(ttl_dns_cache=1)) as client:
         monitor = Monitor(parts, client, terms_from_flags, traffic)
+        monitor.own.door = door
+        if not sys.stderr.isatty():  # on a terminal, the live view shows them
+            monitor.incidents.on_incident = _tell
         async with _in_background(monitor.run()):
             yield monitor
 
 
 @contextlib.asynccontextmanager
 async def serving_page(
-    monitor: Monitor,
-    choices: Sequence[Address],
-    hosts: Sequence[str] = (),
-    also_worst: Sequence[str] = (),
+    monitor: Monitor, steering: Steering, page: Place, hosts: Sequence[str] = ()
 ) -> AsyncIterator[None]:
-    """Listens at the first of `choices` that is free."""
     logging.getLogger("aiohttp").setLevel(logging.CRITICAL)  # a browser that hangs up is not news
-    steering = Steering(monitor, worst_loss, also_worst)
-    for address in choices:
-        everywhere = address.host in ("0.0.0.0", "::")
-        shown = Address("localhost", address.port) if everywhere else address
+    for address in page.choices:
+        shown = page.as_reached(address, "localhost")
         try:
-            app = make_app(monitor.feed, steering, [shown.host, *hosts])
+            app = make_app(
+                monitor, steering, partial(_report_so_far, monitor), [shown.host, *hosts]
+            )
             server = await start_server(app, address)
             break
         except UsageError:
-            if address is choices[-1]:
+            if address is page.choices[-1]:
                 raise
-    print(f"watch it live at http://{shown}/", file=sys.stderr, flush=True)
+    _tell(f"watch it live at http://{shown}/")
+    if has_container_network() and is_on_loopback(address):
+        _tell(
+            f"that is this container's own loopback; from outside, use --page 0.0.0.0:{shown.port}"
+        )
     try:
         async with _in_background(steering.run()):
             yield
@@ -63,8 +74,9 @@ async def serving_page(
         await server.cleanup()
 
 
-def picture_or_filler(monitor: Monitor, traffic: Traffic) -> Iterator[bytes]:
+def picture_or_filler(monitor: Monitor) -> Iterator[bytes]:
     """The moving picture, if the traffic can carry it to the page."""
+    traffic = monitor.traffic
     piece = traffic.size - PROBE_OVERHEAD
     if not picture.fits(piece, traffic.rate):
         return filler(traffic.size)
@@ -74,31 +86,34 @@ def picture_or_filler(monitor: Monitor, traffic: Traffic) -> Iterator[bytes]:
 
 async def stream(
     monitor: Monitor,
-    streams: tuple[Stream, Stream],
+    streams: Streams,
     contents: Iterator[bytes],
-    rate: float,
     total: int | None,
     stop: asyncio.Event,
 ) -> None:
     """Send protected and unprotected, and wait for the last to come. `total` is only shown."""
     protected, unprotected = streams
-    monitor.keep_score(protected.probe, unprotected.probe)
+    monitor.keep_score(streams)
     gc.freeze()  # a collector that walked all that is loaded would show up as latency
     view: contextlib.AbstractAsyncContextManager[None] = contextlib.nullcontext()
     if sys.stderr.isatty():
         view = _in_background(terminal.show(monitor, total))
     elif total:
         view = progress_bar("streaming", total, lambda: protected.probe.sent)
-    async with view:
-        await pace([protected.send, unprotected.send], contents, rate, stop)
-        await monitor.note_end_of_stream()
-        await protected.drain(monitor.allowed_seconds + 1)
+    async with monitor.own.carried(streams):
+        if monitor.own.door:
+            _tell(f"send UDP to {monitor.own.door.address}: it crosses both hops, and comes back")
+        async with view:
+            await pace([protected.send, unprotected.send], contents, monitor.traffic.rate, stop)
+            await monitor.note_end_of_stream()
+            await protected.drain(monitor.allowed_seconds + 1)
 
 
 def closing_report(
     monitor: Monitor, statuses: Sequence[Status], earlier: Sequence[Status] = ()
 ) -> dict[str, Any]:
     assert monitor.terms is not None
+    assert monitor.streams is not None
     protected, unprotected = monitor.scores["protected"], monitor.scores["unprotected"]
     return {
         **protected.probe.report(),
@@ -108,6 +123,26 @@ def closing_report(
         "late": protected.late,
         "unprotected_lost": unprotected.probe.report()["lost"],
         "hops": hop_report(statuses, earlier, paths=monitor.paths),
+        "strays": monitor.streams.protected.strays,
+        "own": monitor.own.report(),
+        "incidents": list(monitor.incidents.latest),
+    }
+
+
+def running_tunnel_report(monitor: Monitor) -> dict[str, Any]:
+    """What the nodes have counted since the stream began. One that is down is as last seen."""
+    statuses = [monitor.parts[name].status for name in NODES]
+    return closing_report(monitor, statuses, monitor.statuses_at_start)
+
+
+def _report_so_far(monitor: Monitor) -> dict[str, Any]:
+    """A datagram that is still on its way is not lost."""
+    report = running_tunnel_report(monitor)
+    lost = {name: score.lost for name, score in monitor.scores.items()}
+    return report | {
+        "lost": lost["protected"],
+        "in_flight": report["lost"] - lost["protected"],
+        "unprotected_lost": lost["unprotected"],
     }
 
 
@@ -121,6 +156,10 @@ def conclude(report: Status, as_json: bool) -> int:
         )
     damaged = report["corrupt"] or report["duplicates"] or not report.get("identical", True)
     return 1 if damaged else 0
+
+
+def _tell(news: str) -> None:
+    print(news, file=sys.stderr, flush=True)
 
 
 @contextlib.asynccontextmanager

@@ -12,6 +12,7 @@ Status = Mapping[str, Any]
 
 _HOP_COUNTS = ("received", "erased", "repaired", "late", "lost")
 _REPAIR_COUNTS = ("resent", "withheld")
+_LATENCY = "p50 {p50:g} ms, p99 {p99:g} ms, max {max:g} ms"
 
 
 def hop_report(
@@ -121,8 +122,7 @@ def print_report(report: Status) -> None:
                 total += f"; {counts['total_overhead']:.2f} over all paths of hop {hop}"
         rows.append(("total overhead", total))
     if report["delivered"]:
-        latency = "p50 {p50:g} ms, p99 {p99:g} ms, max {max:g} ms".format_map(report["latency_ms"])
-        rows.append(("latency", latency))
+        rows.append(("latency", _LATENCY.format_map(report["latency_ms"])))
     if "late" in report:
         whose = "the fastest path's" if bonded else "the path's"
         path = f" on top of {whose} {report['path_ms']:g} ms" if report.get("path_ms") else ""
@@ -133,10 +133,28 @@ def print_report(report: Status) -> None:
         rows.append(
             ("output file", "identical" if report["identical"] else "DIFFERS from the input")
         )
+    if "own" in report:
+        rows += _own_rows(report["own"])
+    rows += [("on the way", incident["text"]) for incident in report.get("incidents", ())]
     print_table(rows)
     warnings = (warning for counts in hops.values() for warning in counts.get("warnings", ()))
     for text in dict.fromkeys(warning["text"] for warning in warnings):
         print("\n" + textwrap.fill(f"warning: {text}", 100, break_on_hyphens=False))
+
+
+def _own_rows(own: Status) -> list[tuple[str, str]]:
+    rows, page = [], own["from_page"]
+    if own["sent"]:
+        lost = share(own["lost"], own["sent"])
+        rows.append(("your own datagrams", f"{own['sent']} sent, {lost} lost, {own['late']} late"))
+    if own["delivered"]:
+        rows.append(("  latency", _LATENCY.format_map(own["latency_ms"])))
+    if own["drops"]:
+        rows.append(("  dropped", ", ".join(f"{n} {why}" for why, n in own["drops"].items())))
+    if page["sent"]:
+        lost = share(page["sent"] - page["delivered"], page["sent"])
+        rows.append(("sent from the page", f"{page['sent']} datagrams, {lost} lost"))
+    return rows
 
 
 def _path_text(path: Status) -> str:

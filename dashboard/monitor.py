@@ -16,12 +16,13 @@ from ..channel.net.address import Address
 from ..channel.net.machine import MAX_PATHS
 from ..channel.proxy.link import IPV4_HEADERS
 from ..channel.proxy.phase import split_phase
-from ..lab.probe import Probe
 from ..lab.testbed import NODES, proxy_name
 from ..lab.watch import PathWatch
 from ..nodes.fixed.planner import Traffic
 from ..nodes.session.terms import Terms
 from .feed import Feed
+from .incidents import Incidents
+from .own_traffic import OwnTraffic, Streams
 from .promise import describe_terms
 from .remote import RemotePart
 from .score import Deadlines, Score
@@ -29,6 +30,8 @@ from .score import Deadlines, Score
 TICK = 0.125
 UNWATCHED_INTERVAL = 0.5
 HOPS = (1, 2)
+
+_SILENCE = 1.0
 
 
 class Monitor:
@@ -41,7 +44,9 @@ class Monitor:
     ) -> None:
         self.parts = {name: RemotePart(name, at, client) for name, at in addresses.items()}
         self.feed = Feed()
-        self.paths = PathWatch()  # while the stream runs
+        self.own = OwnTraffic(lambda: self.allowed_seconds)
+        self.paths, self.incidents = PathWatch(), Incidents()  # while the stream runs
+        self.traffic = traffic
         self.is_demo = False
         self.stream_kbit = traffic.rate * (traffic.size + IPV4_HEADERS) * 8 / 1000  # when bare
         self.terms: Terms | None = None  # in force at the source, once it has said
@@ -49,9 +54,11 @@ class Monitor:
         self.last_of_mode: dict[str, Terms] = {}
         self.changes = 0
         self.following: Callable[[], list[bool]] = list  # which hops' loss follows the terms
+        self.streams: Streams | None = None
         self.scores: dict[str, Score] = {}
         self.picture: dict[str, Any] | None = None
         self._streaming = False
+        self._at_start: dict[RemotePart, tuple[int, dict[str, Any]]] = {}
         self._read_flags = read_flags
         self._deadlines = Deadlines()
         self._flags: tuple[str, str | None] | None = None
@@ -61,6 +68,18 @@ class Monitor:
     def ready(self) -> bool:
         everyone_up = all(part.up and part.status for part in self.parts.values())
         return everyone_up and self.parts["source"].status["connected"]
+
+    @property
+    def hindrance(self) -> str | None:
+        """Why a datagram that is sent now would not come through."""
+        if down := [name for name, part in self.parts.items() if not part.up]:
+            return f"no answer from {', '.join(down)}"
+        if not self._streaming:
+            return "the stream is not running"
+        silence = monotonic() - self.scores["protected"].last_arrival
+        if silence > self.allowed_seconds + 1 / self.traffic.rate + _SILENCE:
+            return "nothing comes through the tunnel"
+        return None
 
     @property
     def path_ms(self) -> float:
@@ -89,6 +108,13 @@ class Monitor:
         warnings = {w["text"]: w for each in statuses.values() for w in each.get("warnings", ())}
         return [*faults, *warnings.values()]
 
+    @property
+    def statuses_at_start(self) -> list[dict[str, Any]]:
+        """Of the nodes, but for those that have restarted since, and so count from zero."""
+        return [
+            old for part, (restarts, old) in self._at_start.items() if part.restarts == restarts
+        ]
+
     def proxies(self, hop: int) -> list[RemotePart]:
         """One for each path, in their order."""
         names = (proxy_name(hop, place) for place in range(MAX_PATHS))
@@ -105,17 +131,23 @@ class Monitor:
         distinct = {split_phase(spec).spec if several else spec for spec in specs}
         return distinct.pop() if len(distinct) == 1 else None
 
-    def keep_score(self, protected: Probe, unprotected: Probe) -> None:
-        self._streaming = True
+    def keep_score(self, streams: Streams) -> None:
+        self.streams, self._streaming = streams, True
         self.paths.look((part.status for part in self.parts.values()), monotonic())
+        for part in self.parts.values():
+            self.incidents.look(part, monotonic())
+            if part.name in NODES:
+                self._at_start[part] = (part.restarts, part.status)
         self.scores = {
-            "protected": Score(protected, self._deadlines),
-            "unprotected": Score(unprotected, self._deadlines),
+            name: Score(stream.probe, self._deadlines) for name, stream in streams._asdict().items()
         }
+
+    async def refresh_nodes(self) -> None:
+        await asyncio.gather(*(self.refresh(self.parts[name]) for name in NODES))
 
     async def note_end_of_stream(self) -> None:
         """What becomes of the paths while the tunnel is being stopped is no part of the run."""
-        await asyncio.gather(*(self.refresh(self.parts[name]) for name in NODES))
+        await self.refresh_nodes()
         self._streaming = False
 
     async def run(self) -> None:
@@ -124,8 +156,9 @@ class Monitor:
 
     async def refresh(self, part: RemotePart) -> None:
         await part.refresh()
-        if self._streaming and part.up:
-            self.paths.look([part.status], monotonic())
+        if self._streaming:
+            self.incidents.look(part, monotonic())
+            self.paths.look([part.status] * part.up, monotonic())
         if "flags" in self.parts["source"].status:
             self._note_terms(self.parts["source"])
 
@@ -178,6 +211,8 @@ class Monitor:
             "parts": {name: {**part.status, "up": part.up} for name, part in self.parts.items()},
             "journals": {name: self.parts[name].take_journal() for name in NODES},
             "streams": streams,
+            "own": self.own.report(),
+            "incidents": list(self.incidents.latest),
         }
         return tick, contents
 

@@ -8,6 +8,10 @@ from .. import UsageError
 Order = Mapping[str, Any]
 
 
+class Busy(Exception):
+    """The order is sound, but its time has not come."""
+
+
 def number_in(order: Order, name: str, low: float, high: float) -> float:
     value = order.get(name)
     if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:

@@ -10,6 +10,7 @@ import aiohttp
 
 from .. import UsageError
 from ..channel.net.address import Address
+from ..lab.testbed import NODES
 
 _TIMEOUT = aiohttp.ClientTimeout(total=2)
 _MOST_EVENTS = 4000
@@ -24,7 +25,7 @@ class PartDown(Exception):
 class RemotePart:
     def __init__(self, name: str, address: Address, client: aiohttp.ClientSession) -> None:
         self.name, self.up = name, False
-        self.restarted = False
+        self.restarts = 0
         self.status: dict[str, Any] = {}  # the last that it gave
         self.status_asked_at = -math.inf
         self._address, self._client = address, client
@@ -39,8 +40,10 @@ class RemotePart:
         asked_at = monotonic()
         with contextlib.suppress(PartDown, UsageError):
             status = await self._ask("GET", "status")
-            if asked_at > self.status_asked_at:  # an overtaken answer is old news
-                self.restarted |= _packets_received(status) < _packets_received(self.status)
+            if status.get("role") != (self.name if self.name in NODES else "proxy"):
+                self.up = False  # its address has gone to another part
+            elif asked_at > self.status_asked_at:  # an overtaken answer is old news
+                self.restarts += _packets_received(status) < _packets_received(self.status)
                 self.status, self.status_asked_at = status, asked_at
 
     async def order(self, control: str, order: dict[str, Any]) -> dict[str, Any]:
@@ -103,4 +106,5 @@ class RemotePart:
 
 
 def _packets_received(status: dict[str, Any]) -> int:
-    return sum(counts["received"] for counts in status.get("hops", {}).values())
+    ways = [status["forward"]] if "forward" in status else status.get("hops", {}).values()
+    return sum(counts["received"] for counts in ways)

@@ -1,12 +1,10 @@
 """A running score of a probe's stream, which tells what is lost from what is on its way."""
 
+import math
 from collections import deque
 from typing import Any
 
-from ..lab.probe import Probe
-
-GRACE = 0.25
-"""How long after it was due a datagram is called lost. If it comes yet, that is taken back."""
+from ..lab.probe import GRACE, Probe
 
 MOST_ARRIVALS = 1000
 """Of the arrivals between two ticks, only so many of the newest are shown."""
@@ -36,6 +34,7 @@ class Score:
         """It hears of each arrival before the listener that the probe already has."""
         self.probe = probe
         self.due = self.lost = self.late = 0
+        self.last_arrival = -math.inf
         self._deadlines = deadlines
         self._marks: deque[tuple[float, int]] = deque()  # a time, and how many were sent by then
         self._early: list[int] = []  # the numbers that have come, from `due` up
@@ -72,6 +71,7 @@ class Score:
             self.lost -= 1
         else:
             self._early.append(number)
+        self.last_arrival = sent_at + latency
         self.late += latency > self._deadlines.at(sent_at)
         self._arrivals.append((number, sent_at, latency, content))
         if self._next_listener is not None:

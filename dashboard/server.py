@@ -1,72 +1,73 @@
-"""The page's HTTP server: its files, its feed, its controls, and the guard before them all."""
+"""The page's HTTP server: its files, its feed, its controls, and people's own traffic."""
 
+import contextlib
 import json
 import re
-from collections.abc import Awaitable, Callable, Collection
+from collections.abc import Awaitable, Callable, Collection, Mapping
 from functools import partial
 from importlib.resources import files
+from typing import Any
 
 from aiohttp import web
 
 from .. import UsageError
+from ..lab import parcel
+from . import guard
 from .feed import Feed
+from .monitor import Monitor
+from .orders import Busy
+from .output import MAX_READERS, Output
+from .own_traffic import OwnTraffic
 from .remote import PartDown
-from .steering import Busy, Steering
+from .steering import Steering
 
-LOOPBACK_HOSTS = ("localhost", "127.0.0.1", "::1")
-
-_HOST = re.compile(r"(?:\[(?P<v6>[^\]]+)\]|(?P<name>[^:]+))(?::[0-9]+)?")
 _MEDIA_TYPES = {
     "html": "text/html",
     "css": "text/css",
     "js": "text/javascript",
     "svg": "image/svg+xml",
 }
-_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
-    "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "no-store",
-}
+_HANG_UP_INTERVAL = 0.5
+"""A reader of `/output` that has gone is noticed only by looking."""
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+Report = Callable[[], Mapping[str, Any]]
 
 
-def make_app(feed: Feed, steering: Steering, more_hosts: Collection[str]) -> web.Application:
-    hosts = {host.lower().strip("[]") for host in (*LOOPBACK_HOSTS, *more_hosts)}
-
+def make_app(
+    monitor: Monitor, steering: Steering, report: Report, more_hosts: Collection[str]
+) -> web.Application:
     @web.middleware
-    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-        objection = _objection(request, hosts)
-        response = _refusal(403, objection) if objection else await handler(request)
-        response.headers.update(_HEADERS)
-        return response
+    async def refuse(request: web.Request, handler: Handler) -> web.StreamResponse:
+        if objection := guard.objection(request, more_hosts):
+            return _refusal(403, objection)
+        try:
+            return await handler(request)
+        except (ValueError, RecursionError) as mistake:
+            return _refusal(400, mistake)
+        except Busy as reason:
+            return _refusal(409, reason)
+        except PartDown as reason:
+            return _refusal(503, reason)
 
-    app = web.Application(middlewares=[guard], client_max_size=1024)
+    async def add_headers(request: web.Request, response: web.StreamResponse) -> None:
+        response.headers.update(guard.HEADERS)
+
+    app = web.Application(middlewares=[refuse], client_max_size=1024)
+    app.on_response_prepare.append(add_headers)
     for file in files(__package__).joinpath("static").iterdir():
         if media_type := _MEDIA_TYPES.get(file.name.rpartition(".")[2]):
             path = "/" if file.name == "index.html" else f"/{file.name}"
             app.router.add_get(path, partial(_show, file.read_bytes(), media_type))
     app.router.add_get("/health", partial(_show, b"ok\n", "text/plain"))
-    app.router.add_get("/live", partial(_show_tick, feed))
+    app.router.add_get("/ready", partial(_show_readiness, monitor, steering))
+    app.router.add_get("/live", partial(_show_tick, monitor.feed))
+    app.router.add_get("/report", partial(_show_report, monitor, report))
+    app.router.add_get("/output", partial(_stream_output, monitor.own.output), allow_head=False)
+    app.router.add_post("/send", partial(_send_parcel, monitor.own))
     for name in steering.orders:
         app.router.add_post(f"/control/{name}", partial(_run_control, steering, name))
     return app
-
-
-def _objection(request: web.Request, hosts: Collection[str]) -> str | None:
-    if request.path == "/health":  # it tells nothing, and a checker may call by any name
-        return None
-    # Another site can point its own name at this address. Its pages still send that name.
-    authority = request.headers.get("Host", "").lower()
-    host = _HOST.fullmatch(authority)
-    if host is None or (host["v6"] or host["name"]) not in hosts:
-        return "this page is not served under that name; open it at localhost"
-    if request.headers.get("Origin") not in (None, f"http://{authority}", f"https://{authority}"):
-        return "only the page itself may ask this"
-    # No form can send this type, and no other site's script without asking first.
-    if request.method == "POST" and request.content_type != "application/json":
-        return "send an order as application/json"
-    return None
 
 
 def _refusal(status: int, reason: object) -> web.Response:
@@ -77,22 +78,51 @@ async def _show(body: bytes, media_type: str, request: web.Request) -> web.Respo
     return web.Response(body=body, content_type=media_type, charset="utf-8")
 
 
+async def _show_readiness(
+    monitor: Monitor, steering: Steering, request: web.Request
+) -> web.Response:
+    reason = monitor.hindrance or (not steering.is_settled and "the hops' loss is being set")
+    return web.Response(status=503 if reason else 200, text=f"{reason or 'ok'}\n")
+
+
 async def _show_tick(feed: Feed, request: web.Request) -> web.Response:
     serial = request.query.get("after", "0")
     if not re.fullmatch("[0-9]{1,12}", serial):
-        return _refusal(400, "give after as the serial of a tick")
+        raise UsageError("give after as the serial of a tick")
     return web.Response(body=await feed.after(int(serial)))
 
 
+async def _show_report(monitor: Monitor, report: Report, request: web.Request) -> web.Response:
+    if not monitor.scores:
+        raise Busy("the stream has not begun, so there is nothing to report")
+    saving = {"Content-Disposition": 'attachment; filename="burstline-report.json"'}
+    return web.json_response(report(), headers=saving, dumps=partial(json.dumps, indent=2))
+
+
+async def _stream_output(output: Output, request: web.Request) -> web.StreamResponse:
+    if output.is_full:
+        return _refusal(503, f"{MAX_READERS} are reading this already; close one")
+    response = web.StreamResponse(headers={"Content-Type": "application/octet-stream"})
+    with output.reader() as reader, contextlib.suppress(ConnectionError):
+        await response.prepare(request)
+        while request.transport is not None:
+            if taken := await reader.take(_HANG_UP_INTERVAL):
+                await response.write(taken)
+    return response
+
+
+async def _send_parcel(own: OwnTraffic, request: web.Request) -> web.Response:
+    content = bytearray()
+    async for chunk in request.content.iter_any():
+        content += chunk
+        if len(content) > parcel.MAX_BYTES:
+            limit = f"{parcel.MAX_BYTES / 1e6:g} MB"
+            return _refusal(413, f"the page sends up to {limit}; send more to the UDP port")
+    return web.json_response(await own.send(bytes(content)))
+
+
 async def _run_control(steering: Steering, name: str, request: web.Request) -> web.Response:
-    try:
-        order = json.loads(await request.read())
-        if not isinstance(order, dict):
-            raise UsageError("send one JSON object")
-        return web.json_response(await steering.obey(name, order))
-    except (ValueError, RecursionError) as mistake:
-        return _refusal(400, mistake)
-    except Busy as reason:
-        return _refusal(409, reason)
-    except PartDown as reason:
-        return _refusal(503, reason)
+    order = json.loads(await request.read())
+    if not isinstance(order, dict):
+        raise UsageError("send one JSON object")
+    return web.json_response(await steering.obey(name, order))

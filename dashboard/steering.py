@@ -3,34 +3,31 @@
 A hop whose loss is the worst that the terms promise follows the terms. It rests from just before
 they change until a deadline after, because neither session can survive the other's worst.
 
+A proxy that restarts has forgotten its loss, and is told again.
+
 An order for a hop holds for every path of it. Only a plug is one path's own.
 """
 
 import asyncio
 import contextlib
 import math
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from time import monotonic
 from typing import Any
 
 from .. import UsageError
+from ..channel.proxy.loss_spec import WORST
 from ..channel.proxy.phase import out_of_step
 from ..nodes.session.terms import FixedTerms, Terms
 from .monitor import HOPS, TICK, Monitor
-from .orders import Order, number_in, text_in, truth_in, whole_number_in
+from .orders import Busy, Order, number_in, text_in, truth_in, whole_number_in
 from .promise import longest_burst, ordered_terms
 from .remote import PartDown, RemotePart
 
-WORST = "worst"
-"""The page's own name for the loss that follows the terms."""
 NARROWEST, WIDEST = 0.5, 100
 """In widths of the bare stream. A far narrower hop would take minutes to empty its queue."""
 
 Answer = dict[str, Any]
-
-
-class Busy(Exception):
-    """The order is sound, but its time has not come."""
 
 
 class Steering:
@@ -39,8 +36,10 @@ class Steering:
         monitor: Monitor,
         worst_loss: Callable[[Terms], list[str]],
         also_worst: Sequence[str] = (),
+        losses: Mapping[int, str] | None = None,
     ) -> None:
-        """`also_worst` spells each hop's worst loss as the tunnel was started with it."""
+        """`also_worst` spells each hop's worst loss as the tunnel was started with it.
+        `losses` are to be given to the proxies of these hops."""
         self.orders: dict[str, Callable[[Order, Terms], Awaitable[Answer]]] = {
             "burst": self._inject_burst,
             "loss": self._change_loss,
@@ -51,11 +50,18 @@ class Steering:
         self._monitor, self._worst_loss = monitor, worst_loss
         self._worst = [{spec} for spec in also_worst] or [set() for _ in HOPS]
         self._terms: Terms | None = None  # those that `_worst` is for
-        self._resting: set[int] = set()
+        self._losses = {hop: spec for hop, spec in (losses or {}).items() if spec != WORST}
+        self._resting = {hop for hop, spec in (losses or {}).items() if spec == WORST}
+        self._told: dict[RemotePart, int] = {}  # after how many restarts each heard its loss
         self._calm_at = -math.inf  # when the last change will have left the path
         self._turn = asyncio.Lock()
         self._obeying = False
         monitor.following = lambda: [self._follows(hop) for hop in HOPS]
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether every proxy has the loss that it should."""
+        return not self._resting and not self._untold_hops()
 
     async def obey(self, name: str, order: Order) -> Answer:
         if self._obeying:
@@ -76,6 +82,8 @@ class Steering:
             with contextlib.suppress(PartDown, UsageError):
                 async with self._turn:
                     await self._follow_terms()
+                    for hop in self._untold_hops():
+                        await self._set_loss(hop, self._losses[hop])
 
     async def _inject_burst(self, order: Order, terms: Terms) -> Answer:
         """Answers when the burst is over, with when it began."""
@@ -150,7 +158,16 @@ class Steering:
                 self._resting.discard(hop)
 
     def _follows(self, hop: int) -> bool:
-        return hop in self._resting or self._monitor.setting(hop, "loss") in self._worst[hop - 1]
+        untold = hop in self._untold_hops()
+        loss = self._losses[hop] if untold else self._monitor.setting(hop, "loss")
+        return hop in self._resting or loss in self._worst[hop - 1]
+
+    def _untold_hops(self) -> list[int]:
+        return [
+            hop
+            for hop in self._losses
+            if any(p.up and self._told.get(p) != p.restarts for p in self._monitor.proxies(hop))
+        ]
 
     async def _rest_followers(self) -> None:
         for hop in HOPS:
@@ -169,6 +186,8 @@ class Steering:
         proxies = self._monitor.living_proxies(hop)
         for proxy, own in zip(proxies, out_of_step(spec, len(proxies)), strict=True):
             await self._tell(proxy, "loss", {"spec": own})
+            self._told[proxy] = proxy.restarts
+        self._losses[hop] = spec
 
     async def _tell(self, proxy: RemotePart, control: str, order: dict[str, Any]) -> None:
         await proxy.order(control, order)

@@ -52,6 +52,10 @@ def view(monitor: Monitor, total: int | None, width: int) -> list[str]:
         f"{' on path 1 alone' * bonded}"
     )
     rows["latency"] = latency.format_map(probe.latencies.summary()) if probe.delivered else ""
+    if (own := monitor.own.report())["sent"]:
+        rows["your own"] = f"sent {own['sent']}, back {own['delivered']}, lost {own['lost']}"
+    if monitor.incidents.latest:
+        rows["last event"] = monitor.incidents.latest[-1]["text"]
     rows["terms"] = terms.flags() if terms else ""
     details = {f"hop {hop}": _details(monitor, hop) for hop in _SENDERS}
     lines = [""]

@@ -12,6 +12,9 @@ _HEADER = struct.Struct(">IId")  # run, number, time sent
 _CHECK = 4
 PROBE_OVERHEAD = _HEADER.size + _CHECK
 
+GRACE = 0.25
+"""How long after it was due a datagram is called lost. If it comes yet, that is taken back."""
+
 MEMORY_SECONDS = 60.0
 """How long a datagram may be on its way. After that it stays lost."""
 

@@ -7,9 +7,7 @@ import os
 import secrets
 import socket
 import sys
-import tempfile
 from collections.abc import AsyncIterator, Container, Sequence
-from pathlib import Path
 from typing import Any
 
 from ..channel.net.address import Address
@@ -58,22 +56,26 @@ class Part:
         self._reading = asyncio.create_task(self._read_log())
 
     @classmethod
-    async def start(cls, arguments: Sequence[object]) -> "Part":
+    async def start(cls, arguments: Sequence[object], piped_in: str = "") -> "Part":
         # Its options are all given here. The user's BURSTLINE_* are meant for the parent.
         environment = {
             k: v
             for k, v in os.environ.items()
             if not k.startswith("BURSTLINE_") or k == "BURSTLINE_PURE"
         }
-        process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "burstline", *map(str, arguments), "--json"),
-            stdin=asyncio.subprocess.DEVNULL,
-            stdout=asyncio.subprocess.PIPE,
-            stderr=asyncio.subprocess.PIPE,
-            env=environment,
-            start_new_session=True,
-            preexec_fn=end_with_parent,
-        )
+        reading, writing = os.pipe()
+        with open(writing, "w") as pipe:
+            pipe.write(piped_in)
+        with open(reading) as stdin:
+            process = await asyncio.create_subprocess_exec(
+                *(sys.executable, "-P", "-m", "burstline", *map(str, arguments), "--json"),
+                stdin=stdin,
+                stdout=asyncio.subprocess.PIPE,
+                stderr=asyncio.subprocess.PIPE,
+                env=environment,
+                start_new_session=True,
+                preexec_fn=end_with_parent,
+            )
         return cls(process)
 
     async def ready(self) -> None:
@@ -125,23 +127,23 @@ class Testbed:
         self.entry = self._listens["source"]
         self.exit, self.shadow_entry, self._shadow_middle, self.shadow_exit = spare
         self.parts: dict[str, Part] = {}
+        self._key = new_key_text()
 
     @contextlib.asynccontextmanager
     async def running(self, options: dict[str, list[str]]) -> AsyncIterator[None]:
         """`options` holds each part's own."""
         try:
-            with tempfile.TemporaryDirectory() as folder:
-                key_file = Path(folder, "key")
-                key_file.write_text(new_key_text())
-                for name in self.metrics:
-                    self.parts[name] = await Part.start(
-                        [*self._command(name, key_file), *options.get(name, [])]
-                    )
-                for part in self.parts.values():
-                    await part.ready()
+            for name in self.metrics:
+                await self.start(name, options.get(name, []))
+            for part in self.parts.values():
+                await part.ready()
             yield
         finally:
             await asyncio.gather(*(part.kill() for part in self.parts.values()))
+
+    async def start(self, name: str, options: Sequence[str] = ()) -> None:
+        """The key goes by pipe, since there may be nowhere to write a file."""
+        self.parts[name] = await Part.start([*self._command(name), *options], self._key)
 
     async def stop(self) -> dict[str, dict[str, Any]]:
         """Flush the nodes, then the proxies. Returns the last status of each that was alive."""
@@ -151,15 +153,16 @@ class Testbed:
             statuses |= {name: status for name, status in zip(names, last, strict=True) if status}
         return statuses
 
-    def _command(self, name: str, key_file: Path) -> list[object]:
+    def _command(self, name: str) -> list[object]:
         common = [
             f"--listen={self._listens[name]}",
             *(f"--forward={target}" for target in self._forwards(name)),
             f"--metrics={self.metrics[name]}",
             "--control",
+            "--sidecar",
         ]
         if name in NODES:
-            return [name, *common, "--key-file", key_file]
+            return [name, *common, "--key-file", "/dev/stdin"]
         return ["proxy", *common, *self._shadow_flags(name)]
 
     def _forwards(self, name: str) -> list[str]:

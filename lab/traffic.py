@@ -7,6 +7,7 @@ import secrets
 import socket
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from time import monotonic
+from typing import cast
 
 import asyncio_dgram
 
@@ -37,7 +38,7 @@ class Stream:
         self.strays = 0
         """Datagrams that somebody else sent. They say nothing about the tunnel."""
         self.last_arrival = -math.inf
-        self.sender, self._entrance = sender, entrance
+        self.sender, self.entrance = sender, entrance
         self._exit: SocketAddress | None = None  # where the last whole probe came from
 
     def send(self, content: bytes) -> None:
@@ -45,11 +46,12 @@ class Stream:
 
     def carry(self, datagram: bytes) -> None:
         with contextlib.suppress(OSError):  # it then counts as lost, which it is
-            self.sender.sendto(datagram, self._entrance.addresses[0])
+            self.sender.sendto(datagram, self.entrance.addresses[0])
 
     async def collect(self, receiver: asyncio_dgram.aio.DatagramStream) -> None:
         while True:
-            self.take(*await receiver.recv(), monotonic())
+            datagram, sender = await receiver.recv()
+            self.take(datagram, cast(SocketAddress, sender), monotonic())
 
     def take(self, datagram: bytes, sender: SocketAddress, now: float) -> None:
         if any(guest(datagram, now) for guest in self.guests):

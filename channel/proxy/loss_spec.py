@@ -28,6 +28,9 @@ FORMS = """\
   gemodel:P[,R[,1-H[,1-K]]]  Gilbert-Elliott, in percent, as netem has it
   trace:FILE               a recording, replayed by time (trace-packets:FILE, by packet)"""
 
+WORST = "worst"
+"""Stands for the worst loss that is promised, for those who know the terms. A proxy does not."""
+
 _EXAMPLES = {
     "ms": "ms:30,130-230",
     "packets": "packets:3,20",

@@ -2,7 +2,7 @@
 
 The same datagrams also cross the same proxies unprotected, for comparison; of several paths, they
 take the first. It exits with 1 if a byte differs. On a terminal it runs until Ctrl-C; elsewhere,
-for ten seconds. Meanwhile it serves a live page on loopback.
+for ten seconds. Meanwhile it serves a live page on loopback, and carries what is sent to --udp.
 """
 
 import argparse
@@ -18,17 +18,28 @@ from typing import Any
 from ... import UsageError
 from ...channel.net.address import Address
 from ...channel.net.alarm import run_loop
+from ...channel.net.container import has_container_network
 from ...channel.net.sockets import is_on_loopback
 from ...dashboard.monitor import Monitor
-from ...lab.file_transfer import FileTransfer
+from ...dashboard.own_traffic import Door, Streams
+from ...dashboard.steering import Steering
+from ...lab.file_transfer import STANDARD_STREAM, FileTransfer
 from ...lab.probe import PROBE_OVERHEAD, filler
-from ...lab.testbed import PartFailed, Testbed, free_addresses, proxy_name
+from ...lab.testbed import PartFailed, Testbed, proxy_name
 from ...lab.traffic import open_stream
 from ...lab.watch import has_path_down
 from ...nodes.fixed.planner import Traffic
 from ...nodes.session.terms import Terms, describe_budget
 from .. import live
-from ..options.link import add_link_options, link_specs, metered_places, terms_for_links, usual_loss
+from ..options.doors import add_door_options, open_door, place_for
+from ..options.link import (
+    add_link_options,
+    link_specs,
+    metered_places,
+    terms_for_links,
+    usual_loss,
+    worst_loss,
+)
 from ..options.node import add_deliver_option
 from ..options.terms import add_terms_options, add_traffic_options
 from ..options.trace import add_trace_options, load_trace, trace_flags
@@ -38,6 +49,7 @@ from ..report import total_overhead_report
 from ..service import address, on_signals
 
 USUAL_PAGE = Address("127.0.0.1", 3412)
+USUAL_UDP = Address("127.0.0.1", 5000)
 
 _CONNECT_SECONDS = 20
 _PROVING_SECONDS = 2
@@ -47,8 +59,8 @@ _SEEDS_APART = 1 << 40
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--input", type=Path, metavar="FILE", help="stream this file instead of test payloads")
-    add("--output", type=Path, metavar="FILE", help="write it here as it arrives")
+    add("--input", type=Path, metavar="FILE", help="stream this file, or - for a pipe")
+    add("--output", type=Path, metavar="FILE", help="write it here as it arrives, or to -")
     add("--seconds", type=number(0.1, 86_400), metavar="N", help="how long to stream test payloads")
     add(
         "--page",
@@ -57,6 +69,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"serve the live page here, on loopback (default: {USUAL_PAGE}, or any free port)",
     )
     add("--no-page", action="store_true", help="serve no page")
+    add_door_options(parser, f"default: {USUAL_UDP}, or any free port")
+    add("--check", action="store_true", help="only check the options, and print the terms")
     add_deliver_option(parser, "datagrams")
     add_force_option(parser)
     add_json_option(parser)
@@ -76,24 +90,28 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("--input runs until the file has been sent; leave out --seconds")
     if (args.input is None) != (args.output is None):
         raise UsageError("give both --input FILE and --output FILE")
-    _check_page(args)
+    _check_doors(args)
     transfer = args.input and FileTransfer(args.input, args.output, args.size - PROBE_OVERHEAD)
-    check_output(args.output, args.force)
+    piped = args.output == STANDARD_STREAM
+    check_output(None if piped else args.output, args.force)
+    door = None if args.check else open_door(place_for(args.udp, args.udp_port, USUAL_UDP))
     print(f"{terms.describe()}\n{describe_budget(terms)}", file=sys.stderr)
+    if args.check:
+        return 0
     try:
-        report = run_loop(_demonstrate(args, terms, testbed, transfer))
+        report = run_loop(_demonstrate(args, terms, testbed, transfer, door))
     except PartFailed as failure:
         print(f"burstline demo: {failure}", file=sys.stderr)
         return 1
-    return live.conclude(report, args.json)
+    with contextlib.redirect_stdout(sys.stderr if piped else sys.stdout):
+        return live.conclude(report, args.json)
 
 
-def _check_page(args: argparse.Namespace) -> None:
-    if args.page is None:
-        return
-    if args.no_page:
+def _check_doors(args: argparse.Namespace) -> None:
+    if args.no_page and (args.page or args.page_port):
         raise UsageError("give --page or --no-page, not both")
-    if not is_on_loopback(args.page):
+    # In a container, whoever publishes the port chooses who reaches it.
+    if args.page and not is_on_loopback(args.page) and not has_container_network():
         raise UsageError(
             f"the page has controls, so it stays on loopback; give --page {USUAL_PAGE}"
         )
@@ -132,13 +150,17 @@ def _page(
 ) -> contextlib.AbstractAsyncContextManager[None]:
     if args.no_page:
         return contextlib.nullcontext()
-    choices = [args.page] if args.page else [USUAL_PAGE, *free_addresses(1)]
     monitor.is_demo = True
-    return live.serving_page(monitor, choices, also_worst=usual_loss(args, terms))
+    steering = Steering(monitor, worst_loss, also_worst=usual_loss(args, terms))
+    return live.serving_page(monitor, steering, place_for(args.page, args.page_port, USUAL_PAGE))
 
 
 async def _demonstrate(
-    args: argparse.Namespace, terms: Terms, testbed: Testbed, transfer: FileTransfer | None
+    args: argparse.Namespace,
+    terms: Terms,
+    testbed: Testbed,
+    transfer: FileTransfer | None,
+    door: Door | None,
 ) -> dict[str, Any]:
     stop, traffic = asyncio.Event(), Traffic(args.rate, args.size)
     on_signals(stop.set)
@@ -146,7 +168,7 @@ async def _demonstrate(
     count = transfer.count if transfer else seconds and max(1, round(seconds * args.rate))
     async with (
         testbed.running(_options(args, terms)),
-        live.monitoring(testbed.metrics, traffic) as monitor,
+        live.monitoring(testbed.metrics, traffic, door) as monitor,
         _page(args, terms, monitor),
         open_stream(testbed.entry, testbed.exit) as protected,
         open_stream(testbed.shadow_entry, testbed.shadow_exit) as unprotected,
@@ -158,8 +180,8 @@ async def _demonstrate(
         elif args.no_page:
             contents = islice(filler(args.size), count)
         else:
-            contents = islice(live.picture_or_filler(monitor, traffic), count)
-        await live.stream(monitor, (protected, unprotected), contents, args.rate, count, stop)
+            contents = islice(live.picture_or_filler(monitor), count)
+        await live.stream(monitor, Streams(protected, unprotected), contents, count, stop)
         statuses = await testbed.stop()
     report = live.closing_report(monitor, list(statuses.values()))
     report["unprotected_missed"] = report["unprotected_lost"] + monitor.scores["unprotected"].late

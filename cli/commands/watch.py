@@ -15,16 +15,23 @@ from typing import Any
 from ... import UsageError
 from ...channel.net.address import Address
 from ...channel.net.alarm import run_loop
+from ...channel.net.container import has_container_network
 from ...channel.net.machine import MAX_PATHS
 from ...channel.net.sockets import look_up
+from ...channel.proxy.loss_spec import WORST, parse_loss
 from ...dashboard.monitor import HOPS, Monitor
+from ...dashboard.own_traffic import Streams
+from ...dashboard.steering import Steering
+from ...lab.probe import PROBE_OVERHEAD
 from ...lab.testbed import NODES, PartFailed, proxy_name
 from ...lab.traffic import open_stream
 from ...nodes.fixed.planner import Traffic
 from .. import live
+from ..options.doors import add_door_options, open_door, place_for
+from ..options.link import worst_loss
+from ..options.terms import add_traffic_options
 from ..output import add_json_option
-from ..parser import number
-from ..report import Status
+from ..parser import checked, number
 from ..service import address, on_signals
 
 _PATIENCE = 60.0
@@ -60,8 +67,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="a name besides localhost under which the page may be opened; may be repeated",
     )
+    add_door_options(parser, "default: none")
+    for hop in HOPS:
+        add(
+            f"--loss{hop}",
+            type=checked(_loss),
+            metavar="SPEC",
+            help=f"give hop {hop}'s proxies this loss; {WORST} is the worst that is promised",
+        )
     add("--seconds", type=number(0.1, 86_400), metavar="N", help="stop after this long")
     add_json_option(parser)
+    add_traffic_options(parser, Traffic(), "the test picture's datagrams", smallest=PROBE_OVERHEAD)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -70,6 +86,12 @@ def run(args: argparse.Namespace) -> int:
     except PartFailed as failure:
         print(f"burstline watch: {failure}", file=sys.stderr)
         return 1
+
+
+def _loss(spec: str) -> str:
+    if spec != WORST:
+        parse_loss(spec)
+    return spec
 
 
 def _parts(args: argparse.Namespace) -> dict[str, Address]:
@@ -83,29 +105,35 @@ def _parts(args: argparse.Namespace) -> dict[str, Address]:
 
 
 async def _watch(args: argparse.Namespace, parts: dict[str, Address]) -> dict[str, Any]:
-    stop, traffic = asyncio.Event(), Traffic()
+    stop, traffic = asyncio.Event(), Traffic(args.rate, args.size)
     on_signals(stop.set)
     total = args.seconds and max(1, round(args.seconds * traffic.rate))
-    async with (
-        live.monitoring(parts, traffic) as monitor,
-        live.serving_page(monitor, [args.page], args.page_host),
-    ):
-        contents = islice(live.picture_or_filler(monitor, traffic), total)
-        await _await_tunnel(monitor, args, stop)
-        earlier = await _node_statuses(monitor)
-        async with (
-            open_stream(args.send, args.listen) as protected,
-            open_stream(args.shadow_send, args.shadow_listen) as unprotected,
-        ):
-            streams = (protected, unprotected)
-            await live.stream(monitor, streams, contents, traffic.rate, total, stop)
-        statuses = await _node_statuses(monitor)
-        # A node that restarted has counted from zero again.
-        earlier = [status for status in earlier if not monitor.parts[status["role"]].restarted]
-        return live.closing_report(monitor, statuses, earlier)
+    losses = {hop: spec for hop in HOPS if (spec := getattr(args, f"loss{hop}"))}
+    async with live.monitoring(
+        parts, traffic, open_door(place_for(args.udp, args.udp_port))
+    ) as monitor:
+        steering = Steering(monitor, worst_loss, losses=losses)
+        page = place_for(args.page, args.page_port)
+        async with live.serving_page(monitor, steering, page, args.page_host):
+            if has_container_network():  # Compose stops showing the logs at Ctrl-C
+                print(
+                    "after Ctrl-C, the report is in: docker compose logs traffic", file=sys.stderr
+                )
+            contents = islice(live.picture_or_filler(monitor), total)
+            await _await_tunnel(monitor, steering, args, stop)
+            await monitor.refresh_nodes()
+            async with (
+                open_stream(args.send, args.listen) as protected,
+                open_stream(args.shadow_send, args.shadow_listen) as unprotected,
+            ):
+                await live.stream(monitor, Streams(protected, unprotected), contents, total, stop)
+            await monitor.refresh_nodes()
+            return live.running_tunnel_report(monitor)
 
 
-async def _await_tunnel(monitor: Monitor, args: argparse.Namespace, stop: asyncio.Event) -> None:
+async def _await_tunnel(
+    monitor: Monitor, steering: Steering, args: argparse.Namespace, stop: asyncio.Event
+) -> None:
     began = reminded = monotonic()
     while True:
         # A part may learn this host's name only now, and drops what it cannot forward.
@@ -113,6 +141,8 @@ async def _await_tunnel(monitor: Monitor, args: argparse.Namespace, stop: asynci
         for target in (args.send, args.shadow_send):
             if not await asyncio.to_thread(look_up, target):
                 awaited.append(f"the name {target.host}")
+        if monitor.ready and not steering.is_settled:
+            awaited.append("the proxies to take their loss; they need --control")
         if monitor.ready and not awaited:
             return
         waiting = f"waiting for {', '.join(awaited) or 'the source to connect'}"
@@ -122,9 +152,3 @@ async def _await_tunnel(monitor: Monitor, args: argparse.Namespace, stop: asynci
             reminded = monotonic()
             print(waiting, file=sys.stderr)
         await asyncio.sleep(0.2)
-
-
-async def _node_statuses(monitor: Monitor) -> list[Status]:
-    """A node that is down is reported as it was last seen."""
-    await asyncio.gather(*(monitor.refresh(monitor.parts[name]) for name in NODES))
-    return [monitor.parts[name].status for name in NODES]

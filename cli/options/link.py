@@ -8,7 +8,7 @@ from ... import UsageError
 from ...channel.net.machine import MAX_PATHS
 from ...channel.proxy.bottleneck import LARGEST_QUEUE_KB, USUAL_QUEUE_KB
 from ...channel.proxy.link import Impairments
-from ...channel.proxy.loss_spec import TraceLoader, parse_loss
+from ...channel.proxy.loss_spec import WORST, TraceLoader, parse_loss
 from ...channel.proxy.phase import out_of_step
 from ...channel.proxy.shape_spec import parse_capacity, parse_delay
 from ...nodes.session.terms import FixedTerms, Terms, ms
@@ -57,7 +57,7 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
         "of hop 1 once for all its paths, or once for each",
     ).add_argument
     for name, meaning in {
-        "loss": "loss on hop {} (default: the worst that is promised)",
+        "loss": "loss on hop {} (default: worst, the worst that is promised)",
         "capacity": "a bottleneck on hop {}",
         "extra-delay": "varying delay on hop {}",
     }.items():
@@ -117,12 +117,14 @@ def link_specs(args: argparse.Namespace, terms: Terms) -> tuple[list[LinkSpec], 
         each = _for_each_path(option, given or [usual], args.paths)
         return each if given and len(given) > 1 else out_of_step(each[0], len(each))
 
-    for spec in (*(args.loss1 or ()), args.loss2):
+    loss1, loss2 = usual_loss(args, terms)
+    given1 = [loss1 if spec == WORST else spec for spec in args.loss1 or ()]
+    given2 = loss2 if args.loss2 == WORST else args.loss2
+    for spec in (*given1, given2):
         if terms.mode == "eager" and spec and spec.startswith(("slots", "worst")):
             raise UsageError(f"{spec} counts slots, and eager mode has none; use ms:30,150 or such")
-    loss1, loss2 = usual_loss(args, terms)
     second = LinkSpec(
-        args.loss2 or loss2,
+        given2 or loss2,
         args.capacity2 or "none",
         args.extra_delay2 or "none",
         args.delay_ms,
@@ -132,7 +134,7 @@ def link_specs(args: argparse.Namespace, terms: Terms) -> tuple[list[LinkSpec], 
     first = [
         second._replace(loss=loss or loss1, capacity=capacity, extra_delay=extra, delay_ms=delay)
         for loss, capacity, extra, delay in zip(
-            specs("--loss1", args.loss1, loss1),
+            specs("--loss1", given1, loss1),
             specs("--capacity1", args.capacity1, "none"),
             specs("--extra-delay1", args.extra_delay1, "none"),
             _for_each_path("--delay1-ms", args.delay1_ms or [args.delay_ms], args.paths),

@@ -4,11 +4,13 @@ import { showAlerts } from "./alerts.js";
 import { showBonds } from "./bond.js";
 import { showConditions } from "./conditions.js";
 import { showHeadline, showSilence } from "./headline.js";
+import { showIncidents } from "./incidents.js";
 import { Injector } from "./inject.js";
 import { showLatency } from "./latency.js";
 import { isBonded } from "./links.js";
 import { Live } from "./live.js";
 import { showOverhead } from "./overhead.js";
+import { connectOwn, showOwn } from "./own.js";
 import { showPath } from "./path.js";
 import { showScores } from "./pictures.js";
 import { Player } from "./player.js";
@@ -21,6 +23,7 @@ const injector = new Injector(live);
 new Player(live);
 connectSettings();
 connectWidths(live);
+connectOwn();
 
 function onTick(tick, follows) {
   if (tick.terms && tick.terms.flags !== live.tick?.terms?.flags) {
@@ -35,6 +38,8 @@ function onTick(tick, follows) {
   showBonds(tick);
   showWidths(tick);
   showLoss(tick);
+  showOwn(tick);
+  showIncidents(tick);
   if (!tick.streams.protected) return;
   showScores(live);
   showLatency(live);

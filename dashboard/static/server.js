@@ -42,18 +42,19 @@ function decode(buffer) {
 
 let lastOrder = Promise.resolve();
 
-/** The server takes one order at a time. A refusal is thrown, in the server's words. */
+/** The server takes one order at a time. */
 export function order(control, fields) {
-  const done = lastOrder.then(async () => {
-    const response = await fetch(`control/${control}`, {
-      method: "POST",
-      headers: { "Content-Type": "application/json" },
-      body: JSON.stringify(fields),
-    });
-    const reply = await response.json();
-    if (!response.ok) throw new Error(reply.error);
-    return reply;
-  });
+  const done = lastOrder.then(() => post(`control/${control}`, "application/json", JSON.stringify(fields)));
   lastOrder = done.catch(() => {});
   return done;
+}
+
+export const sendParcel = (file) => post("send", "application/octet-stream", file);
+
+/** A refusal is thrown, in the server's words. */
+async function post(path, type, body) {
+  const response = await fetch(path, { method: "POST", headers: { "Content-Type": type }, body });
+  const reply = await response.json();
+  if (!response.ok) throw new Error(reply.error);
+  return reply;
 }

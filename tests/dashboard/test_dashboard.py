@@ -13,7 +13,7 @@ from burstline.cli.commands.demo import USUAL_PAGE
 from burstline.cli.main import main
 from burstline.lab import testbed
 from live_demo import PageServer, delivered, losses, start_demo
-from processes import BURSTLINE, STALL_PROOF, burstline
+from processes import BURSTLINE, STALL_PROOF, burstline, eventually
 
 
 def test_a_new_code_loses_nothing_and_the_worst_loss_follows_it(processes):
@@ -64,6 +64,32 @@ def test_watch_waits_for_a_tunnel_and_learns_its_terms(processes):
     assert report["delivered"] == report["sent"] > 300
     assert report["unprotected_lost"] > 0
     assert report["hops"]["1"]["repaired"] > 0 == report["hops"]["2"]["erased"]
+
+
+def test_watch_gives_a_restarted_proxy_its_loss_again_and_says_what_happened(processes):
+    bed = testbed.Testbed()
+    watch = PageServer(
+        processes.burstline("watch", *watch_options(bed), "--loss1=worst", "--loss2=random:1")
+    )
+    wanted = ["worst1:2,2,6", "random:1"]
+    assert watch.ask("/ready")[0] == 503
+
+    async def until(condition):
+        return await asyncio.to_thread(watch.tick_when, condition)
+
+    async def run_tunnel():
+        async with bed.running({"source": ["--code", "2,2,6"]}):
+            assert losses(await until(lambda tick: delivered(tick) > 1000)) == wanted
+            await asyncio.to_thread(eventually, lambda: watch.ask("/ready")[0] == 200)
+            await bed.parts["hop1"].kill()
+            await until(lambda tick: tick["incidents"])
+            assert watch.ask("/ready") == (503, b"no answer from hop1\n")
+            await bed.start("hop1")
+            await until(lambda tick: len(tick["incidents"]) > 1 and losses(tick) == wanted)
+
+    asyncio.run(run_tunnel())
+    watch.process.wait_for("the proxy hop1 stopped answering")
+    watch.process.wait_for("the proxy hop1 has restarted")
 
 
 def test_watch_takes_a_proxy_for_each_path(processes):

@@ -1,5 +1,6 @@
 """The live page of a real demo, in headless Chromium."""
 
+import json
 import re
 import shutil
 
@@ -23,6 +24,12 @@ DARK_SHARE = """canvas => {
     const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
     const dark = data.filter((_, at) => at % 4 === 0 && data[at] + data[at + 1] < 80).length;
     return dark / (data.length / 4);
+}"""
+
+DROPPED_FILE = """() => {
+    const transfer = new DataTransfer();
+    transfer.items.add(new File(["x".repeat(5000)], "some.bin"));
+    return transfer;
 }"""
 
 
@@ -56,6 +63,23 @@ def median_ms(page):
     return float(eventually(lambda: re.match(r"[\d.]+", page.inner_text("#p50")))[0])
 
 
+def send_ones_own(page):
+    text = "<b>Grüße</b> across two lossy hops. " * 4
+    page.get_by_label("Send your own").fill(text)
+    page.get_by_role("button", name="Send the text").click()
+    expect(page.locator("#own-protected .copy")).to_have_text(text)
+    expect(page.locator("#own-unprotected mark").first).to_be_visible()
+
+    page.dispatch_event("body", "drop", {"dataTransfer": page.evaluate_handle(DROPPED_FILE)})
+    expect(page.locator("#own-answer")).to_contain_text("Sent 5,000 bytes")
+    with page.expect_download() as copy:
+        page.locator("#own-protected a").click()
+    assert copy.value.path().read_bytes() == b"x" * 5000
+    with page.expect_download() as report:
+        page.get_by_role("link", name="Save the run's report").click()
+    assert json.loads(report.value.path().read_text())["own"]["from_page"]["sent"] > 200
+
+
 def test_a_burst_is_repaired_a_longer_one_is_lost_and_eager_mode_is_quicker(processes, page):
     demo = start_demo(processes)
     page.goto(demo.url)
@@ -70,6 +94,8 @@ def test_a_burst_is_repaired_a_longer_one_is_lost_and_eager_mode_is_quicker(proc
     eventually(lambda: 0 < dark_share(page, "unprotected") < 1, "holes in the other")
     expect(page.locator("#protected .score")).to_have_text("none lost")
     expect(page.locator("#unprotected .score")).to_contain_text("% lost")
+
+    send_ones_own(page)
 
     page.get_by_role("button", name="Pause and inspect").click()
     expect(page.locator("#inspector")).to_contain_text("Hop 1: 9 rows rebuilt")
@@ -176,8 +202,9 @@ def test_on_a_phone_by_keyboard_text_stays_text_and_a_dead_node_is_down(processe
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
     expect(page.locator("#relay strong")).to_contain_text("repaired")
-    demo.kill_node("relay")
+    demo.node("relay").kill()
     expect(page.locator("#relay strong")).to_contain_text("down")
+    expect(page.locator("#incidents")).to_contain_text("The relay stopped answering.")
     expect(page.locator("#headline")).to_have_text("No answer from the relay.")
     expect(page.locator("#source strong")).to_contain_text("sent")
 

@@ -4,12 +4,13 @@ import csv
 import json
 import random
 import signal
+import subprocess
 import threading
 
 import psutil
 import pytest
 from burstline.lab.testbed import free_addresses
-from processes import STALL_PROOF, burstline, eventually, udp_socket
+from processes import BURSTLINE, STALL_PROOF, burstline, eventually, udp_socket
 
 
 @pytest.fixture
@@ -26,6 +27,17 @@ def test_a_file_arrives_identical_under_worst_case_bursts(files, code):
     assert files[3].read_bytes() == files[1].read_bytes()
     assert (report["lost"], report["corrupt"], report["rate"]) == (0, 0, "9/13")
     assert report["unprotected_lost"] and all(hop["repaired"] for hop in report["hops"].values())
+
+
+def test_a_pipe_goes_in_and_comes_out_with_the_report_apart():
+    content = random.Random(0).randbytes(100_001)
+    command = [*BURSTLINE, "demo", "--input", "-", "--output", "-", *STALL_PROOF, "--json"]
+    done = subprocess.run(command, input=content, capture_output=True)
+    assert (done.returncode, done.stdout) == (0, content)
+    assert json.loads(done.stderr.splitlines()[-1])["identical"]
+
+    nothing = burstline("demo", "--input", "-", "--output", "-", input="")
+    assert (nothing.returncode, "--interactive" in nothing.stderr) == (2, True)
 
 
 def test_an_adaptive_code_carries_a_file_too(files):

@@ -10,14 +10,12 @@ from burstline.lab.testbed import free_addresses
 from processes import PATIENCE, STALL_PROOF, eventually
 
 JSON = {"Content-Type": "application/json"}
+BYTES = {"Content-Type": "application/octet-stream"}
 
 
-class PageServer:
-    """A `demo` or a `watch`, once it has printed its URL."""
-
-    def __init__(self, process):
-        self.process = process.wait_for("http://")
-        self.url, self.address = re.search(r"(http://(\S+)/)", process.log).groups()
+class Page:
+    def __init__(self, address):
+        self.url, self.address = f"http://{address}/", address
 
     def tick(self):
         return json.loads(self.ask("/live")[1].partition(b"\n")[0])
@@ -31,7 +29,8 @@ class PageServer:
 
     def ask(self, path, order=None, headers=JSON):
         """The status code, and the body."""
-        method, body = ("GET", None) if order is None else ("POST", json.dumps(order))
+        method = "GET" if order is None else "POST"
+        body = order if isinstance(order, bytes | None) else json.dumps(order)
         with closing(HTTPConnection(self.address, timeout=PATIENCE)) as connection:
             connection.request(method, path, body, headers)
             response = connection.getresponse()
@@ -42,10 +41,18 @@ class PageServer:
         assert status == 200, body
         return json.loads(body)
 
-    def kill_node(self, role):
+
+class PageServer(Page):
+    """A `demo` or a `watch`, once it has printed its URL."""
+
+    def __init__(self, process):
+        self.process = process.wait_for("http://")
+        super().__init__(re.search(r"http://(\S+)/", process.log)[1])
+
+    def node(self, role):
         children = psutil.Process(self.process.popen.pid).children()
         (node,) = [child for child in children if role in child.cmdline()]
-        node.kill()
+        return node
 
 
 def start_demo(processes, *options, jitter=STALL_PROOF):
