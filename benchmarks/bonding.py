@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 
+from burstline.lab.topology import LinkSpec, side_by_side
+
 from .conditions import narrowed, recorded_capacity, recorded_loss
-from .contenders import COPIES, alone, bonded_burstline, bonded_rist
+from .contenders import COPIES, alone, bonded_rist, self_tuning
 from .harness import Bench, LeftOut
-from .links import Condition, Hop
+from .links import RECORDED_A_SECOND, Condition
 
 DELAY_MS, CUT_SECONDS, STREAM_SECONDS = 20, 3, 20
 
@@ -43,7 +45,7 @@ def cuts(bench: Bench) -> Condition:
 
 def uneven(bench: Bench) -> Condition:
     title = f"10 and 60 ms, the fast one cut for {CUT_SECONDS} s"
-    return _condition(bench, title, (_cut(bench, 10, at_second=6), Hop(60)), deadline_ms=200)
+    return _condition(bench, title, (_cut(bench, 10, at_second=6), LinkSpec(60)), deadline_ms=200)
 
 
 BONDED_CONDITIONS: dict[str, Callable[[Bench], Condition]] = {
@@ -54,7 +56,7 @@ BONDED_CONDITIONS: dict[str, Callable[[Bench], Condition]] = {
 def _condition(
     bench: Bench,
     title: str,
-    paths: tuple[Hop, Hop],
+    paths: tuple[LinkSpec, LinkSpec],
     deadline_ms: int,
     rate: int = Condition.rate,
     seconds: float = STREAM_SECONDS,
@@ -62,17 +64,17 @@ def _condition(
     field = [
         alone(0),
         alone(1),
-        bonded_burstline(deadline_ms, bench.key_file),
+        self_tuning(deadline_ms, bench.key_file),
         *bonded_rist(deadline_ms),
         COPIES,
     ]
     title = f"Two paths: {title}"
-    return Condition(title, paths, field, seconds, rate, deadline_ms, side_by_side=True)
+    return Condition(title, side_by_side(*paths), field, seconds, rate, deadline_ms)
 
 
-def _cut(bench: Bench, delay_ms: int, at_second: int) -> Hop:
+def _cut(bench: Bench, delay_ms: int, at_second: int) -> LinkSpec:
     """As a recording, so that the cut comes at the same datagram for every tunnel."""
     is_down = [at_second <= second < at_second + CUT_SECONDS for second in range(STREAM_SECONDS)]
     recording = bench.folder / f"cut-at-{at_second}.txt"
-    recording.write_text("".join(f"{int(down)}\n" * Hop.RECORDED_A_SECOND for down in is_down))
-    return Hop(delay_ms, f"trace:{recording}")
+    recording.write_text("".join(f"{int(down)}\n" * RECORDED_A_SECOND for down in is_down))
+    return LinkSpec(delay_ms, f"trace:{recording}")

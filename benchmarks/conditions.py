@@ -9,10 +9,11 @@ from pathlib import Path
 
 import numpy as np
 from burstline.channel.recordings import read_trace
+from burstline.lab.topology import LinkSpec, in_a_row
 
 from .contenders import BARE, Contender, burstline, rist, self_tuning, srt, udpspeeder
 from .harness import Bench, LeftOut
-from .links import SIZE, Condition, Hop
+from .links import SIZE, Condition
 
 BURSTLINE_HEADERS = 44
 
@@ -32,7 +33,9 @@ def clean(bench: Bench) -> Condition:
         *udpspeeder(_SPEEDER_LONG, bench.udpspeeder),
         *srt("latency=40"),
     ]
-    return Condition("Clean links, 40 ms a hop", (Hop(40), Hop(40)), field, seconds=20)
+    return Condition(
+        "Clean links, 40 ms a hop", in_a_row(LinkSpec(40), LinkSpec(40)), field, seconds=20
+    )
 
 
 def wifi(bench: Bench, delay_ms: int) -> Condition:
@@ -54,7 +57,7 @@ def wifi(bench: Bench, delay_ms: int) -> Condition:
         ]
     names = " and ".join(path.name for path in bench.recordings)
     title = f"{names}, clean stretches cut to 1 s, {delay_ms} ms a hop"
-    return Condition(title, recorded_loss(bench, bench.recordings, delay_ms), field)
+    return Condition(title, in_a_row(*recorded_loss(bench, bench.recordings, delay_ms)), field)
 
 
 def outages(bench: Bench) -> Condition:
@@ -68,7 +71,12 @@ def outages(bench: Bench) -> Condition:
         *rist(_RIST),
     ]
     title = "Outages of 29 and 39 ms, 130 to 230 ms apart, 40 ms a hop"
-    return Condition(title, (Hop(40, "ms:29,130-230"), Hop(40, "ms:39,130-230")), field, seconds=15)
+    return Condition(
+        title,
+        in_a_row(LinkSpec(40, "ms:29,130-230"), LinkSpec(40, "ms:39,130-230")),
+        field,
+        seconds=15,
+    )
 
 
 def scatter(bench: Bench, delay_ms: int) -> Condition:
@@ -78,8 +86,8 @@ def scatter(bench: Bench, delay_ms: int) -> Condition:
         *udpspeeder(_SPEEDER_LONG, bench.udpspeeder),
         *srt(_SRT_FEC),
     ]
-    hop = Hop(delay_ms, "random:3")
-    return Condition(f"Independent 3% loss, {delay_ms} ms a hop", (hop, hop), field)
+    hop = LinkSpec(delay_ms, "random:3")
+    return Condition(f"Independent 3% loss, {delay_ms} ms a hop", in_a_row(hop, hop), field)
 
 
 def narrow(bench: Bench) -> Condition:
@@ -92,7 +100,7 @@ def narrow(bench: Bench) -> Condition:
         *srt("latency=100", relayed=False),
     ]
     title = "A hop 1.2 times as wide as the stream, 50 kB of queue, 20 ms"
-    return Condition(title, (narrowed(1.2, rate), Hop()), field, seconds=20, rate=rate)
+    return Condition(title, in_a_row(narrowed(1.2, rate), LinkSpec()), field, seconds=20, rate=rate)
 
 
 def cellular(bench: Bench) -> Condition:
@@ -107,7 +115,9 @@ def cellular(bench: Bench) -> Condition:
         *srt("latency=180", relayed=False),
     ]
     title = f"{path.name}, 100 kB of queue, 20 ms"
-    return Condition(title, (recorded_capacity(path), Hop()), field, rate=300, deadline_ms=200)
+    return Condition(
+        title, in_a_row(recorded_capacity(path), LinkSpec()), field, rate=300, deadline_ms=200
+    )
 
 
 CONDITIONS: dict[str, Callable[[Bench], Condition]] = {
@@ -120,21 +130,23 @@ CONDITIONS: dict[str, Callable[[Bench], Condition]] = {
 }
 
 
-def recorded_loss(bench: Bench, recordings: Sequence[Path], delay_ms: int) -> tuple[Hop, Hop]:
+def recorded_loss(
+    bench: Bench, recordings: Sequence[Path], delay_ms: int
+) -> tuple[LinkSpec, LinkSpec]:
     first, second = (
-        Hop(delay_ms, f"trace:{_shorten(path, bench.folder / f'hop{hop}.txt')}")
+        LinkSpec(delay_ms, f"trace:{_shorten(path, bench.folder / f'hop{hop}.txt')}")
         for hop, path in enumerate(recordings)
     )
     return first, second
 
 
-def recorded_capacity(recording: Path) -> Hop:
-    return Hop(20, bottleneck=["--capacity", f"trace:{recording}", "--queue-kb", "100"])
+def recorded_capacity(recording: Path) -> LinkSpec:
+    return LinkSpec(20, capacity=f"trace:{recording}", queue_kb=100)
 
 
-def narrowed(times_the_stream: float, rate: int) -> Hop:
+def narrowed(times_the_stream: float, rate: int) -> LinkSpec:
     kbit = times_the_stream * rate * (SIZE + 28) * 8 / 1000
-    return Hop(20, bottleneck=["--capacity", f"{kbit:g}kbit", "--queue-kb", "50"])
+    return LinkSpec(20, capacity=f"{kbit:g}kbit", queue_kb=50)
 
 
 def _reference(bench: Bench) -> list[Contender]:

@@ -1,5 +1,4 @@
-"""The tunnels that are compared, each as the commands that carry one stream over two hops,
-or over the two paths of one."""
+"""The tunnels that are compared, each as the commands that carry one stream across a layout."""
 
 import shutil
 import subprocess
@@ -9,110 +8,87 @@ from pathlib import Path
 from typing import NamedTuple
 
 from burstline.channel.net.address import Address
+from burstline.lab.layout import Layout, free_addresses
 
 BURSTLINE = [sys.executable, "-P", "-m", "burstline"]
 
 Command = list[str]
 
-BOTH_PATHS = (0, 1)
-
 _QUIET_RIST = ["-v", "-1", "-S", "0"]
-
-
-class Route(NamedTuple):
-    """Where each stage listens. Without proxies, a hop's address is the next node's."""
-
-    entry: Address
-    hop1: Address
-    relay: Address
-    hop2: Address
-    destination: Address
-    exit: Address
-    spare: Address
-    """For a tunnel whose relay is two processes."""
 
 
 class Contender(NamedTuple):
     family: str
     setting: str
-    commands: Callable[[Route], list[Command]]
+    commands: Callable[[Layout], list[Command]]
     relayed: bool = True
     """If not, it has nothing between the hops. Where hop 2 is clean, that suits a peer better."""
     padding: int = 0
     """Bytes that are added to each datagram."""
-    paths: tuple[int, ...] = ()
-    """If any, `hop1` and `hop2` lie side by side and lead to the destination. It takes these."""
+    only_path: int | None = None
+    """The place of the one path of hop 1 that it takes."""
 
     def __str__(self) -> str:
         name = f"{self.family} `{self.setting}`" if self.setting else self.family
-        if len(self.paths) == 1:
-            return f"{name}, path {self.paths[0] + 1} alone"
+        if self.only_path is not None:
+            return f"{name}, path {self.only_path + 1} alone"
         if self.padding:
             return f"{name}, {self.padding} bytes more"
         return name if self.relayed or self.family == BARE.family else f"{name}, end to end"
 
 
-BARE = Contender("no tunnel", "", lambda route: [], relayed=False)
+BARE = Contender("no tunnel", "", lambda layout: [], relayed=False)
 
 
 def alone(path: int) -> Contender:
-    return BARE._replace(paths=(path,))
+    return BARE._replace(only_path=path)
 
 
-def _copiers(route: Route) -> list[Command]:
-    stages = [(route.entry, route.hop1, route.hop2), (route.destination, route.exit)]
+class _Leg(NamedTuple):
+    """One connection of a peer that has no relay, and so needs a pair of processes for each."""
+
+    entry: Address
+    calls: list[Address]
+    answer: Address
+    exit: Address
+
+
+def _legs(layout: Layout) -> list[_Leg]:
+    nodes = layout.nodes
+    ends = [layout.entry, *free_addresses(len(nodes) - 2), layout.exit]
+    return [
+        _Leg(entry, layout.forwards(near), layout.listens[far], exit)
+        for near, far, entry, exit in zip(nodes, nodes[1:], ends, ends[1:], strict=False)
+    ]
+
+
+def _for_each_leg(pair: Callable[[_Leg], list[Command]]) -> Callable[[Layout], list[Command]]:
+    return lambda layout: [command for leg in _legs(layout) for command in pair(leg)]
+
+
+def _copiers(layout: Layout) -> list[Command]:
+    stages = [(layout.listens[node], *layout.forwards(node)) for node in layout.nodes]
     return [[sys.executable, "-m", "benchmarks.copier", *map(str, stage)] for stage in stages]
 
 
-COPIES = Contender("a copy on both", "", _copiers, paths=BOTH_PATHS)
+COPIES = Contender("a copy on both", "", _copiers)
 
 
-def _node(role: str, key_file: Path, listen: Address, *forwards: Address) -> Command:
-    ends = [f"--listen={listen}", *(f"--forward={forward}" for forward in forwards)]
-    return [*BURSTLINE, role, *ends, "--key-file", str(key_file), "--json"]
+def burstline(flags: str, key_file: Path, at_both_ends: str = "") -> Contender:
+    own = {"source": f"{flags} {at_both_ends}".strip(), "destination": at_both_ends}
 
-
-def burstline(flags: str, key_file: Path) -> Contender:
-    def commands(route: Route) -> list[Command]:
+    def commands(layout: Layout) -> list[Command]:
+        common = ["--key-file", str(key_file), "--json"]
         return [
-            [*_node("source", key_file, route.entry, route.hop1), *flags.split()],
-            _node("relay", key_file, route.relay, route.hop2),
-            _node("destination", key_file, route.destination, route.exit),
+            [*BURSTLINE, *layout.arguments(node), *common, *own.get(node, "").split()]
+            for node in layout.nodes
         ]
 
-    return Contender("Burstline", flags, commands)
+    return Contender("Burstline", own["source"], commands)
 
 
-def bonded_burstline(deadline_ms: int, key_file: Path, at_both_ends: str = "") -> Contender:
-    flags = f"--deadline-ms {deadline_ms} {at_both_ends}".strip()
-
-    def commands(route: Route) -> list[Command]:
-        return [
-            [*_node("source", key_file, route.entry, route.hop1, route.hop2), *flags.split()],
-            [*_node("destination", key_file, route.destination, route.exit), *at_both_ends.split()],
-        ]
-
-    return Contender("Burstline", flags, commands, paths=BOTH_PATHS)
-
-
-def bonded_to_a_relay(
-    deadline_ms: int, key_file: Path, last_hop: Address, metrics: list[Address]
-) -> Contender:
-    flags = f"--deadline-ms {deadline_ms}"
-
-    def commands(route: Route) -> list[Command]:
-        nodes = [
-            [*_node("source", key_file, route.entry, route.hop1, route.hop2), *flags.split()],
-            _node("relay", key_file, route.destination, last_hop),
-            _node("destination", key_file, last_hop, route.exit),
-        ]
-        return [[*node, f"--metrics={at}"] for node, at in zip(nodes, metrics, strict=True)]
-
-    return Contender("Burstline", flags, commands, paths=BOTH_PATHS)
-
-
-def self_tuning(deadline_ms: int, key_file: Path) -> Contender:
-    return burstline(f"--deadline-ms {deadline_ms}", key_file)
+def self_tuning(deadline_ms: int, key_file: Path, at_both_ends: str = "") -> Contender:
+    return burstline(f"--deadline-ms {deadline_ms}", key_file, at_both_ends)
 
 
 def floor(folder: Path) -> list[Contender]:
@@ -120,87 +96,75 @@ def floor(folder: Path) -> list[Contender]:
     program, source = folder / "floor", Path(__file__).with_name("floor.c")
     built = subprocess.run(["cc", "-O2", "-o", program, source, "-l:libcrypto.so.3"], check=False)
 
-    def commands(route: Route) -> list[Command]:
-        stages = [
-            (route.entry, route.hop1, 1),
-            (route.relay, route.hop2, 2),
-            (route.destination, route.exit, 1),
-        ]
-        return [[str(program), str(at.port), str(to.port), str(seals)] for at, to, seals in stages]
+    def commands(layout: Layout) -> list[Command]:
+        def command(node: str) -> Command:
+            seals = 1 if node in ("source", "destination") else 2
+            ports = layout.listens[node].port, layout.forwards(node)[0].port
+            return list(map(str, (program, *ports, seals)))
+
+        return list(map(command, layout.nodes))
 
     return [] if built.returncode else [Contender("C that only encrypts", "", commands)]
+
+
+def _srt_chain(
+    options: str, flags: Command, stages: list[tuple[Address, Address]]
+) -> list[Command]:
+    """Each stage listens at one address and sends to another. The two ends speak plain UDP."""
+    inputs = [f"srt://{at}?mode=listener&adapter={at.host}&{options}" for at, _ in stages]
+    outputs = [f"srt://{to}?mode=caller&{options}" for _, to in stages]
+    inputs[0], outputs[-1] = f"udp://{stages[0][0]}?rcvbuf=8000000", f"udp://{stages[-1][1]}"
+    return [
+        ["srt-live-transmit", "-q", *flags, *ends] for ends in zip(inputs, outputs, strict=True)
+    ]
 
 
 def srt(options: str, tuned: bool = False, relayed: bool = True) -> list[Contender]:
     """Tuned, it moves up to 100 packets each time that it wakes."""
     flags = ["-buffering:100"] if tuned else []
 
-    def commands(route: Route) -> list[Command]:
-        def call(peer: Address) -> str:
-            return f"srt://{peer}?mode=caller&{options}"
-
-        def answer(at: Address) -> str:
-            return f"srt://{at}?mode=listener&adapter={at.host}&{options}"
-
-        stages = [
-            (f"udp://{route.entry}?rcvbuf=8000000", call(route.hop1)),
-            *([(answer(route.relay), call(route.hop2))] if relayed else []),
-            (answer(route.destination), f"udp://{route.exit}"),
-        ]
-        return [["srt-live-transmit", "-q", *flags, *stage] for stage in stages]
+    def commands(layout: Layout) -> list[Command]:
+        stages = [(layout.listens[node], layout.forwards(node)[0]) for node in layout.nodes]
+        return _srt_chain(options, flags, stages)
 
     setting, installed = " ".join([options, *flags]), shutil.which("srt-live-transmit")
     return [Contender("SRT", setting, commands, relayed)] if installed else []
 
 
-def rist(options: str) -> list[Contender]:
-    def connection(entry: Address, call: Address, answer: Address, exit: Address) -> list[Command]:
-        return _rist_pair(options, entry, [call], answer, exit)
+def with_srt_inside(tunnel: Contender, options: str) -> Contender:
+    def commands(layout: Layout) -> list[Command]:
+        inner = layout.with_other_ends()
+        stages = [(layout.entry, inner.entry), (inner.exit, layout.exit)]
+        # SRT sets its clock by its handshake, so that must not wait for the tunnel to open.
+        later = ["sh", "-c", 'sleep 3; exec "$@"', "sh"]
+        return [*tunnel.commands(inner), *([*later, *c] for c in _srt_chain(options, [], stages))]
 
-    return [Contender("RIST", options, _twice(connection))] if shutil.which("ristsender") else []
+    return tunnel._replace(commands=commands)
+
+
+def rist(options: str) -> list[Contender]:
+    def pair(leg: _Leg) -> list[Command]:
+        peers = ",".join(f"rist://{call}?{options}" for call in leg.calls)
+        receiving = ["-i", f"rist://@{leg.answer}?{options}", "-o", f"udp://{leg.exit}"]
+        return [
+            ["ristsender", *_QUIET_RIST, "-i", f"udp://@{leg.entry}", "-o", peers],
+            ["ristreceiver", *_QUIET_RIST, *receiving],
+        ]
+
+    return [Contender("RIST", options, _for_each_leg(pair))] if shutil.which("ristsender") else []
 
 
 def bonded_rist(deadline_ms: int) -> list[Contender]:
     """It holds every datagram for its buffer, which is as long as the deadline safely allows."""
-    options = f"weight=0&buffer={deadline_ms - 10}&reorder-buffer=1&rtt-min=5&rtt-max=100"
-
-    def commands(route: Route) -> list[Command]:
-        paths = [route.hop1, route.hop2]
-        return _rist_pair(options, route.entry, paths, route.destination, route.exit)
-
-    installed = shutil.which("ristsender")
-    return [Contender("RIST", options, commands, paths=BOTH_PATHS)] if installed else []
-
-
-def _rist_pair(
-    options: str, entry: Address, calls: list[Address], answer: Address, exit: Address
-) -> list[Command]:
-    peers = ",".join(f"rist://{call}?{options}" for call in calls)
-    return [
-        ["ristsender", *_QUIET_RIST, "-i", f"udp://@{entry}", "-o", peers],
-        ["ristreceiver", *_QUIET_RIST, "-i", f"rist://@{answer}?{options}", "-o", f"udp://{exit}"],
-    ]
+    return rist(f"weight=0&buffer={deadline_ms - 10}&reorder-buffer=1&rtt-min=5&rtt-max=100")
 
 
 def udpspeeder(flags: str, program: Path | None, relayed: bool = True) -> list[Contender]:
-    def tunnel(entry: Address, call: Address, answer: Address, exit: Address) -> list[Command]:
+    def pair(leg: _Leg) -> list[Command]:
         common = [*flags.split(), "--sock-buf", "10240", "--log-level", "0"]
         return [
-            [str(program), "-c", "-l", str(entry), "-r", str(call), *common],
-            [str(program), "-s", "-l", str(answer), "-r", str(exit), *common],
+            [str(program), "-c", "-l", str(leg.entry), "-r", str(leg.calls[0]), *common],
+            [str(program), "-s", "-l", str(leg.answer), "-r", str(leg.exit), *common],
         ]
 
-    def once(route: Route) -> list[Command]:
-        return tunnel(route.entry, route.hop1, route.destination, route.exit)
-
-    commands = _twice(tunnel) if relayed else once
-    return [Contender("UDPspeeder", flags, commands, relayed)] if program else []
-
-
-def _twice(
-    one_hop: Callable[[Address, Address, Address, Address], list[Command]],
-) -> Callable[[Route], list[Command]]:
-    return lambda route: [
-        *one_hop(route.entry, route.hop1, route.relay, route.spare),
-        *one_hop(route.spare, route.hop2, route.destination, route.exit),
-    ]
+    return [Contender("UDPspeeder", flags, _for_each_leg(pair), relayed)] if program else []

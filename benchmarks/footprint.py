@@ -8,10 +8,10 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
-from burstline.lab.testbed import free_addresses
+from burstline.lab.layout import Layout, free_addresses
 
 from . import contenders
-from .contenders import Contender, Route
+from .contenders import Contender
 from .harness import Bench, print_markdown, running
 from .speed import EAGER, FIXED, SIZE
 
@@ -36,11 +36,11 @@ def scaling(bench: Bench) -> None:
     def cost(flags: str, rate: int, sessions: int) -> tuple[float, float]:
         plain, entries = contenders.burstline(flags, bench.key_file), free_addresses(sessions)
 
-        def commands(route: Route) -> list[list[str]]:
+        def commands(layout: Layout) -> list[list[str]]:
             sources = [sys.executable, "-m", "benchmarks.many_sources", flags, str(bench.key_file)]
             return [
-                [*sources, str(route.hop1), *map(str, [route.entry, *entries[1:]])],
-                *plain.commands(route)[1:],
+                [*sources, *map(str, [*layout.forwards("source"), layout.entry, *entries[1:]])],
+                *plain.commands(layout)[1:],
             ]
 
         with running(bench, Contender("Burstline", flags, commands)) as tunnel:

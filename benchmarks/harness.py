@@ -7,19 +7,27 @@ import subprocess
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from burstline.channel.net.address import Address
 from burstline.channel.net.process import READY, end_with_parent
 from burstline.channel.wire.keys import new_key_text
-from burstline.lab.testbed import free_addresses
-from burstline.nodes.monitoring.client import fetch_status
+from burstline.lab.flows import Flow, Observer
+from burstline.lab.layout import Layout, Options
+from burstline.lab.player import play
+from burstline.lab.topology import Topology, in_a_row
+from burstline.nodes.monitoring.client import fetch, fetch_status
 
-from .contenders import BARE, BURSTLINE, Command, Contender, Route
+from .contenders import BARE, BURSTLINE, Command, Contender
 
 SETTLE = 1.5
 """Seconds for the stragglers, and the last of the handshakes."""
+NOTICE = 0.5
+"""Seconds in which to tell the proxies and the load when the stream begins."""
+
+NO_PROXIES: Topology[Options] = in_a_row(None, None)
 
 
 class LeftOut(Exception):
@@ -68,10 +76,10 @@ class Load(NamedTuple):
 
 
 class Running:
-    def __init__(self, bench: Bench, route: Route) -> None:
-        self.entries, self.exit = [route.entry], route.exit
+    def __init__(self, bench: Bench, layout: Layout) -> None:
+        self.layout, self.entries, self.exit = layout, [layout.entry], layout.exit
         self.nodes: list[subprocess.Popen[bytes]] = []
-        self.proxy_controls: list[Address] = []
+        self.proxy_controls = [layout.metrics[proxy] for proxy in layout.proxies]
         self.commands: list[Command] = []
         self.cleanup = contextlib.ExitStack()
         self._bench = bench
@@ -82,6 +90,17 @@ class Running:
         ports = [address.port for address in (self.exit, *self.entries)]
         command = [self._bench.load_program, rate, size, seconds, limit_ms, start, *ports]
         return Load(**json.loads(subprocess.check_output(list(map(str, command)))))
+
+    def start_links(self, ahead_ms: Sequence[float] = (), start: float | None = None) -> float:
+        """The links' recordings and outages begin anew with the stream, each so many milliseconds
+        later. Returns when that is."""
+        start = start or time.monotonic() + NOTICE
+        for control, ahead in zip(self.proxy_controls, chain(ahead_ms, repeat(0)), strict=False):
+            fetch(control, "/control/loss", {"at": start + ahead / 1000})
+        return start
+
+    def play(self, flows: Sequence[Flow]) -> Observer:
+        return play(flows, self.entries[0], self.exit, SETTLE, self.start_links())
 
     def wait_until_open(self, settle: float = SETTLE) -> None:
         with socket.socket(type=socket.SOCK_DGRAM) as sock:
@@ -134,8 +153,10 @@ def spawned(command: Command, read: bool = False) -> Iterator["subprocess.Popen[
 
 
 @contextlib.contextmanager
-def running(bench: Bench, contender: Contender, hops: Sequence[Command] = ()) -> Iterator[Running]:
-    with started(bench, contender, hops) as tunnel:
+def running(
+    bench: Bench, contender: Contender, topology: Topology[Options] = NO_PROXIES
+) -> Iterator[Running]:
+    with started(bench, contender, topology) as tunnel:
         tunnel.wait_until_open()
         yield tunnel
 
@@ -144,44 +165,35 @@ def running(bench: Bench, contender: Contender, hops: Sequence[Command] = ()) ->
 def started(
     bench: Bench,
     contender: Contender,
-    hops: Sequence[Command],
+    topology: Topology[Options],
     inside: Sequence[str] = (),
     exit: Address | None = None,
 ) -> Iterator[Running]:
-    """`hops` holds the options of a proxy for each hop or path, or is empty for none. `inside`
-    goes before every command."""
-    *addresses, control1, control2 = free_addresses(len(Route._fields) + 2)
-    route = Route(*addresses)
-    route = _lay_out(route._replace(exit=exit or route.exit), contender, proxied=bool(hops))
-    tunnel = Running(bench, route)
+    """`inside` goes before every command."""
+    layout = _lay_out(topology, contender)
+    layout.exit = exit or layout.exit
+    tunnel = Running(bench, layout)
     with tunnel.cleanup as stack:
-        links = ((route.hop1, route.relay, control1), (route.hop2, route.destination, control2))
         proxies = []
-        for index in contender.paths or range(len(hops)):
-            options, (listen, forward, control) = hops[index], links[index]
-            ends = ["--listen", str(listen), "--forward", str(forward), "--metrics", str(control)]
-            command = [*inside, *BURSTLINE, "proxy", *ends, "--control", *options]
+        for name in layout.proxies:
+            control = [f"--metrics={layout.metrics[name]}", "--control"]
+            command = [*inside, *BURSTLINE, *layout.arguments(name), *control]
             proxies.append(stack.enter_context(spawned(command, read=True)))
-            tunnel.proxy_controls.append(control)
         # SRT sets its clock by its handshake, so that must not wait for a proxy to start.
         for proxy in proxies:
             if not any(READY.encode() in line for line in proxy.stdout or ()):
                 raise RuntimeError(f"this did not start: {proxy.args!r}")
-        tunnel.commands = [[*inside, *command] for command in contender.commands(route)]
+        tunnel.commands = [[*inside, *command] for command in contender.commands(layout)]
         tunnel.nodes = [stack.enter_context(spawned(command)) for command in tunnel.commands]
         yield tunnel
 
 
-def _lay_out(route: Route, contender: Contender, proxied: bool) -> Route:
-    """Where a stage is absent, its address is that of the one after it."""
+def _lay_out(topology: Topology[Options], contender: Contender) -> Layout:
+    if contender.only_path is not None:
+        topology = Topology([[topology.hops[0][contender.only_path]], *topology.hops[1:]])
     if contender.family == BARE.family:
-        first_proxy = (route.hop1, route.hop2)[min(contender.paths, default=0)]
-        route = route._replace(entry=first_proxy if proxied else route.exit, destination=route.exit)
-    if contender.paths:
-        return route._replace(relay=route.destination)
-    if not contender.relayed:
-        route = route._replace(relay=route.hop2 if proxied else route.destination)
-    return route if proxied else route._replace(hop1=route.relay, hop2=route.destination)
+        return Layout(topology, absent=topology.nodes)
+    return Layout(topology, absent=() if contender.relayed else topology.nodes[1:-1])
 
 
 def print_markdown(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

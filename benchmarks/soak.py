@@ -5,7 +5,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from statistics import median
 
-from burstline.lab.testbed import free_addresses
+from burstline.lab.layout import Layout
+from burstline.lab.topology import Topology, in_a_row
 from burstline.nodes.monitoring.client import fetch_status
 
 from . import contenders
@@ -28,7 +29,7 @@ def soak(bench: Bench) -> None:
         for flags in SETTINGS
         for victims in VICTIMS
     ]
-    hops = [[*DAMAGE, "--delay-ms", "10", "--seed", str(seed)] for seed in (1, 2)]
+    hops = in_a_row(*([*DAMAGE, "--delay-ms", "10", "--seed", str(seed)] for seed in (1, 2)))
     with contextlib.ExitStack() as stack, ThreadPoolExecutor(len(cases)) as pool:
         tunnels = [stack.enter_context(running(bench, contender, hops)) for contender, _ in cases]
         loads = [pool.submit(tunnel.load, RATE, 1200, SECONDS) for tunnel in tunnels]
@@ -60,12 +61,18 @@ def soak(bench: Bench) -> None:
 
 def flood(bench: Bench) -> None:
     """For the fast path. Each round kills one node, in turn."""
-    last_hop, *metrics = free_addresses(1 + len(NAMES))
-    contender = contenders.bonded_to_a_relay(150, bench.key_file, last_hop, metrics)
+    plain = contenders.self_tuning(150, bench.key_file)
+
+    def commands(layout: Layout) -> list[contenders.Command]:
+        pairs = zip(layout.nodes, plain.commands(layout), strict=True)
+        return [[*command, f"--metrics={layout.metrics[node]}"] for node, command in pairs]
+
+    contender, topology = plain._replace(commands=commands), Topology([FLOOD_PATHS, [None]])
     sent = delivered = wrong = 0
     carried = [0] * len(NAMES)  # by the fast path, in all of each node's lives
     largest: list[float] = []  # in each round
-    with running(bench, contender, FLOOD_PATHS) as tunnel, ThreadPoolExecutor(1) as pool:
+    with running(bench, contender, topology) as tunnel, ThreadPoolExecutor(1) as pool:
+        metrics = [tunnel.layout.metrics[node] for node in NAMES]
         while delivered < FLOOD_DATAGRAMS and sent < 2 * FLOOD_DATAGRAMS:
             loading = pool.submit(tunnel.load, FLOOD_RATE, FLOOD_SIZE, ROUND_SECONDS)
             time.sleep(ROUND_SECONDS / 2)

@@ -3,12 +3,14 @@
 import statistics
 import time
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 
+from burstline.lab.layout import Options
+from burstline.lab.topology import Topology, in_a_row
+
 from . import contenders
-from .contenders import BARE, Command, Contender
-from .harness import Bench, print_markdown, running
+from .contenders import BARE, Contender
+from .harness import NO_PROXIES, Bench, print_markdown, running
 
 FIXED = "--code 3,4,12 --slot-ms 5"
 LONG_SLOTS = "--code 3,4,12 --slot-ms 10"
@@ -27,6 +29,7 @@ def field(bench: Bench) -> list[Contender]:
         contenders.burstline(FIXED, bench.key_file),
         contenders.burstline(LONG_SLOTS, bench.key_file),
         contenders.self_tuning(130, bench.key_file),
+        contenders.self_tuning(130, bench.key_file, "--deliver ordered"),
         contenders.burstline(EAGER, bench.key_file),
         *contenders.srt("latency=60", tuned=True),
         *contenders.rist("buffer=60&bandwidth=2000000"),
@@ -36,7 +39,7 @@ def field(bench: Bench) -> list[Contender]:
 
 
 def carries(
-    bench: Bench, contender: Contender, rate: float, hops: Sequence[Command], most_loss: float
+    bench: Bench, contender: Contender, rate: float, hops: Topology[Options], most_loss: float
 ) -> bool:
     """In a fresh tunnel, at the pace asked for, and with nothing over half a second on its way."""
     with running(bench, contender, hops) as tunnel:
@@ -50,7 +53,7 @@ class Search:
     """Bisects for the median of three trials: the highest rate that two of three carry."""
 
     contender: Contender
-    hops: Sequence[Command] = ()
+    hops: Topology[Options] = NO_PROXIES
     most_loss: float = MOST_LOSS
     low: float = LOWEST_RATE
     high: float = HIGHEST_RATE
@@ -73,13 +76,17 @@ class Search:
 def rates(bench: Bench) -> None:
     """The tunnels take turns at each step, so that a noisy minute falls on no one alone."""
     searches = [Search(contender) for contender in bench.chosen([BARE, *field(bench)])]
-    worst = [["--loss", f"worst{hop}:3,4,12"] for hop in (1, 2)]
+    worst = in_a_row(*(["--loss", f"worst{hop}:3,4,12"] for hop in (1, 2)))
     searches.append(Search(field(bench)[0], worst, most_loss=0))
     while searches[0].high > 1.06 * searches[0].low:
         for search in searches:
             search.step(bench)
     rows = [
-        (s.contender, "worst-case bursts from two proxies, none lost" if s.hops else "clean", s)
+        (
+            s.contender,
+            "worst-case bursts from two proxies, none lost" if s.hops is worst else "clean",
+            s,
+        )
         for s in searches
     ]
     print_markdown(

@@ -11,21 +11,20 @@ import os
 import shutil
 import subprocess
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 from burstline.channel.net.address import Address
+from burstline.lab.layout import Options
+from burstline.lab.topology import LinkSpec, Topology, in_a_row, side_by_side
 
-from .contenders import BARE, Command, Contender, alone, bonded_burstline, self_tuning, udpspeeder
+from .contenders import BARE, Command, Contender, alone, self_tuning, udpspeeder
 from .harness import Bench, LeftOut, print_markdown, spawned, started
-from .links import Hop
 
 DEADLINE_MS, WARM_UP, SECONDS = 150, 5, 20
 LOSSES = {"clean": "none", "2% loss each way": "random:2"}
 
 _PROGRAMS = ("iperf3", "wireguard-go", "wg", "ip", "ss", "ping", "unshare", "nsenter")
-_BOTTLENECK = ["--capacity=10mbit", "--reverse-capacity=10mbit"]
-_QUEUES = ["--queue-kb=100", "--reverse-queue-kb=100"]
 _SENDER_VETH, _EXIT = "192.0.2.1", Address("192.0.2.2", 51820)
 _SENDER, _RECEIVER = "198.51.100.1", "198.51.100.2"
 _PATIENCE = 60
@@ -76,8 +75,9 @@ def _check_machine() -> None:
         raise LeftOut("this kernel offers no cubic; load tcp_cubic")
 
 
-def _narrow(delay_ms: int, loss: str = "none") -> Hop:
-    return Hop(delay_ms, loss, [*_BOTTLENECK, *_QUEUES])
+def _narrow(delay_ms: int, loss: str = "none") -> Options:
+    link = LinkSpec(delay_ms, loss, "10mbit", queue_kb=100)
+    return [*link.proxy_flags(), "--reverse-capacity=10mbit", "--reverse-queue-kb=100", "--seed=1"]
 
 
 def tcp(bench: Bench) -> None:
@@ -91,7 +91,7 @@ def tcp(bench: Bench) -> None:
 
     def rows() -> Iterator[tuple[object, ...]]:
         for contender in bench.chosen(field):
-            links = [(_narrow(40, loss), Hop()) for loss in LOSSES.values()]
+            links = [in_a_row(_narrow(40, loss), ()) for loss in LOSSES.values()]
             yield contender, *(f"{_goodput(bench, contender, hops):.2f}" for hops in links)
 
     title = "TCP (cubic) in WireGuard over a hop of 10 Mbit/s, 100 kB of queue, 40 ms; Mbit/s"
@@ -102,18 +102,17 @@ def bonded_tcp(bench: Bench) -> None:
     _check_machine()
     field = [
         alone(0),
-        bonded_burstline(DEADLINE_MS, bench.key_file),
-        bonded_burstline(DEADLINE_MS, bench.key_file, "--deliver ordered"),
+        self_tuning(DEADLINE_MS, bench.key_file),
+        self_tuning(DEADLINE_MS, bench.key_file, "--deliver ordered"),
     ]
-    paths = _narrow(15), _narrow(30)
+    paths = side_by_side(_narrow(15), _narrow(30))
     rows = ((each, f"{_goodput(bench, each, paths):.2f}") for each in bench.chosen(field))
     title = "Two paths: TCP (cubic) in WireGuard, each 10 Mbit/s, 100 kB of queue, 15 and 30 ms"
     print_markdown(title, ("tunnel", "Mbit/s"), rows)
 
 
-def _goodput(bench: Bench, contender: Contender, links: Sequence[Hop]) -> float:
+def _goodput(bench: Bench, contender: Contender, hops: Topology[Options]) -> float:
     """In Mbit/s, as the receiver counts it after the warm-up."""
-    hops = [link.options(seed) for seed, link in enumerate(links, 1)]
     seconds = math.ceil(bench.seconds or SECONDS)
     with contextlib.ExitStack() as stack:
         sender, receiver = Namespace(stack), Namespace(stack)

@@ -16,7 +16,8 @@ from ..channel.net.address import Address
 from ..channel.net.machine import MAX_PATHS
 from ..channel.proxy.link import IPV4_HEADERS
 from ..channel.proxy.phase import split_phase
-from ..lab.testbed import NODES, proxy_name
+from ..lab.testbed import NODES
+from ..lab.topology import proxy_name
 from ..lab.watch import PathWatch
 from ..nodes.fixed.planner import Traffic
 from ..nodes.session.terms import Terms

@@ -1,7 +1,6 @@
-"""A stream through the real nodes on the virtual clock, and how it fared."""
+"""Flows through the real nodes on the virtual clock, and how they fared."""
 
-import math
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from random import Random
@@ -14,68 +13,56 @@ from ..channel.proxy.loss_spec import LossMaker
 from ..nodes.fixed.planner import Traffic
 from ..nodes.session.settings import Settings
 from ..nodes.session.terms import Terms
-from .probe import PROBE_OVERHEAD, Latencies, Probe, filler
-from .virtual import Duplex, VirtualTunnel
+from .flows import Flow, Observer, steady
+from .probe import Latencies, Probe
+from .topology import Topology, in_a_row, least_delay
+from .virtual import VirtualTunnel
 from .watch import Watch, has_path_down
 
-_CLIENT = ("client", 0)
 _KEY = bytes(32)  # so that the overhead is an encrypted tunnel's
 _ROUNDING_MS = 0.05
 _LOOK_SECONDS = 0.5
 _PROVING_SECONDS = 20.0
 
 
-Hop = LossMaker | Sequence[Impairments]
-"""Its loss alone, or all there is to know of each of its paths. Only hop 1 may have several."""
-
-
 @dataclass(frozen=True)
 class Scenario:
-    hops: tuple[Hop, Hop]
-    traffic: Traffic
-    seconds: float
-    delay: float = 0.0
-    """Each way. Like `both_ways`, it is for a hop that is given by its loss alone."""
-    delivery: str = "early"
+    topology: Topology[Impairments]
+    flows: Sequence[Flow]
+    delivery: str = Settings.delivery
     seed: int = 0
-    both_ways: bool = False
-    lump: int = 1
-    """How many datagrams are sent at once."""
-    metered: Container[int] = ()
-    """Places among the paths of hop 1."""
-
-    def paths(self, index: int) -> Sequence[Impairments]:
-        hop = self.hops[index]
-        if isinstance(hop, Sequence):
-            return hop
-        return [Impairments(loss=hop, delay=self.delay, both_ways=self.both_ways)]
-
-    @property
-    def least_delay(self) -> float:
-        """What the two hops take by their fastest paths. The deadline comes on top of it."""
-        return sum(min(path.least_delay for path in self.paths(index)) for index in range(2))
 
 
 @dataclass(frozen=True)
 class Outcome:
-    probe: Probe
-    late: int
+    observer: Observer
+    allowed_ms: float
+    """The deadline, on top of the fastest paths' own delay."""
     unprotected_lost: int
-    """Like the next, with only the first path of hop 1."""
+    """Like the next, with only the first path of each hop."""
     unprotected_missed: int
-    overheads: tuple[float, float]
+    overheads: Sequence[float]
     """On each hop towards the destination, while the stream was in full flow."""
-    two_way_overheads: tuple[float, float]
+    two_way_overheads: Sequence[float]
     """The same with the way back added, so that acknowledgements count."""
     total_overhead: float
-    """Over both hops and both directions, during the same time."""
+    """Over all hops and both directions, during the same time."""
     statuses: list[dict[str, Any]]
     watch: Watch
 
     @property
+    def probe(self) -> Probe:
+        """The first flow's."""
+        return self.observer.probes[0]
+
+    @property
+    def late(self) -> int:
+        return self.observer.late(self.allowed_ms)
+
+    @property
     def missed(self) -> int:
         """Datagrams that came after the deadline, or not at all."""
-        return self.probe.sent - self.probe.delivered + self.late
+        return self.observer.missed(self.allowed_ms)
 
 
 class _Sent(NamedTuple):
@@ -85,15 +72,6 @@ class _Sent(NamedTuple):
     def overhead_since(self, then: "_Sent") -> float:
         payload = self.payload_bytes - then.payload_bytes
         return (self.wire_bytes - then.wire_bytes) / payload - 1 if payload else 0.0
-
-
-class _Path(NamedTuple):
-    links: Duplex
-    bad: Impairments
-    """What it is like while the stream runs."""
-
-    def calm_down(self) -> None:
-        self.links.there.start_over(replace(_plain(self.bad), delay=self.bad.least_delay))
 
 
 class _BareHop(NamedTuple):
@@ -108,112 +86,110 @@ def simulate(
     terms: Terms, scenario: Scenario, show_progress: Callable[[float], None] | None = None
 ) -> Outcome:
     """The links turn bad as the stream begins, once the session is open."""
-    deadline, rate, size = terms.deadline_us / 1e6, scenario.traffic.rate, scenario.traffic.size
-    tunnel, hops = _open_tunnel(terms, scenario)
-    bare = [_impair(hops[index], scenario, index, tunnel.now) for index in range(2)]
-    probe, unprotected = Probe(0), Latencies()
-    unprotected_lost = 0
+    topology, deadline = scenario.topology, terms.deadline_us / 1e6
+    tunnel, hops = _open_tunnel(terms, scenario), len(topology.hops)
+    bare = [_impair(tunnel, scenario, index) for index in range(hops)]
+    observer, unprotected, unprotected_lost = Observer(scenario.flows), Latencies(), 0
 
     def take(datagrams: list[bytes], sender: SocketAddress) -> None:
         for datagram in datagrams:
-            probe.take(datagram, tunnel.now)
-
-    def bytes_sent() -> list[_Sent]:
-        """Onwards on each hop, both ways on each hop, and in all."""
-        for node in (tunnel.source, tunnel.relay):
-            node.catch_up(tunnel.now)
-        counts = (tunnel.source.hops[1], tunnel.relay.hops[2])
-        offered = [sum(link.wire_bytes for path in hop for link in path.links) for hop in hops]
-        return [
-            *(_Sent(hop.wire_bytes, hop.payload_bytes) for hop in counts),
-            *(_Sent(wire, hop.payload_bytes) for wire, hop in zip(offered, counts, strict=True)),
-            _Sent(sum(offered), 2 * probe.sent * max(size, PROBE_OVERHEAD)),
-        ]
-
-    def statuses() -> list[dict[str, Any]]:
-        nodes = (tunnel.source, tunnel.relay, tunnel.destination)
-        return [node.status(tunnel.now) for node in nodes]
+            observer.take(datagram, tunnel.now)
 
     tunnel.applications[tunnel.EXIT] = take
-    began, contents, lump = tunnel.now, filler(size), scenario.lump
-    count = max(1, round(scenario.seconds * rate))
-    warmed_up, before = min(math.ceil(2 * deadline * rate), count // 2), bytes_sent()
+    began, warmed_up = tunnel.now, min(2 * deadline, observer.seconds / 2)
+    before, was_warm = _bytes_sent(tunnel, observer), False
     watch, look_at = Watch(), began + _LOOK_SECONDS
-    watch.paths.look(statuses(), began)
-    for first in range(0, count, lump):
-        if first <= warmed_up:
-            before = bytes_sent()
-        datagrams = [
-            probe.make(next(contents), tunnel.now) for _ in range(min(lump, count - first))
-        ]
+    watch.paths.look(tunnel.statuses(), began)
+    for sending in observer.schedule():
+        tunnel.run_until(began + sending.at)
+        if tunnel.now >= look_at:
+            watch.look(tunnel.statuses(), tunnel.now)
+            look_at = tunnel.now + _LOOK_SECONDS
+            if show_progress is not None:
+                show_progress(sending.at)
+        if not was_warm and sending.at >= warmed_up - 1e-9:
+            before, was_warm = _bytes_sent(tunnel, observer), True
+        datagrams = observer.make(sending, tunnel.now)
         for datagram in datagrams:
             if (arrival := _cross_bare(bare, datagram, tunnel.now)) is None:
                 unprotected_lost += 1
             else:
                 unprotected.add(arrival - tunnel.now)
-        tunnel.send(datagrams, _CLIENT, tunnel.ENTRY)
-        tunnel.run_until(began + probe.sent / rate)
-        if tunnel.now >= look_at or probe.sent == count:
-            watch.look(statuses(), tunnel.now)
-            look_at = tunnel.now + _LOOK_SECONDS
-        if show_progress is not None and first % 256 < lump:
-            show_progress(first / rate)
-    onwards1, onwards2, two_way1, two_way2, in_all = map(_Sent.overhead_since, bytes_sent(), before)
-    tunnel.run_until(tunnel.now + deadline + scenario.least_delay)
-    for path in (*hops[0], *hops[1]):  # the last tally has to get through
-        if path.bad.capacity or path.bad.extra_delay:
-            tunnel.run_until(path.links.there.last_out)
-        path.calm_down()
-    tunnel.finish()
-    allowed_ms = 1000 * (deadline + scenario.least_delay) + _ROUNDING_MS
+        tunnel.send(datagrams, ("client", sending.flow), tunnel.ENTRY)
+    tunnel.run_until(began + observer.seconds)
+    watch.look(tunnel.statuses(), tunnel.now)
+    *overheads, in_all = map(_Sent.overhead_since, _bytes_sent(tunnel, observer), before)
+    _drain(tunnel, topology, deadline)
+    allowed_ms = 1000 * (deadline + least_delay(topology)) + _ROUNDING_MS
     return Outcome(
-        probe=probe,
-        late=probe.latencies.over(allowed_ms),
+        observer=observer,
+        allowed_ms=allowed_ms,
         unprotected_lost=unprotected_lost,
         unprotected_missed=unprotected_lost + unprotected.over(allowed_ms),
-        overheads=(onwards1, onwards2),
-        two_way_overheads=(two_way1, two_way2),
+        overheads=overheads[:hops],
+        two_way_overheads=overheads[hops:],
         total_overhead=in_all,
-        statuses=statuses(),
+        statuses=tunnel.statuses(),
         watch=watch,
     )
 
 
-def _plain(path: Impairments) -> Impairments:
-    return Impairments(delay=path.delay, both_ways=path.both_ways)
+def _bytes_sent(tunnel: VirtualTunnel, observer: Observer) -> list[_Sent]:
+    """Onwards on each hop, both ways on each hop, and in all."""
+    counts = []
+    for hop, node in enumerate(tunnel.nodes[:-1], 1):
+        node.catch_up(tunnel.now)
+        counts.append(node.hops[hop])
+    offered = [sum(link.wire_bytes for path in hop for link in path) for hop in tunnel.hops]
+    return [
+        *(_Sent(hop.wire_bytes, hop.payload_bytes) for hop in counts),
+        *(_Sent(wire, hop.payload_bytes) for wire, hop in zip(offered, counts, strict=True)),
+        _Sent(sum(offered), len(offered) * observer.payload_bytes),
+    ]
 
 
-def _open_tunnel(terms: Terms, scenario: Scenario) -> tuple[VirtualTunnel, list[list[_Path]]]:
-    """With the paths of each hop, which are still calm."""
-    first, (second,) = scenario.paths(0), scenario.paths(1)
-    settings = Settings(_KEY, delivery=scenario.delivery)
-    tunnel = VirtualTunnel(
-        terms, list(map(_plain, first)), _plain(second), settings, scenario.seed, scenario.metered
-    )
-    onwards = Duplex(tunnel.links["relay", "destination"], tunnel.links["destination", "relay"])
-    hops = [list(map(_Path, tunnel.paths, first)), [_Path(onwards, second)]]
-    for path in (*hops[0], *hops[1]):
-        path.calm_down()
+def _calm_down(link: Link, bad: Impairments) -> None:
+    link.start_over(Impairments(delay=bad.least_delay, both_ways=bad.both_ways))
+
+
+def _open_tunnel(terms: Terms, scenario: Scenario) -> VirtualTunnel:
+    """Its links are still calm."""
+    topology = scenario.topology
+    plain = topology.map(lambda p: Impairments(delay=p.link.delay, both_ways=p.link.both_ways))
+    tunnel = VirtualTunnel(terms, plain, Settings(_KEY, delivery=scenario.delivery), scenario.seed)
+    for path in topology.paths:
+        _calm_down(tunnel.hops[path.hop - 1][path.place].there, path.link)
     tunnel.connect()
     give_up = tunnel.now + _PROVING_SECONDS
-    while tunnel.now < give_up and has_path_down(tunnel.source.status(tunnel.now)):
+    while tunnel.now < give_up and any(map(has_path_down, tunnel.statuses())):
         tunnel.run_until(tunnel.now + 0.01)
-    return tunnel, hops
+    return tunnel
 
 
-def _impair(paths: list[_Path], scenario: Scenario, index: int, now: float) -> _BareHop:
+def _impair(tunnel: VirtualTunnel, scenario: Scenario, index: int) -> _BareHop:
     """Make a hop's paths as bad as the scenario says, and return the twin of its first."""
-    link, hop, seed = paths[0].links.there, paths[0].bad, f"{scenario.seed} {index}"
+    hops, seed = scenario.topology.hops, f"{scenario.seed} {index}"
+    links, first = [path.there for path in tunnel.hops[index]], hops[index][0]
     # All paths and directions keep the stream's time, whatever happens to cross them first.
-    keeps_time = hop.both_ways or len(paths) > 1
-    at = now + index * scenario.paths(0)[0].least_delay if keeps_time else None
-    for place, path in enumerate(paths):
-        path.links.there.start_over(path.bad, at)
-        path.links.there.set_loss(path.bad.loss, at, Random(f"{seed} {place}" if place else seed))
-    loss = hop.loss(Random(seed))
+    keeps_time = first.both_ways or len(links) > 1
+    at = tunnel.now + sum(hop[0].least_delay for hop in hops[:index]) if keeps_time else None
+    for place, (link, bad) in enumerate(zip(links, hops[index], strict=True)):
+        link.start_over(bad, at)
+        link.set_loss(bad.loss, at, Random(f"{seed} {place}" if place else seed))
+    loss = first.loss(Random(seed))
     # A bare datagram has no slot. It shares the fate of the slot that is crossing.
-    loses = link.is_down if isinstance(loss, SlotBursts) else partial(loss.drops, b"")
-    return _BareHop(loses, Link(replace(hop, loss=Impairments().loss), seed))
+    loses = links[0].is_down if isinstance(loss, SlotBursts) else partial(loss.drops, b"")
+    return _BareHop(loses, Link(replace(first, loss=Impairments().loss), seed))
+
+
+def _drain(tunnel: VirtualTunnel, topology: Topology[Impairments], deadline: float) -> None:
+    tunnel.run_until(tunnel.now + deadline + least_delay(topology))
+    for path in topology.paths:  # the last tally has to get through
+        link = tunnel.hops[path.hop - 1][path.place].there
+        if path.link.capacity or path.link.extra_delay:
+            tunnel.run_until(link.last_out)
+        _calm_down(link, path.link)
+    tunnel.finish()
 
 
 def _cross_bare(hops: list[_BareHop], datagram: bytes, now: float) -> float | None:
@@ -226,6 +202,11 @@ def _cross_bare(hops: list[_BareHop], datagram: bytes, now: float) -> float | No
     return None if lost else now
 
 
+def lossy_hops(losses: Sequence[LossMaker], delay: float) -> Topology[Impairments]:
+    """Outages take both directions, since a lost acknowledgement costs needless copies."""
+    return in_a_row(*(Impairments(loss, delay, both_ways=True) for loss in losses))
+
+
 def sample(
     terms: Terms,
     traffic: Traffic,
@@ -236,8 +217,5 @@ def sample(
     deadline = terms.deadline_us / 1e6
     rate = min(traffic.rate, 200 / deadline, 1e6 / deadline / traffic.size)
     seconds = max(16 * deadline, min(40 * deadline, 500 / rate), 4 / rate)
-    clean = Impairments().loss
-    stream = replace(traffic, rate=rate)
-    return simulate(
-        terms, Scenario(losses or (clean, clean), stream, seconds, delay, both_ways=True)
-    )
+    hops = lossy_hops(losses or [Impairments().loss] * 2, delay)
+    return simulate(terms, Scenario(hops, [steady(replace(traffic, rate=rate), seconds)]))

@@ -1,49 +1,28 @@
-"""Three nodes and their proxies as real processes on loopback, which never outlive their parent."""
+"""The demo's nodes and proxies as real processes on loopback, which never outlive their parent."""
 
 import asyncio
 import contextlib
 import json
 import os
-import secrets
-import socket
 import sys
-from collections.abc import AsyncIterator, Container, Sequence
+from collections.abc import AsyncIterator, Sequence
 from typing import Any
 
-from ..channel.net.address import Address
 from ..channel.net.process import READY, end_with_parent
 from ..channel.wire.keys import new_key_text
+from .layout import Layout, free_addresses
+from .topology import Topology, in_a_row
 
 PARTS = ("source", "hop1", "relay", "hop2", "destination")
 """In the order in which a datagram meets them."""
 NODES = PARTS[::2]
+CLEAN: Topology[Sequence[str]] = in_a_row((), ())
 
 _PATIENCE = 60.0
 
 
-def proxy_name(hop: int, place: int) -> str:
-    """Of the proxy on one of a hop's paths. The first path's is the one in `PARTS`."""
-    return f"hop{hop}-path{place + 1}" if place else f"hop{hop}"
-
-
 class PartFailed(Exception):
     """A process would not start. The message is its own last word."""
-
-
-def free_addresses(count: int) -> list[Address]:
-    """Free for UDP and TCP, and below the range from which the kernel picks ports by itself."""
-    ports: set[int] = set()
-    while len(ports) < count:
-        port = 10_000 + secrets.randbelow(22_000)
-        with (
-            socket.socket(type=socket.SOCK_DGRAM) as udp,
-            socket.socket() as tcp,
-            contextlib.suppress(OSError),
-        ):
-            udp.bind(("127.0.0.1", port))
-            tcp.bind(("127.0.0.1", port))
-            ports.add(port)
-    return [Address("127.0.0.1", port) for port in ports]
 
 
 class Part:
@@ -116,16 +95,13 @@ class Testbed:
     """Datagrams go in at `entry` and come out at `exit`. Those sent to `shadow_entry` cross the
     first proxy of each hop unprotected, and come out at `shadow_exit`."""
 
-    def __init__(self, paths: int = 1, metered: Container[int] = ()) -> None:
-        """Hop 1 has so many `paths`, of which those at the `metered` places are."""
-        self._hop1, self._metered = [proxy_name(1, place) for place in range(paths)], metered
-        self.proxies = [*self._hop1, "hop2"]
-        names = ["source", *self._hop1, *PARTS[2:]]
-        spare = iter(free_addresses(2 * len(names) + 4))
-        self._listens = {name: next(spare) for name in names}
-        self.metrics = {name: next(spare) for name in names}
-        self.entry = self._listens["source"]
-        self.exit, self.shadow_entry, self._shadow_middle, self.shadow_exit = spare
+    def __init__(self, topology: Topology[Sequence[str]] = CLEAN) -> None:
+        """It has two hops. Each link is its proxy's options."""
+        self._layout = layout = Layout(topology)
+        self._is_bonded = len(topology.hops[0]) > 1
+        self.proxies, self.metrics = layout.proxies, layout.metrics
+        self.entry, self.exit = layout.entry, layout.exit
+        self.shadow_entry, self._shadow_middle, self.shadow_exit = free_addresses(3)
         self.parts: dict[str, Part] = {}
         self._key = new_key_text()
 
@@ -154,34 +130,16 @@ class Testbed:
         return statuses
 
     def _command(self, name: str) -> list[object]:
-        common = [
-            f"--listen={self._listens[name]}",
-            *(f"--forward={target}" for target in self._forwards(name)),
-            f"--metrics={self.metrics[name]}",
-            "--control",
-            "--sidecar",
-        ]
-        if name in NODES:
-            return [name, *common, "--key-file", "/dev/stdin"]
-        return ["proxy", *common, *self._shadow_flags(name)]
-
-    def _forwards(self, name: str) -> list[str]:
-        if name == "source":
-            return [
-                f"{self._listens[proxy]}{',metered' * (place in self._metered)}"
-                for place, proxy in enumerate(self._hop1)
-            ]
-        if name == "destination":
-            return [str(self.exit)]
-        following = "relay" if name in self._hop1 else PARTS[PARTS.index(name) + 1]
-        return [str(self._listens[following])]
+        serving = [f"--metrics={self.metrics[name]}", "--control", "--sidecar"]
+        own = ["--key-file", "/dev/stdin"] if name in NODES else self._shadow_flags(name)
+        return [*self._layout.arguments(name), *serving, *own]
 
     def _shadow_flags(self, proxy: str) -> list[object]:
         if proxy == "hop2":
             return ["--shadow-listen", self._shadow_middle, "--shadow-forward", self.shadow_exit]
         if proxy != "hop1":
             return []
-        draws = ["--shadow-draws"] * (len(self._hop1) > 1)
+        draws = ["--shadow-draws"] * self._is_bonded
         return [
             "--shadow-listen",
             self.shadow_entry,

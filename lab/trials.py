@@ -14,7 +14,8 @@ from ..nodes.path.acknowledger import PROMPT_SECONDS
 from ..nodes.path.losses import CLEAN_SECONDS
 from ..nodes.session.terms import DEFAULT_JITTER_US, EagerTerms, FixedTerms, Terms
 from .excerpt import Recording
-from .simulation import Outcome, Scenario, sample, simulate
+from .flows import steady
+from .simulation import Outcome, Scenario, lossy_hops, sample, simulate
 
 # Members in a group on each hop, and the parities that it gets. None leaves hop 2 nearly bare.
 _GROUPS_FOR_ONE_HOP = [(m, None, 1) for m in (1, 2, 3, 4, 6, 10)] + [
@@ -134,7 +135,6 @@ def run_trial(
 
 
 def _replay(terms: Terms, excerpt: Recording, traffic: Traffic, delay: float) -> Outcome:
-    """Outages take both directions, since a lost acknowledgement costs needless copies."""
     # The sender first gets to know the path. At the end, only what follows a gap reveals it.
     lead_in = math.ceil((2 * excerpt.deadline + 2 * delay) / excerpt.interval)
     run_out = math.ceil((3 * excerpt.deadline + 2 * delay) / excerpt.interval)
@@ -145,7 +145,7 @@ def _replay(terms: Terms, excerpt: Recording, traffic: Traffic, delay: float) ->
         return TimedReplay(lost, 1000 * excerpt.interval)
 
     losses = (partial(replay, 0), partial(replay, 1))
-    return simulate(terms, Scenario(losses, traffic, seconds, delay, both_ways=True))
+    return simulate(terms, Scenario(lossy_hops(losses, delay), [steady(traffic, seconds)]))
 
 
 def capped(trial: Trial, max_overhead: float) -> EagerTerms | None:

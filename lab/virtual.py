@@ -2,11 +2,11 @@
 but by its seed, and nothing waits."""
 
 import math
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from random import Random
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 from ..channel.net.address import SocketAddress
 from ..channel.net.machine import FORWARD, LISTEN, Machine, Uplink
@@ -14,9 +14,11 @@ from ..channel.net.schedule import Schedule
 from ..channel.proxy.link import Impairments, Link
 from ..nodes.destination import Destination
 from ..nodes.relay import Relay
+from ..nodes.session.node import Node
 from ..nodes.session.settings import Settings
 from ..nodes.session.terms import Terms
 from ..nodes.source import Source
+from .topology import Topology
 
 Application = Callable[[list[bytes], SocketAddress], None]
 """Is given datagrams, and who sent them."""
@@ -134,7 +136,7 @@ class Network:
 
 
 class VirtualTunnel(Network):
-    """A source, a relay and a destination. Applications send to `ENTRY`, and listen at `EXIT`."""
+    """A topology's nodes and links. Applications send to `ENTRY`, and listen at `EXIT`."""
 
     ENTRY = ("source", LISTEN)
     EXIT = ("server", 0)
@@ -142,29 +144,30 @@ class VirtualTunnel(Network):
     def __init__(
         self,
         terms: Terms,
-        hop1: Impairments | Sequence[Impairments] | None = None,
-        hop2: Impairments | None = None,
+        topology: Topology[Impairments],
         settings: Settings | None = None,
         seed: int = 0,
-        metered: Container[int] = (),
     ) -> None:
-        """Replies meet each hop's delay and jitter, and its loss if that is `both_ways`.
-
-        Hop 1 may have several paths. `metered` holds places in that list.
-        """
+        """Replies meet each path's delay and jitter, and its loss if that is `both_ways`."""
         super().__init__()
-        self.terms, self._seed = terms, seed
+        self.terms, self.topology, self._seed = terms, topology, seed
         self.settings = replace(settings or Settings(), entropy=Random(seed).randbytes)
-        first, *others = hop1 if isinstance(hop1, Sequence) else [hop1 or Impairments()]
-        self.paths = [self.join("source", "relay", first)]
-        """Those of hop 1."""
-        for place, path in enumerate(others, 1):
-            self.paths.append(self.join(("source", FORWARD + place), "relay", path))
-        self._uplinks = tuple(Uplink(f"link {n + 1}", n in metered) for n in range(len(self.paths)))
-        self.join("relay", "destination", hop2 or Impairments())
+        self.hops: list[list[Duplex]] = [[] for _ in topology.hops]
+        for path in topology.paths:
+            near: End = (path.near, FORWARD + path.place) if path.place else path.near
+            self.hops[path.hop - 1].append(self.join(near, path.far, path.link))
         self.start_destination()
-        self.start_relay()
+        for name in topology.nodes[1:-1]:
+            self.start_relay(name)
         self.start_source()
+
+    @property
+    def nodes(self) -> list[Node[Any]]:
+        """In the order in which a datagram meets them."""
+        return [cast(Node[Any], self.hosts[name].machine) for name in self.topology.nodes]
+
+    def statuses(self) -> list[dict[str, Any]]:
+        return [node.status(self.now) for node in self.nodes]
 
     def join(self, near: End, far: End, hop: Impairments) -> Duplex:
         there = self.links[near, far] = Link(hop, f"{self._seed} {near}")
@@ -174,12 +177,12 @@ class VirtualTunnel(Network):
         return Duplex(there, self.links[far, near])
 
     def start_source(self) -> None:
-        self.source = Source(replace(self.settings, uplinks=self._uplinks), self.terms)
-        self.start("source", self.source, ("relay", LISTEN))
+        self.source = Source(self._settings_of("source"), self.terms)
+        self.start("source", self.source, (self.topology.nodes[1], LISTEN))
 
-    def start_relay(self) -> None:
-        self.relay = Relay(self.settings)
-        self.start("relay", self.relay, ("destination", LISTEN))
+    def start_relay(self, name: str = "relay") -> None:
+        self.relay, names = Relay(self._settings_of(name)), self.topology.nodes
+        self.start(name, self.relay, (names[names.index(name) + 1], LISTEN))
 
     def start_destination(self) -> None:
         self.destination = Destination(self.settings)
@@ -197,7 +200,7 @@ class VirtualTunnel(Network):
     def finish(self) -> None:
         """Stop the nodes in turn, as a signal would."""
         self.run_until(self.now)
-        for name in ("source", "relay", "destination"):
+        for name in self.topology.nodes:
             host = self.hosts[name]
             end = host.machine.stop(self.now * host.clock_rate) / host.clock_rate
             self.settle(host)
@@ -205,3 +208,8 @@ class VirtualTunnel(Network):
             host.machine.close(self.now * host.clock_rate)
             self.settle(host)
         self.run_until(self.now)
+
+    def _settings_of(self, node: str) -> Settings:
+        paths = (path for path in self.topology.paths if path.near == node)
+        uplinks = tuple(Uplink(f"link {path.place + 1}", path.metered) for path in paths)
+        return replace(self.settings, uplinks=uplinks)

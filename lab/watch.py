@@ -4,9 +4,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-SENDS_ON = {"source": "1", "relay": "2"}
-"""The hop that each role protects, on the way to the destination."""
-
 _PATH_FIGURES = {"round_trip_ms": 2, "queue_ms": 2, "loss": 4}  # and the digits that each keeps
 _WORDS = {
     "share": "share {:.0%}",
@@ -18,14 +15,16 @@ _WORDS = {
 Status = Mapping[str, Any]
 
 
+def onward_hop(status: Status) -> str | None:
+    """The one on which this node sends towards the destination."""
+    sends = status.get("role") in ("source", "relay") and status.get("hops")
+    return str(max(status["hops"], key=int)) if sends else None
+
+
 def onward_paths(status: Status) -> dict[str, list[dict[str, Any]]]:
-    """The paths of the bonded hop on which this node sends towards the destination, by that
-    hop's number. Empty if there is none."""
-    hops = status.get("hops")
-    if not hops or status.get("role") not in SENDS_ON:
-        return {}
-    hop = max(hops, key=int)
-    return {hop: paths} if (paths := hops[hop].get("paths")) else {}
+    """That hop's paths, by its number. Empty unless it is bonded."""
+    hop = onward_hop(status)
+    return {hop: paths} if hop and (paths := status["hops"][hop].get("paths")) else {}
 
 
 def has_path_down(status: Status) -> bool:
@@ -101,13 +100,13 @@ class Watch:
         self.paths = PathWatch()
         self.warnings: dict[str, dict[str, Any]] = {}  # by their text
         self.saw_parity, self.always_resent = False, True
-        self._protections: dict[str, Counter[str]] = {hop: Counter() for hop in SENDS_ON.values()}
+        self._protections: defaultdict[str, Counter[str]] = defaultdict(Counter)
 
     def look(self, statuses: Sequence[Status], now: float) -> None:
         self.paths.look(statuses, now)
         for status in statuses:
             self.warnings |= {warning["text"]: warning for warning in status["warnings"]}
-            if hop := SENDS_ON.get(status["role"]):
+            if hop := onward_hop(status):
                 self._protections[hop][status["hops"][hop]["protection"]] += 1
                 self.saw_parity |= status["hops"][hop]["parity"] > 0
                 self.always_resent &= status["hops"][hop]["resending"]

@@ -10,7 +10,7 @@ import asyncio
 import contextlib
 import sys
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -25,7 +25,8 @@ from ...dashboard.own_traffic import Door, Streams
 from ...dashboard.steering import Steering
 from ...lab.file_transfer import STANDARD_STREAM, FileTransfer
 from ...lab.probe import PROBE_OVERHEAD, filler
-from ...lab.testbed import PartFailed, Testbed, proxy_name
+from ...lab.testbed import PartFailed, Testbed
+from ...lab.topology import emulated, proxied
 from ...lab.traffic import open_stream
 from ...lab.watch import has_path_down
 from ...nodes.fixed.planner import Traffic
@@ -34,9 +35,8 @@ from .. import live
 from ..options.doors import add_door_options, open_door, place_for
 from ..options.link import (
     add_link_options,
-    link_specs,
-    metered_places,
     terms_for_links,
+    topology_from,
     usual_loss,
     worst_loss,
 )
@@ -53,8 +53,6 @@ USUAL_UDP = Address("127.0.0.1", 5000)
 
 _CONNECT_SECONDS = 20
 _PROVING_SECONDS = 2
-_SEEDS_APART = 1 << 40
-"""So that no path has the seed of another, whatever --seed is."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -82,10 +80,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     terms = terms_for_links(args, usual_code=(3, 4, 12))
-    # A mistake is told here, and not by a proxy that fails to start.
-    for spec in chain(*link_specs(args, terms)):
-        spec.impairments(partial(load_trace, args=args))
-    testbed = Testbed(args.paths or 1, metered_places(args))
+    topology = topology_from(args, terms)
+    emulated(topology, partial(load_trace, args=args))  # or a proxy would be the one to object
+    testbed = Testbed(proxied(topology, *trace_flags(args), seed=args.seed))
     if args.input and args.seconds:
         raise UsageError("--input runs until the file has been sent; leave out --seconds")
     if (args.input is None) != (args.output is None):
@@ -115,15 +112,6 @@ def _check_doors(args: argparse.Namespace) -> None:
         raise UsageError(
             f"the page has controls, so it stays on loopback; give --page {USUAL_PAGE}"
         )
-
-
-def _options(args: argparse.Namespace, terms: Terms) -> dict[str, list[str]]:
-    options = {"source": terms.flags().split(), "destination": ["--deliver", args.deliver]}
-    for hop, paths in enumerate(link_specs(args, terms), 1):
-        for place, spec in enumerate(paths):
-            seed = f"--seed={2 * args.seed + hop + place * _SEEDS_APART}"
-            options[proxy_name(hop, place)] = [*spec.proxy_flags(), seed, *trace_flags(args)]
-    return options
 
 
 async def _connected(monitor: Monitor, stop: asyncio.Event) -> None:
@@ -167,7 +155,9 @@ async def _demonstrate(
     seconds = args.seconds or (None if sys.stdout.isatty() and not args.json else 10)
     count = transfer.count if transfer else seconds and max(1, round(seconds * args.rate))
     async with (
-        testbed.running(_options(args, terms)),
+        testbed.running(
+            {"source": terms.flags().split(), "destination": ["--deliver", args.deliver]}
+        ),
         live.monitoring(testbed.metrics, traffic, door) as monitor,
         _page(args, terms, monitor),
         open_stream(testbed.entry, testbed.exit) as protected,

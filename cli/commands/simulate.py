@@ -6,18 +6,21 @@ A datagram is missed if it comes after the deadline, or not at all.
 import argparse
 from collections.abc import Iterator
 from functools import cache, partial
-from itertools import chain
 from pathlib import Path
 from time import monotonic
 
+from ... import UsageError
 from ...channel.proxy.capacity import Opportunities, ShiftedCapacity
 from ...channel.proxy.link import Impairments
 from ...channel.proxy.loss_spec import TraceLoader
 from ...channel.proxy.phase import split_phase
+from ...lab.flows import steady
 from ...lab.probe import PROBE_OVERHEAD
 from ...lab.simulation import Scenario, simulate
+from ...lab.topology import LinkSpec, emulated, least_delay
 from ...nodes.fixed.planner import Traffic
-from ..options.link import LinkSpec, add_link_options, link_specs, metered_places, terms_for_links
+from ...nodes.session.terms import MAX_HOPS
+from ..options.link import add_link_options, terms_for_links, topology_from
 from ..options.node import add_deliver_option
 from ..options.terms import add_terms_options, add_traffic_options
 from ..options.trace import add_trace_options, load_trace
@@ -43,6 +46,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="send N datagrams at once, as video does, at the same --rate",
     )
+    parser.add_argument(
+        "--hops",
+        type=integer(1, MAX_HOPS),
+        default=2,
+        metavar="N",
+        help="1 leaves out the relay; every hop after the first is like hop 2 (default: 2)",
+    )
     add_deliver_option(parser, "datagrams")
     add_json_option(parser)
     add_terms_options(parser)
@@ -53,23 +63,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     terms, load = terms_for_links(args), cache(partial(load_trace, args=args))
-    specs, metered = link_specs(args, terms), metered_places(args)
-    first, second = ([spec.impairments(load) for spec in hop] for hop in specs)
+    specs = topology_from(args, terms, args.hops)
+    if args.hops == 1 and (args.loss2 not in (None, "none") or args.capacity2 or args.extra_delay2):
+        raise UsageError("with --hops 1 there is no hop 2; leave out its options")
+    terms.for_hops(args.hops)  # the destination would refuse what this does
+    topology = emulated(specs, load)
     lengths = [
         length
-        for spec, link in zip(chain(*specs), (*first, *second), strict=True)
-        for length in _recorded_seconds(spec, link, load, args.rate)
+        for spec, path in zip(specs.paths, topology.paths, strict=True)
+        for length in _recorded_seconds(spec.link, path.link, load, args.rate)
     ]
     seconds = args.seconds or max(lengths, default=USUAL_SECONDS)
-    scenario = Scenario(
-        hops=(first, second),
-        traffic=Traffic(args.rate, args.size),
-        seconds=seconds,
-        delivery=args.deliver,
-        seed=args.seed,
-        lump=args.lump,
-        metered=metered,
-    )
+    flow = steady(Traffic(args.rate, args.size), seconds, args.lump)
+    scenario = Scenario(topology, [flow], args.deliver, args.seed)
 
     began = monotonic()
     with progress("simulating", seconds) as show:
@@ -85,11 +91,11 @@ def run(args: argparse.Namespace) -> int:
     report |= {
         "missed": outcome.missed,
         "late": outcome.late,
-        "path_ms": round(1000 * scenario.least_delay, 6),
+        "path_ms": round(1000 * least_delay(topology), 6),
         "unprotected_lost": outcome.unprotected_lost,
         "unprotected_missed": outcome.unprotected_missed,
         "total_overhead": round(outcome.total_overhead, 4),
-        "overhead": round(sum(outcome.overheads) / 2, 4),
+        "overhead": round(sum(outcome.overheads) / args.hops, 4),
         "hops": hops,
         "seconds": seconds,
         "speed": round(seconds / (monotonic() - began), 1),
@@ -98,8 +104,11 @@ def run(args: argparse.Namespace) -> int:
         print_json(report)
     else:
         ways = ", both ways" * args.both_ways
-        loss1, loss2 = (" and ".join(spec.loss for spec in hop) for hop in specs)
-        print(f"{terms.describe()}\nloss: {loss1} on hop 1, {loss2} on hop 2{ways}")
+        losses = ", ".join(
+            f"{' and '.join(link.loss for link in links)} on hop {hop}"
+            for hop, links in enumerate(specs.hops, 1)
+        )
+        print(f"{terms.describe()}\nloss: {losses}{ways}")
         print(f"{seconds:g} s of stream, at {report['speed']:g} times real time\n")
         print_report(report)
     return 0

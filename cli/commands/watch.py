@@ -23,7 +23,8 @@ from ...dashboard.monitor import HOPS, Monitor
 from ...dashboard.own_traffic import Streams
 from ...dashboard.steering import Steering
 from ...lab.probe import PROBE_OVERHEAD
-from ...lab.testbed import NODES, PartFailed, proxy_name
+from ...lab.testbed import NODES, PartFailed
+from ...lab.topology import proxy_name
 from ...lab.traffic import open_stream
 from ...nodes.fixed.planner import Traffic
 from .. import live

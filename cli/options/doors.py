@@ -8,7 +8,7 @@ from ... import UsageError
 from ...channel.net.address import Address, is_wildcard
 from ...channel.net.sockets import listen_at
 from ...dashboard.own_traffic import Door
-from ...lab.testbed import free_addresses
+from ...lab.layout import free_addresses
 from ..parser import integer
 from ..service import address
 

@@ -1,53 +1,20 @@
-"""The emulated links of `demo` and `simulate`: one for each path of hop 1, and one for hop 2."""
+"""The emulated links of `demo` and `simulate`: one for each path of hop 1, and one for the rest."""
 
 import argparse
 from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from ... import UsageError
 from ...channel.net.machine import MAX_PATHS
 from ...channel.proxy.bottleneck import LARGEST_QUEUE_KB, USUAL_QUEUE_KB
-from ...channel.proxy.link import Impairments
-from ...channel.proxy.loss_spec import WORST, TraceLoader, parse_loss
+from ...channel.proxy.loss_spec import WORST
 from ...channel.proxy.phase import out_of_step
-from ...channel.proxy.shape_spec import parse_capacity, parse_delay
-from ...nodes.session.terms import FixedTerms, Terms, ms
+from ...lab.topology import LinkSpec, Topology
+from ...nodes.session.terms import FixedTerms, Terms, count_hops, ms
 from ..parser import integer, number
 from .terms import terms_from
 
 Value = TypeVar("Value")
-
-
-class LinkSpec(NamedTuple):
-    """One link, as people write it."""
-
-    loss: str
-    capacity: str
-    extra_delay: str
-    delay_ms: float
-    queue_kb: float
-    both_ways: bool
-
-    def impairments(self, load_trace: TraceLoader) -> Impairments:
-        return Impairments(
-            loss=parse_loss(self.loss, load_trace),
-            delay=self.delay_ms / 1000,
-            capacity=parse_capacity(self.capacity, files=True),
-            queue_bytes=round(1000 * self.queue_kb),
-            extra_delay=parse_delay(self.extra_delay),
-            both_ways=self.both_ways,
-        )
-
-    def proxy_flags(self) -> list[str]:
-        """What makes `burstline proxy` this link."""
-        return [
-            f"--loss={self.loss}",
-            f"--capacity={self.capacity}",
-            f"--queue-kb={self.queue_kb}",
-            f"--delay-ms={self.delay_ms}",
-            f"--extra-delay={self.extra_delay}",
-            *(["--both-ways"] if self.both_ways else []),
-        ]
 
 
 def add_link_options(parser: argparse.ArgumentParser) -> None:
@@ -110,26 +77,25 @@ def terms_for_links(
     return terms_from(args, usual_code if asks_for_fixed or not args.paths else None)
 
 
-def link_specs(args: argparse.Namespace, terms: Terms) -> tuple[list[LinkSpec], list[LinkSpec]]:
-    """The paths of each hop."""
+def topology_from(args: argparse.Namespace, terms: Terms, hops: int = 2) -> Topology[LinkSpec]:
+    """Every hop after the first is like the second."""
 
     def specs(option: str, given: list[str] | None, usual: str) -> list[str]:
         each = _for_each_path(option, given or [usual], args.paths)
         return each if given and len(given) > 1 else out_of_step(each[0], len(each))
 
-    loss1, loss2 = usual_loss(args, terms)
+    loss1, *usual = usual_loss(args, terms, hops)
     given1 = [loss1 if spec == WORST else spec for spec in args.loss1 or ()]
-    given2 = loss2 if args.loss2 == WORST else args.loss2
-    for spec in (*given1, given2):
-        if terms.mode == "eager" and spec and spec.startswith(("slots", "worst")):
+    later = usual if args.loss2 in (None, "", WORST) else [args.loss2] * len(usual)
+    for spec in (*given1, *later):
+        if terms.mode == "eager" and spec.startswith(("slots", "worst")):
             raise UsageError(f"{spec} counts slots, and eager mode has none; use ms:30,150 or such")
     second = LinkSpec(
-        given2 or loss2,
-        args.capacity2 or "none",
-        args.extra_delay2 or "none",
-        args.delay_ms,
-        args.queue_kb,
-        args.both_ways,
+        capacity=args.capacity2 or "none",
+        extra_delay=args.extra_delay2 or "none",
+        delay_ms=args.delay_ms,
+        queue_kb=args.queue_kb,
+        both_ways=args.both_ways,
     )
     first = [
         second._replace(loss=loss or loss1, capacity=capacity, extra_delay=extra, delay_ms=delay)
@@ -141,7 +107,8 @@ def link_specs(args: argparse.Namespace, terms: Terms) -> tuple[list[LinkSpec], 
             strict=True,
         )
     ]
-    return first, [second]
+    rest = [[second._replace(loss=loss)] for loss in later]
+    return Topology([first, *rest], _metered_places(args))
 
 
 def _for_each_path(option: str, given: Sequence[Value], paths: int | None) -> list[Value]:
@@ -155,7 +122,7 @@ def _for_each_path(option: str, given: Sequence[Value], paths: int | None) -> li
     raise UsageError(f"{times} with --paths {paths}; give it once for all, or once for each path")
 
 
-def metered_places(args: argparse.Namespace) -> frozenset[int]:
+def _metered_places(args: argparse.Namespace) -> frozenset[int]:
     """Among the paths of hop 1, from 0."""
     numbers, paths = set(args.metered or ()), args.paths or 1
     if numbers and paths == 1:
@@ -167,22 +134,29 @@ def metered_places(args: argparse.Namespace) -> frozenset[int]:
     return frozenset(number - 1 for number in numbers)
 
 
-def usual_loss(args: argparse.Namespace, terms: Terms) -> list[str]:
+def usual_loss(args: argparse.Namespace, terms: Terms, hops: int = 2) -> list[str]:
     """For each hop, where none is given."""
+    if isinstance(terms, FixedTerms) and hops != 2:
+        raise UsageError("fixed mode is for two hops; leave out --hops, or give only --deadline-ms")
     if args.outage_ms is None:
-        return worst_loss(terms)
-    if len(args.outage_ms) != 2:
-        raise UsageError("this runs over two hops; give --outage-ms two lengths, like 45,20")
+        return worst_loss(terms, hops)
+    if len(args.outage_ms) != hops:
+        like = ",".join(["45", *["20"] * (hops - 1)])
+        raise UsageError(
+            f"this runs over {count_hops(hops)}; give --outage-ms a length for each, like {like}"
+        )
     gap = ms(terms.deadline_us) if args.deadline_ms is None else f"{args.deadline_ms:g}"
     return [f"ms:{ms(outage)},{gap}" for outage in args.outage_ms]
 
 
-def worst_loss(terms: Terms) -> list[str]:
+def worst_loss(terms: Terms, hops: int = 2) -> list[str]:
     """For each hop, the longest bursts that the terms promise to survive, as close as may be.
     Where they promise nothing, outages that leave time for repair."""
     if not terms.promised:
         deadline = terms.deadline_us
-        return [f"ms:{ms(deadline // 4)},{ms(5 * deadline // 2)}-{ms(7 * deadline // 2)}"] * 2
+        return [f"ms:{ms(deadline // 4)},{ms(5 * deadline // 2)}-{ms(7 * deadline // 2)}"] * hops
     if isinstance(terms, FixedTerms):
         return [f"worst{hop}:{terms.b1},{terms.b2},{terms.T}" for hop in (1, 2)]
-    return [f"ms:{ms(outage)},{ms(terms.deadline_us)}" for outage in terms.for_hops(2).outages_us]
+    return [
+        f"ms:{ms(outage)},{ms(terms.deadline_us)}" for outage in terms.for_hops(hops).outages_us
+    ]

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 from burstline.cli.main import COMMANDS
-from burstline.lab.testbed import free_addresses
+from burstline.lab.layout import free_addresses
 from processes import PATIENCE, needs
 
 pytestmark = needs("unshare", root=True)

@@ -7,7 +7,7 @@ import sys
 import pytest
 from burstline.channel.net.process import READY
 from burstline.cli.main import main
-from burstline.lab.testbed import free_addresses
+from burstline.lab.layout import free_addresses
 from processes import BURSTLINE, PATIENCE
 
 PATIENT = ["--timeout-ms", str(1000 * PATIENCE)]

@@ -11,7 +11,7 @@ from burstline import UsageError
 from burstline.channel.net.process import READY
 from burstline.channel.wire.keys import new_key_text, read_key
 from burstline.cli.main import main
-from burstline.lab.testbed import free_addresses
+from burstline.lab.layout import free_addresses
 from processes import BURSTLINE, PATIENCE, needs, udp_socket
 
 KEY = "S2V5cyBvZiB0ZXN0cyBhcmUgbm8gc2VjcmV0cyAhISE="

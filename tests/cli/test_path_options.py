@@ -14,7 +14,7 @@ from burstline.cli.commands import destination, relay, source
 from burstline.cli.main import main
 from burstline.cli.options.node import print_counts
 from burstline.cli.options.paths import parse_paths
-from burstline.lab.testbed import free_addresses
+from burstline.lab.layout import free_addresses
 
 NEXT = "127.0.0.1:7"
 SOURCE = "source --listen 127.0.0.1:9 --forward"

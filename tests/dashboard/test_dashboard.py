@@ -12,6 +12,8 @@ import pytest
 from burstline.cli.commands.demo import USUAL_PAGE
 from burstline.cli.main import main
 from burstline.lab import testbed
+from burstline.lab.layout import free_addresses
+from burstline.lab.topology import Topology
 from live_demo import PageServer, delivered, losses, start_demo
 from processes import BURSTLINE, STALL_PROOF, burstline, eventually
 
@@ -36,7 +38,7 @@ def watch_options(bed):
         "listen": bed.exit,
         "shadow-send": bed.shadow_entry,
         "shadow-listen": bed.shadow_exit,
-        "page": testbed.free_addresses(1)[0],
+        "page": free_addresses(1)[0],
     }
     return [
         f"--{name.partition('-path')[0]}={at}" for name, at in (addresses | bed.metrics).items()
@@ -93,7 +95,7 @@ def test_watch_gives_a_restarted_proxy_its_loss_again_and_says_what_happened(pro
 
 
 def test_watch_takes_a_proxy_for_each_path(processes):
-    bed = testbed.Testbed(paths=2)
+    bed = testbed.Testbed(Topology([[(), ()], [()]]))
     watch = PageServer(processes.burstline("watch", *watch_options(bed), "--json"))
 
     def pull_the_second():

@@ -10,7 +10,7 @@ from http.client import HTTPConnection
 import pytest
 from burstline.channel.net.address import parse_address
 from burstline.dashboard import output
-from burstline.lab.testbed import free_addresses
+from burstline.lab.layout import free_addresses
 from live_demo import BYTES, delivered, start_demo
 from own_datagrams import assorted, round_trip
 from processes import PATIENCE, Processes, burstline, udp_socket

@@ -8,7 +8,8 @@ import signal
 import time
 
 import pytest
-from burstline.lab.testbed import PARTS, free_addresses
+from burstline.lab.layout import free_addresses
+from burstline.lab.testbed import PARTS
 from compose import Project, docker
 from live_demo import Page, delivered, losses
 from own_datagrams import assorted, round_trip

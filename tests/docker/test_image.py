@@ -6,7 +6,7 @@ import random
 import shutil
 
 import pytest
-from burstline.lab.testbed import free_addresses
+from burstline.lab.layout import free_addresses
 from compose import ROOT, Project, docker
 from hosted import crosses
 from live_demo import Page

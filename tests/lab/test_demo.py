@@ -9,7 +9,7 @@ import threading
 
 import psutil
 import pytest
-from burstline.lab.testbed import free_addresses
+from burstline.lab.layout import free_addresses
 from processes import BURSTLINE, STALL_PROOF, burstline, eventually, udp_socket
 
 

@@ -6,6 +6,7 @@ import shlex
 
 import numpy as np
 import pytest
+from burstline.channel.proxy.link import Impairments
 from burstline.channel.proxy.loss import TimedReplay
 from burstline.cli.main import main
 from burstline.cli.options.terms import terms_from_flags
@@ -14,7 +15,9 @@ from burstline.cli.planning.deadline_advice import RoundTrips
 from burstline.cli.planning.goal import Goal
 from burstline.cli.planning.uncertainty import likely_range
 from burstline.lab.excerpt import Recording
+from burstline.lab.flows import steady
 from burstline.lab.simulation import Scenario, simulate
+from burstline.lab.topology import in_a_row
 from burstline.lab.trials import Trial
 from burstline.nodes.fixed.planner import Traffic
 from burstline.nodes.session.terms import DEFAULT_JITTER_US
@@ -73,7 +76,8 @@ def test_the_advised_deadline_does_leave_time_to_resend(round_trip_ms):
     )
     lost = bytes(150) + (b"\1" + bytes(49)) * 4
     losses = (lambda dice: TimedReplay(lost, 10), lambda dice: TimedReplay(b"\0", 10))
-    outcome = simulate(terms, Scenario(losses, Traffic(100, 100), 3.4, round_trip_ms / 2000))
+    hops = in_a_row(*(Impairments(loss, round_trip_ms / 2000) for loss in losses))
+    outcome = simulate(terms, Scenario(hops, [steady(Traffic(100, 100), 3.4)]))
     assert outcome.watch.always_resent and outcome.missed == 0
 
 

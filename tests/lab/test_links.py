@@ -9,7 +9,7 @@ import pytest
 from burstline.channel.net.process import READY
 from burstline.cli.main import main
 from burstline.cli.options.link import worst_loss
-from burstline.lab.testbed import free_addresses
+from burstline.lab.layout import free_addresses
 from burstline.nodes.monitoring.client import fetch, fetch_status
 from processes import burstline, eventually, udp_socket
 from rig import Rig, fixed, link

@@ -13,7 +13,8 @@ from burstline.cli.options.terms import terms_from_flags
 from burstline.cli.planning.goal import Goal
 from burstline.cli.report import hop_report, print_report
 from burstline.lab.excerpt import Recording
-from burstline.lab.simulation import Scenario, simulate
+from burstline.lab.flows import steady
+from burstline.lab.simulation import Scenario, lossy_hops, simulate
 from burstline.lab.trials import Trial, run_trial
 from burstline.nodes.fixed.planner import Traffic
 
@@ -158,7 +159,7 @@ def test_hops_of_different_paces_share_one_grid():
 @cache
 def whole_run(flags, lost, delay=0.02, rate=100):
     losses = (lambda dice: TimedReplay(lost, 10), lambda dice: TimedReplay(b"\0", 10))
-    scenario = Scenario(losses, Traffic(rate, 100), len(lost) / 100, delay, both_ways=True)
+    scenario = Scenario(lossy_hops(losses, delay), [steady(Traffic(rate, 100), len(lost) / 100)])
     return simulate(terms_from_flags(flags), scenario)
 
 

@@ -4,7 +4,7 @@ import random
 
 import pytest
 from burstline.channel.net.process import READY
-from burstline.lab.testbed import free_addresses
+from burstline.lab.layout import free_addresses
 from burstline.nodes.monitoring.client import fetch_status
 from processes import burstline, eventually, udp_socket
 

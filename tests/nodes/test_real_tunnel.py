@@ -10,7 +10,7 @@ import urllib.error
 import psutil
 import pytest
 from burstline.channel.net.process import READY
-from burstline.lab.testbed import free_addresses
+from burstline.lab.layout import free_addresses
 from burstline.nodes.monitoring.client import fetch
 from processes import STALL_PROOF, burstline, eventually, udp_socket
 from prometheus_client.parser import text_string_to_metric_families

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pytest
 from burstline.channel.net.machine import LISTEN
+from burstline.lab.topology import in_a_row
 from burstline.nodes.destination import Destination
 from burstline.nodes.relay import Relay
 from burstline.nodes.session.hello import Extensions
@@ -18,15 +19,8 @@ class Chain(Rig):
     """Every datagram is echoed, and counts as delivered once it is back."""
 
     def __init__(self, terms, hops, **settings):
-        super().__init__(terms, connect=False, **settings)
-        self.hosts.clear()
-        self.names = ["source", *(f"relay{n}" for n in range(1, len(hops))), "destination"]
-        for near, far, hop in zip(self.names, self.names[1:], hops, strict=False):
-            self.join(near, far, hop)
-            node = Source(self.settings, terms) if near == "source" else Relay(self.settings)
-            self.start(near, node, (far, LISTEN))
-        self.source = self.hosts["source"].machine
-        self.start_destination()
+        super().__init__(terms, in_a_row(*hops), connect=False, **settings)
+        self.names = self.topology.nodes
         self.applications[self.EXIT] = lambda sent, sender: self.send(sent, self.EXIT, sender)
         self.applications[CLIENT] = self.take
         self.wait(4)

@@ -3,7 +3,7 @@
 import itertools
 
 import pytest
-from burstline.lab.testbed import free_addresses
+from burstline.lab.layout import free_addresses
 from burstline.nodes.monitoring.client import fetch_status
 from every_extension import ExtendedTunnel
 from processes import BURSTLINE, burstline

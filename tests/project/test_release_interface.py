@@ -4,7 +4,7 @@ import json
 import re
 
 import pytest
-from burstline.lab.testbed import free_addresses
+from burstline.lab.layout import free_addresses
 from burstline.nodes.monitoring.client import fetch, fetch_status
 from every_extension import ExtendedTunnel
 from installing import run

@@ -6,7 +6,7 @@ from contextlib import closing
 from http.client import HTTPConnection
 
 import psutil
-from burstline.lab.testbed import free_addresses
+from burstline.lab.layout import free_addresses
 from processes import PATIENCE, STALL_PROOF, eventually
 
 JSON = {"Content-Type": "application/json"}

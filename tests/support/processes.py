@@ -13,7 +13,8 @@ import time
 import pytest
 from burstline.channel.net.process import READY
 from burstline.channel.net.sockets import enlarge_buffers
-from burstline.lab.testbed import free_addresses
+from burstline.lab.layout import Layout
+from burstline.lab.topology import in_a_row
 
 BURSTLINE = [sys.executable, "-P", "-m", "burstline"]
 PATIENCE = 60
@@ -120,27 +121,14 @@ class Tunnel:
     """Three nodes from `entry` to `exit`, with a proxy on each hop that is given arguments."""
 
     def __init__(self, processes, code, hop1, hop2, options):
-        own = {"source": code, "hop1": hop1, "relay": [], "hop2": hop2, "destination": []}
-        names = [name for name, arguments in own.items() if arguments is not None]
-        path = free_addresses(len(names) + 1)
-        self.entry, self.exit, self.listens = (
-            path[0],
-            path[-1],
-            dict(zip(names, path, strict=False)),
-        )
+        layout = Layout(in_a_row(hop1, hop2))
+        self.entry, self.exit, self.listens = layout.entry, layout.exit, layout.listens
         self.parts = {}
-        for name, listen, forward in zip(names, path, path[1:], strict=False):
-            command = ["proxy"] if name.startswith("hop") else [name, *options.get("nodes", [])]
-            arguments = [
-                "--listen",
-                listen,
-                "--forward",
-                forward,
-                *own[name],
-                *options.get(name, []),
-            ]
+        for name in layout.parts:
+            own = [*(code if name == "source" else ()), *options.get(name, [])]
+            own += options.get("nodes", []) if name in layout.nodes else []
             program = options.get("programs", {}).get(name, BURSTLINE)
-            self.parts[name] = processes.run(*program, *command, *arguments, "--json")
+            self.parts[name] = processes.run(*program, *layout.arguments(name), *own, "--json")
         for part in self.parts.values():
             part.wait_for(READY)
         self.parts["source"].wait_for("connected")

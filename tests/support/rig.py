@@ -1,6 +1,7 @@
 """A virtual tunnel with an application at each end that checks every byte."""
 
 import random
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -8,6 +9,7 @@ from burstline.channel.proxy.capacity import ConstantRate
 from burstline.channel.proxy.link import Impairments
 from burstline.channel.proxy.loss_spec import parse_loss
 from burstline.codec import make_code
+from burstline.lab.topology import Topology
 from burstline.lab.virtual import VirtualTunnel
 from burstline.nodes.session.settings import Settings
 from burstline.nodes.session.terms import EagerTerms, FixedTerms
@@ -56,7 +58,13 @@ def narrow(times, loss="none", delay_ms=20, queue_bytes=50_000):
 
 class Rig(VirtualTunnel):
     def __init__(self, terms, hop1=None, hop2=None, seed=0, connect=True, metered=(), **settings):
-        super().__init__(terms, hop1, hop2, Settings(**{"key": KEY, **settings}), seed, metered)
+        """`hop1` is a link, a list of paths, or else the whole topology."""
+        topology = hop1
+        if not isinstance(hop1, Topology):
+            first = hop1 if isinstance(hop1, Sequence) else [hop1 or link()]
+            topology = Topology([first, [hop2 or link()]], metered)
+        super().__init__(terms, topology, Settings(**{"key": KEY, **settings}), seed)
+        self.paths = self.hops[0]
         self.dice = random.Random(seed)
         self.sent = {}  # datagram: when
         self.delivered = {}

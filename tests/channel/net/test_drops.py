@@ -8,7 +8,7 @@ import pytest
 from burstline.channel.net.drop_log import DropLog
 from burstline.channel.net.drops import REASONS, ROUTINE
 from burstline.channel.net.process import READY
-from burstline.lab.testbed import free_addresses
+from burstline.lab.layout import free_addresses
 from burstline.nodes.monitoring.metrics import Metrics
 from drop_causes import CAUSES
 from processes import udp_socket
