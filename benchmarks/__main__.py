@@ -20,6 +20,7 @@ from .bonding import BONDED_CONDITIONS
 from .conditions import CONDITIONS
 from .harness import Bench, LeftOut
 from .links import Condition, compare
+from .picture import PICTURE_PARTS
 from .tcp import bonded_tcp, tcp
 
 
@@ -28,6 +29,7 @@ def _compare_on(condition: Callable[[Bench], Condition], bench: Bench) -> None:
 
 
 PARTS: dict[str, Callable[[Bench], None]] = {
+    **PICTURE_PARTS,
     **{name: partial(_compare_on, condition) for name, condition in CONDITIONS.items()},
     "tcp": tcp,
     **{name: partial(_compare_on, condition) for name, condition in BONDED_CONDITIONS.items()},
@@ -42,6 +44,7 @@ PARTS: dict[str, Callable[[Bench], None]] = {
     },
 }
 GROUPS = {
+    "picture": [*PICTURE_PARTS],
     "links": [*CONDITIONS, "tcp"],
     "bonding": [*BONDED_CONDITIONS, "bond-tcp"],
     "speed": ["delay", "rates", "cpu"],

@@ -108,6 +108,7 @@ def print_report(report: Status) -> None:
     if report.get("unprotected_missed", 0) > report.get("unprotected_lost", 0):
         rows.append(("missed unprotected", share(report["unprotected_missed"], sent)))
     rows.append(("corrupt, duplicates", f"{report['corrupt']}, {report['duplicates']}"))
+    rows.append(("reordered", share(report["reordered"], report["delivered"])))
     if report.get("strays"):
         rows.append(("strays", f"{report['strays']} datagrams that somebody else sent; ignored"))
     if "rate" in report:

@@ -8,7 +8,7 @@ from ..channel.net.address import SocketAddress
 from ..channel.net.flows import FlowTable
 from ..channel.net.machine import FORWARD, Outlet, Transmit
 from ..channel.wire.packet import session_of
-from .endpoint import Endpoint
+from .endpoint import Endpoint, delivery_status
 from .session.answering import AnsweringSide
 from .session.connection import Connection
 from .session.diagnosis import Diagnosis
@@ -88,6 +88,8 @@ class Destination(Node[DestinationSession]):
     def status(self, now: float) -> dict[str, Any]:
         status = super().status(now)
         status["connected"] &= self._registration is None or self._registration.is_open
+        ends = (each.endpoint for each in self._current.values() if each.endpoint is not None)
+        status["delivery"] = delivery_status(self._hops.settings, ends, now)
         return status
 
     def remove(self, session: DestinationSession, now: float) -> None:

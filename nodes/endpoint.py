@@ -1,18 +1,23 @@
 """One end of a session. The source and the destination each send, and each receive."""
 
 import math
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import groupby
 from operator import attrgetter
+from typing import Any
 
 from ..channel.net.address import SocketAddress
-from ..channel.net.machine import Outlet
+from ..channel.net.machine import Machine, Outlet
 from .modes import make_receiver, make_sender
 from .session.connection import Connection
+from .session.content import Content, Contents
 from .session.lease import Lease, ShortcutTable, can_lend
 from .session.ledger import Ledger
 from .session.messages import LAST_POSITION, News, Tally
 from .session.playout import PlayoutBuffer
+from .session.settings import Settings
 from .session.stream import Arrival, Progress, Receipt, receipts
 from .session.terms import GUARD_US, Terms
 
@@ -20,6 +25,24 @@ Deliver = Callable[[int, list[bytes], float], Outlet | None]
 """Hands datagrams to the application of a flow. Returns where, or None if it had to drop them."""
 
 _flow_of = attrgetter("flow")
+
+
+def _announce(machine: Machine, flow: int, content: Content, now: float) -> None:
+    if content is Content.OTHER:
+        text = f"flow {flow} is passed on at once; --deliver ordered would keep its order"
+    else:
+        text = f"flow {flow} is {content}, and is kept in order"
+    machine.notice(f"content {content}", text, now)
+
+
+def delivery_status(settings: Settings, ends: Iterable["Endpoint"], now: float) -> dict[str, Any]:
+    """With `auto`, how many flows of each content there are, and what is done with them."""
+    census = sum((end.contents.census(now) for end in ends), Counter[Content]())
+    chosen = [
+        {"content": str(c), "deliver": "early" if c is Content.OTHER else "ordered", "flows": n}
+        for c, n in sorted(census.items())
+    ]
+    return {"deliver": settings.delivery, "chosen": chosen}
 
 
 class Endpoint:
@@ -36,7 +59,11 @@ class Endpoint:
         self.sender = make_sender(outward, connection)
         self._receiver = make_receiver(outward.backwards(), connection)
         self._playout = PlayoutBuffer(
-            connection.hop.settings.delivery, self.deadline - GUARD_US / 1e6, connection.drops
+            connection.hop.settings.delivery,
+            self.deadline - GUARD_US / 1e6,
+            self._receiver.clock,
+            Contents(partial(_announce, connection.hop.machine)),
+            connection.drops,
         )
         self._deliver = deliver
         self._sent = 0
@@ -52,6 +79,11 @@ class Endpoint:
         """Take over from an earlier session with the same other end, which sends no more."""
         self._earlier = earlier._earlier + earlier._sent
         self._playout.not_before = now + earlier.deadline
+        self._playout.contents = earlier._playout.contents
+
+    @property
+    def contents(self) -> Contents:
+        return self._playout.contents
 
     def send(self, flow: int, datagrams: list[bytes], now: float) -> None:
         taken = self.sender.send(flow, datagrams, now)
@@ -98,7 +130,7 @@ class Endpoint:
                 flow, [d for arrival in run for d in arrival.datagrams], now
             ):
                 self.ledger.record(receipts(run), now)
-                if self._receiving is not None:
+                if self._receiving is not None and self._playout.may_skip(flow):
                     self._receiving.admit_exit(flow, outlet)
 
     def _count_sent(self, receipt: Receipt, now: float) -> None:
@@ -106,5 +138,5 @@ class Endpoint:
         self.connection.count_sent(receipt.datagrams, receipt.payload_bytes)
 
     def _count_passed(self, receipt: Receipt, now: float) -> None:
-        self._playout.note_passed(receipt.position, receipt.datagrams)
+        self._playout.note_passed(receipt.position, receipt.datagrams, now)
         self.ledger.record([receipt], now)

@@ -11,7 +11,7 @@ from ..channel.net.address import SocketAddress
 from ..channel.net.flows import FlowTable
 from ..channel.net.machine import FORWARD, LISTEN, Outlet, Transmit
 from ..channel.wire.packet import MAX_DATAGRAM
-from .endpoint import Endpoint
+from .endpoint import Endpoint, delivery_status
 from .session.backlog import Backlog
 from .session.calling import ANSWER_TIMEOUT, CallingSide
 from .session.connection import Connection
@@ -145,6 +145,8 @@ class Source(Node[SourceSession]):
         status["session"] = None if self.current is None else self.current.number
         status["flags"] = in_force.flags()
         status["next_flags"] = None if in_force == self.terms else self.terms.flags()
+        ends = [] if self.current is None else [self.current.endpoint]
+        status["delivery"] = delivery_status(self._settings, ends, now)
         return status
 
     def _is_silent(self, now: float) -> bool:

@@ -18,7 +18,7 @@ REASONS = {
     "wrong_hop": "a call over more or fewer hops than its terms allow",
     "turned_away": "a call for an unknown name, a name that is taken, or other ports",
     "stranger": "sent to a flow's socket by another host than the application's",
-    "out_of_order": "after its turn, with --deliver ordered or paced",
+    "out_of_order": "after its turn: MPEG-TS, or anything with --deliver ordered or paced",
     # There is nowhere to send it.
     "no_session": "no session was open to carry it",
     "no_flow": "a reply to an application that has been forgotten",

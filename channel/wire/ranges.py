@@ -27,6 +27,10 @@ class Ranges:
     def forget_before(self, number: int) -> None:
         del self._ranges[: bisect_right(self._ranges, number, key=_stop_of)]
 
+    def keep_highest(self, count: int) -> None:
+        """So many ranges."""
+        del self._ranges[:-count]
+
     def within(self, start: int, stop: int) -> list[range]:
         """Those that begin before `stop` and end after `start`, lowest first."""
         first = bisect_right(self._ranges, start, key=_stop_of)

@@ -54,6 +54,11 @@ def run(args: argparse.Namespace) -> int:
     service = Service(source, wiring)
     start_log("source", args)
     remarks = [terms.describe(), describe_budget(terms)]
+    if args.deliver != "auto":
+        remarks.append(
+            f"--deliver {args.deliver} here holds only for the replies; "
+            "for what this source sends, give it to the destination"
+        )
     node.print_counts(serve([service], args.metrics, controls, remarks), args.json)
     return 0
 

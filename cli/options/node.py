@@ -102,8 +102,9 @@ def add_deliver_option(parser: argparse.ArgumentParser, what: str) -> None:
     parser.add_argument(
         "--deliver",
         choices=DELIVERIES,
-        default="early",
-        help=f"hand {what} on once whole (early, the default), in order, or at a constant delay",
+        default="auto",
+        help=f"hand {what} on once whole, in order, or at a constant delay. auto, the default, "
+        "keeps MPEG-TS, SRT and RTP video in order, and passes the rest at once",
     )
 
 
@@ -119,7 +120,7 @@ def node_settings(
     return Settings(
         key=key_from(args),
         max_packet=args.max_packet,
-        delivery=getattr(args, "deliver", "early"),
+        delivery=getattr(args, "deliver", "auto"),
         journal=EventLog() if args.control else None,
         uplinks=tuple(path.uplink for path in paths),
     )

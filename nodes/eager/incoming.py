@@ -1,6 +1,6 @@
 """Takes one hop's packets, and gives each record once: received, rebuilt or resent.
 
-Every number from `_floor` up that has been given is in `_runs`, so none is given twice.
+A record is given only if it lies past all others, or is taken out of `_gaps`, so never twice.
 """
 
 import struct
@@ -16,6 +16,7 @@ from ...channel.wire.packet import (
     Rejected,
     stamp,
 )
+from ...channel.wire.ranges import Ranges
 from ...channel.wire.shortcut import Shortcut
 from ...codec.groups import rebuild
 from ..session.connection import Connection, Inlet
@@ -28,9 +29,9 @@ from .records import MAX_HELD_BYTES, Run, elapsed, part_size, unpack_parity
 from .requests import Requester
 
 LATENESS = 0.2
-"""How long past the deadline records are kept, to tell a late one from a repeated one."""
+"""How long past the deadline records are kept, for a late parity to use."""
 
-MAX_STUCK_GROUPS = 4096
+MAX_STUCK_GROUPS = MAX_GAPS = 4096
 
 Members = tuple[int, ...]
 
@@ -64,6 +65,7 @@ class Incoming:
         self._held: deque[_Held] = deque()
         self._held_bytes = self._floor = self._expected = 0
         self._whole_from = self._highest = 0  # every record between them has been given
+        self._gaps = Ranges()  # below `_highest`
         self.requester = Requester(terms.jitter_us / 1e6, self._runs, connection)
         # Groups that lack more members than they have parities, and each lacked record's group.
         self._stuck: dict[Members, dict[int, bytes]] = {}
@@ -124,6 +126,7 @@ class Incoming:
             self._held_bytes -= run.weight
             self._floor = max(self._floor, run.numbers.stop)
         self._runs.forget_before(self._floor)
+        self._gaps.keep_highest(MAX_GAPS)
         while self._stuck and min(oldest := next(iter(self._stuck))) < self._floor:
             self._release(oldest)
 
@@ -156,7 +159,7 @@ class Incoming:
         first, born, _, size, _, _ = RECORD_HEADER.unpack_from(records[0])
         if size != len(records[0]) - RECORD_HEADER.size or size > self._part_size:
             self._connection.drops["malformed"] += len(records)
-        elif first < self._floor or (first < self._expected and first in self._runs):
+        elif first < self._highest and not self._gaps.remove(first):
             self._connection.drops["too_old" if first < self._floor else "already_repaired"] += 1
         else:
             birth = self._local_birth(born, now)
@@ -173,6 +176,7 @@ class Incoming:
         stop = run.first + len(run.records)
         if run.first > self._highest:
             self._whole_from = run.first
+            self._gaps.append(range(self._highest, run.first))
         self._highest, self._expected = max(self._highest, stop), max(self._expected, stop)
         self._runs.put(run.first, stop, run)
         self._held.append(_Held(now, run))

@@ -9,8 +9,11 @@ from ..session.lease import Carried, Leave
 from ..session.stream import Arrival
 from ..session.terms import EagerTerms
 from .carried import coarse_grain, receipts_for
-from .incoming import LATENESS, Incoming
+from .incoming import Incoming
 from .records import MAX_HELD_BYTES, Run
+
+LATEST_PART = 2.0
+"""How long past the deadline the rest of a long datagram is awaited, as from a path that stalls."""
 
 _content_of = itemgetter(slice(RECORD_HEADER.size, None))
 
@@ -18,6 +21,7 @@ _content_of = itemgetter(slice(RECORD_HEADER.size, None))
 class EagerReceiver:
     def __init__(self, terms: EagerTerms, connection: Connection) -> None:
         self._incoming = Incoming(terms, len(terms.outages_us), connection)
+        self.clock = self._incoming.clock
         self._assembler = Assembler(terms, connection)
         self._grain = coarse_grain(terms.deadline_us / 1e6)
 
@@ -53,7 +57,7 @@ class Unfinished:
 
 class Assembler:
     def __init__(self, terms: EagerTerms, connection: Connection) -> None:
-        self._connection, self._patience = connection, terms.deadline_us / 1e6 + LATENESS
+        self._connection, self._patience = connection, terms.deadline_us / 1e6 + LATEST_PART
         self._unfinished: dict[int, Unfinished] = {}  # by first number, oldest first
         self._held_bytes = 0
 

@@ -21,6 +21,7 @@ class FixedReceiver:
     ) -> None:
         self._messages, self._decoder = messages, messages.decoder
         self.gatherer = SlotGatherer(layout, hop, connection)
+        self.clock = self.gatherer.clock
         self.summarised: list[Receipt] = []
         """On hop 1, large slots that came intact go here, unread, and give no arrivals."""
         self._layout, self._hop, self._connection = layout, hop, connection
@@ -85,7 +86,7 @@ class FixedReceiver:
             self._note("whole", slot)
 
     def _began(self, slot: int) -> float:
-        return self.gatherer.clock.offset + slot * self._layout.slot - self._behind
+        return self.clock.offset + slot * self._layout.slot - self._behind
 
     def _note(self, event: str, slot: int, **more: int) -> None:
         if self._connection.journal is not None:

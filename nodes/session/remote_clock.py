@@ -17,12 +17,14 @@ class RemoteClock:
     def __init__(self, jitter: float, silence: float) -> None:
         self.offset = 0.0
         """Add it to a remote time for the local time at which a packet sent then would arrive."""
+        self.transit = 0.0
+        """The same for the latest packet alone, with all that delayed it."""
         self._jitter, self._silence = jitter, silence
         self._least = math.inf  # in this span
         self._span_began = self._heard = -math.inf
 
     def observe(self, remote: float, now: float) -> None:
-        sample = now - remote
+        sample = self.transit = now - remote
         if now - self._heard > self._silence:
             self.offset, self._least, self._span_began = sample, sample, now
         elif now - self._span_began >= SPAN:

@@ -18,7 +18,7 @@ Journal = Callable[[dict[str, Any]], None]
 class Settings:
     key: bytes | None = field(default=None, repr=False)
     max_packet: int = DEFAULT_PACKET
-    delivery: str = "early"
+    delivery: str = "auto"
     entropy: Entropy = secrets.token_bytes
     journal: Journal | None = None
     extensions: Extensions = Extensions.ALL

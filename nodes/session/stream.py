@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 from ..path.ack import Ack
 from .messages import Request
+from .remote_clock import RemoteClock
 
 
 @dataclass(slots=True)
@@ -57,6 +58,8 @@ class Sender(Protocol):
 
 
 class Receiver(Protocol):
+    clock: RemoteClock
+
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Arrival]: ...
 
     def tick(self, now: float) -> list[Arrival]: ...
