@@ -6,9 +6,18 @@ import shutil
 
 import pytest
 from burstline.channel.net.process import READY
+from burstline.lab.film import frame_sums
 from namespaces import needs_namespaces
 from processes import PATIENCE, STALL_PROOF, eventually, needs
-from recipe_page import PATIENT_EAGER, blocks, changed, follow, share_key
+from recipe_page import (
+    PATIENT_EAGER,
+    PATIENT_SOURCE,
+    SHORT_VIDEO,
+    blocks,
+    changed,
+    follow,
+    share_key,
+)
 
 pytestmark = needs_namespaces
 
@@ -59,18 +68,18 @@ def world(network):
 
 
 @needs("ffmpeg")
-@pytest.mark.parametrize("code", ["3,4,12", "4,3,12"])
+@pytest.mark.parametrize("code", [None, "3,4,12", "4,3,12"])
 def test_video_arrives_byte_for_byte_over_loss_that_damages_it_unprotected(world, code):
-    (steps,) = blocks("Video")
-    *setup, sender = changed(steps, "--code 3,4,12", " ".join(["--code", code, *STALL_PROOF]))
+    (steps,) = blocks("Video with ffmpeg")
+    fixed = ("burstline source", f"burstline source --code {code} {' '.join(STALL_PROOF)}")
+    *setup, sender = changed(steps, *(fixed if code else PATIENT_SOURCE))
     entry = "udp://127.0.0.1:5000"
-    picture = "-f lavfi -i testsrc2=size=320x240:duration=2 -c:v mpeg4 -b:v 1M video.mp4"
-    world.field.run("ffmpeg", *picture.split())
+    world.field.run(*SHORT_VIDEO.split())
     world.follow(changed(changed([sender], f"{entry}?pkt_size=1316", "sent.ts"), " -re ", " "))
     sent = (world.field.folder / "sent.ts").read_bytes()
     assert len(sent) > 200_000
 
-    world.lose([f"worst1:{code}", f"worst2:{code}"])
+    world.lose([f"worst{hop}:{code}" if code else "ms:30,200" for hop in (1, 2)])
     world.follow(setup)
     recorder = changed([step for step in setup if entry in step[1]], "received.ts", "bare.ts")
     world.follow(changed(recorder, entry, f"udp://0.0.0.0:{SHADOW_PORT}"))
@@ -83,6 +92,18 @@ def test_video_arrives_byte_for_byte_over_loss_that_damages_it_unprotected(world
     eventually(lambda: received.exists() and received.stat().st_size >= len(sent), "the video")
     assert received.read_bytes() == sent
     assert 0 < (world.studio.folder / "bare.ts").stat().st_size < len(sent)
+    world.check_links("forward")
+
+
+@needs("gst-launch-1.0", "ffmpeg")
+def test_gstreamer_gets_every_frame_exact(world):
+    (steps,) = blocks("Video with GStreamer")
+    recording = "! tee name=both ! queue ! filesink location=sent.ts both. ! queue ! udpsink"
+    world.lose(["packets:3,30-50"] * 2)
+    world.follow(changed(changed(steps, *PATIENT_SOURCE), "! udpsink", recording))
+    sent, received = world.field.folder / "sent.ts", world.studio.folder / "received.ts"
+    eventually(lambda: received.stat().st_size >= sent.stat().st_size, "the video")
+    assert len(frame_sums(sent.read_bytes()) & frame_sums(received.read_bytes())) == 90
     world.check_links("forward")
 
 

@@ -10,6 +10,10 @@ PAGE = Path(__file__).parents[2] / "docs" / "recipes.md"
 
 PATIENT_EAGER = ("--deadline-ms 150", "--deadline-ms 4000")
 """With loss counted in packets, this leaves time to repair it on a machine that stalls."""
+PATIENT_SOURCE = ("burstline source", "burstline source --deadline-ms 4000")
+"""The same, where the page gives no deadline."""
+
+SHORT_VIDEO = "ffmpeg -f lavfi -i testsrc2=size=320x240:duration=2 -c:v mpeg4 -b:v 1M video.mp4"
 
 
 def listings(heading, language):
@@ -48,6 +52,10 @@ def follow(hosts, steps):
         host = hosts[name]
         if not command.endswith("&"):
             host.run("sh", "-ec", command)
+            continue
+        # Whoever pastes a block waits for nothing, and this one must then lose no race.
+        if command.startswith("wireguard-go"):
+            host.start("sh", "-c", f"sleep 0.3; exec {command.removesuffix('&')}")
             continue
         process = started[name] = host.start("sh", "-c", f"exec {command.removesuffix('&')}")
         if command.startswith("burstline"):
