@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import itertools
 import secrets
 import socket
 from collections.abc import Container, Sequence
@@ -12,12 +13,16 @@ from .topology import Path, Topology
 Options = Sequence[object] | None
 """Those of a path's proxy. A path with None has no proxy."""
 
+_LOWEST_PORT, _PORTS = 10_000, 22_000
+_turns = itertools.count(secrets.randbelow(_PORTS))
+"""Ports are taken in a row, so that none is given twice and other processes seldom clash."""
+
 
 def free_addresses(count: int) -> list[Address]:
     """Free for UDP and TCP, and below the range from which the kernel picks ports by itself."""
     ports: set[int] = set()
     while len(ports) < count:
-        port = 10_000 + secrets.randbelow(22_000)
+        port = _LOWEST_PORT + next(_turns) % _PORTS
         with (
             socket.socket(type=socket.SOCK_DGRAM) as udp,
             socket.socket() as tcp,

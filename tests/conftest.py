@@ -14,6 +14,13 @@ def pytest_xdist_auto_num_workers():
     return min(2 * (os.cpu_count() or 1), 12)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"host", "network", "page"} & set(item.fixturenames):
+            item.add_marker("system")
+
+
 def pytest_collection_finish():
     """A simulation makes millions of objects, and the collector would walk pytest's each time."""
     gc.collect()

@@ -12,11 +12,13 @@ from burstline.channel.wire.packet import OPENING, SYMBOLS
 from burstline.cli.options.terms import terms_from_flags
 from burstline.dashboard.feed import KEPT, Feed
 from burstline.dashboard.monitor import Monitor
+from burstline.dashboard.own_traffic import Streams
 from burstline.dashboard.promise import describe_terms, ordered_terms
 from burstline.dashboard.score import GRACE, Deadlines, Score
 from burstline.dashboard.terminal import view
 from burstline.lab.probe import Probe
 from burstline.lab.testbed import PARTS
+from burstline.lab.traffic import Stream
 from burstline.nodes.fixed.planner import Traffic
 
 
@@ -113,7 +115,7 @@ def test_another_code_stays_adaptive_as_far_as_that_goes(T, construction):
 
 def test_the_terminal_shows_conditions_faults_and_each_warning_once():
     monitor = Monitor(dict.fromkeys(PARTS), None, terms_from_flags, Traffic())
-    monitor.keep_score(Probe(1), Probe(2))
+    monitor.keep_score(Streams(Stream(None, None), Stream(None, None)))
     hop = {"round_trip_ms": 80.2, "queue_ms": 3, "loss": 0.02, "protection": "resending"}
     warning = {"cause": "any", "hop": 1, "text": "hop 1: " + "long " * 20 + "cure"}
     for name, fault in (("source", None), ("relay", "no route")):
@@ -157,7 +159,7 @@ def test_the_terminal_shows_each_path():
         hop1={"forward": {"received": 10, "erased": 10}},
         hop1_path2={"forward": {"received": 90, "erased": 2}},
     )
-    monitor.keep_score(Probe(1), Probe(2))
+    monitor.keep_score(Streams(Stream(None, None), Stream(None, None)))
     text = "\n".join(view(monitor, None, 79))
     assert "hop 1        erased 12 (12.0%) packets" in text
     assert "  path 1     DOWN; not measured" in text

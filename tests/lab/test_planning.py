@@ -280,6 +280,6 @@ def test_a_report_shows_each_warning_of_the_nodes_once(capsys):
         {"role": role, "hops": {"1": counts, "2": counts}, "warnings": warnings}
         for role in ("relay", "destination")
     ]
-    totals = dict.fromkeys(("sent", "delivered", "lost", "corrupt", "duplicates"), 0)
+    totals = dict.fromkeys(("sent", "delivered", "lost", "corrupt", "duplicates", "reordered"), 0)
     print_report(totals | {"hops": hop_report(statuses)})
     assert capsys.readouterr().out.endswith("\n\nwarning: of the path\n\nwarning: of a hop\n")

@@ -20,7 +20,7 @@ class Rendezvous(Rig):
     def __init__(self, terms, **more):
         super().__init__(terms, link("ms:24,150", 20), link("ms:34,150", 20), **more)
 
-    def start_relay(self):
+    def start_relay(self, name="relay"):
         self.relay = Relay(self.settings, forwards=False)
         self.start("relay", self.relay)
 

@@ -5,7 +5,6 @@ Run as a program, it makes the image unless it is there, and prints its name.
 
 import fcntl
 import os
-import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -13,7 +12,7 @@ from pathlib import Path
 NAME = "burstline-standin"
 
 _PACKAGES = "ca-certificates,python-is-python3,python3-dev,python3-pip,python3-venv"
-_CERTIFICATES = "etc/ssl/certs/ca-certificates.crt"
+_CERTIFICATES = "/etc/ssl/certs/ca-certificates.crt"
 
 
 def base_image():
@@ -29,20 +28,20 @@ def base_image():
 
 def _make():
     with tempfile.TemporaryDirectory() as folder:
-        root = Path(folder, "root")
+        archive = Path(folder, "root.tar")
+        steps = [
+            # pip must trust whatever this machine trusts.
+            f"upload {_CERTIFICATES} {_CERTIFICATES}",
+            f'printf "[global]\\ncert = {_CERTIFICATES}\\n" > "$1/etc/pip.conf"',
+            # Like the real base image, it has no bytecode.
+            'find "$1/usr" -name __pycache__ -prune -exec rm -r {} +',
+        ]
+        making = ["mmdebstrap", "--quiet", "--variant=apt", f"--include={_PACKAGES}"]
+        making += ["--dpkgopt=path-exclude=/usr/share/doc/*"]
+        making += [f"--customize-hook={step}" for step in steps]
         # In a mount namespace of its own, so that a run which is cut short leaves no /proc here.
-        making = ["debootstrap", "--variant=minbase", f"--include={_PACKAGES}", "bookworm", root]
-        subprocess.run(["unshare", "--mount", *making], check=True, stdout=subprocess.DEVNULL)
-        # pip must trust whatever this machine trusts.
-        shutil.copy(Path("/", _CERTIFICATES), root / _CERTIFICATES)
-        (root / "etc/pip.conf").write_text(f"[global]\ncert = /{_CERTIFICATES}\n")
-        # Like the real base image, it has no bytecode.
-        unwanted = ["--exclude=__pycache__", "--exclude=*.deb", "--exclude=./usr/share/doc"]
-        subprocess.run(
-            ["tar", "-cf", "root.tar", *unwanted, "-C", root, "."], cwd=folder, check=True
-        )
-        importing = ["docker", "import", "root.tar", NAME]
-        subprocess.run(importing, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+        subprocess.run(["unshare", "--mount", *making, "bookworm", archive], check=True)
+        subprocess.run(["docker", "import", archive, NAME], check=True, stdout=subprocess.DEVNULL)
 
 
 if __name__ == "__main__":
