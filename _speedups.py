@@ -11,7 +11,7 @@ _JOBS = {
     "XOR": "codec._matrix",
     "GF(256)": "codec._gf256",
     "frames": "nodes.fixed._framing",
-    "receive": "channel.net._recvmmsg",
+    "receive": "channel.net.sockets._recvmmsg",
     "fast path": FAST_PATH,
 }
 

@@ -8,7 +8,7 @@ import socket
 import sys
 
 from burstline.channel.net.address import parse_address
-from burstline.channel.net.sockets import enlarge_buffers
+from burstline.channel.net.sockets.udp import enlarge_buffers
 
 MEMORY = 20_000
 """In datagrams: more than any path here holds."""

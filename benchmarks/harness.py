@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from burstline.channel.net.address import Address
-from burstline.channel.net.process import READY, end_with_parent
+from burstline.channel.net.running.process import READY, end_with_parent
 from burstline.channel.wire.keys import new_key_text
 from burstline.lab.flows import Flow, Observer
 from burstline.lab.layout import Layout, Options

@@ -4,9 +4,9 @@ import sys
 from pathlib import Path
 
 from burstline.channel.net.address import parse_address
-from burstline.channel.net.resolver import Resolver
-from burstline.channel.net.sockets import listen_at
-from burstline.channel.net.wiring import Wiring
+from burstline.channel.net.routing.resolver import Resolver
+from burstline.channel.net.routing.wiring import Wiring
+from burstline.channel.net.sockets.udp import listen_at
 from burstline.channel.wire.keys import read_key
 from burstline.cli.options.terms import terms_from_flags
 from burstline.cli.service import Service, serve

@@ -69,7 +69,7 @@ int carry_packet(Visit *, PyObject *sender, Bytes packet, uint8_t *room, Output 
 /* Adds a copy of the bytes to an outbox. Returns whether it could. */
 int add_to_outbox(PyObject *outbox, Output);
 
-/* net/_pump.c and net/_sending.c */
+/* net/running/_pump.c and net/sockets/_sending.c */
 
 PyObject *send_by(PyObject *module, PyObject *const *arguments, Py_ssize_t count);
 PyObject *pump(PyObject *module, PyObject *const *arguments, Py_ssize_t count);

@@ -13,8 +13,8 @@ import aiohttp
 
 from .. import UsageError
 from ..channel.net.address import Address
-from ..channel.net.container import has_container_network
-from ..channel.net.sockets import is_on_loopback
+from ..channel.net.sockets.container import has_container_network
+from ..channel.net.sockets.udp import is_on_loopback
 from ..dashboard import picture, terminal
 from ..dashboard.monitor import Monitor
 from ..dashboard.own_traffic import Door, Streams

@@ -14,14 +14,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import UsageError, _speedups
 from ..channel.net.address import Address, parse_address, show
-from ..channel.net.alarm import run_loop
-from ..channel.net.egress import Egress
 from ..channel.net.machine import Machine, punt_everything
-from ..channel.net.process import READY
-from ..channel.net.resolver import Resolver
-from ..channel.net.runner import Runner
-from ..channel.net.sockets import describe_cut_buffers, enlarge_buffers
-from ..channel.net.wiring import Wiring
+from ..channel.net.routing.resolver import Resolver
+from ..channel.net.routing.wiring import Wiring
+from ..channel.net.running.alarm import run_loop
+from ..channel.net.running.process import READY
+from ..channel.net.running.runner import Runner
+from ..channel.net.sockets.egress import Egress
+from ..channel.net.sockets.udp import describe_cut_buffers, enlarge_buffers
 from .options.sidecar import add_sidecar_option
 from .output import add_json_option
 from .parser import checked

@@ -11,7 +11,7 @@ from multiprocessing.process import BaseProcess
 from typing import Any
 
 from .. import UsageError
-from ..channel.net.process import end_with_parent
+from ..channel.net.running.process import end_with_parent
 from .signals import STOP_SIGNALS, hold_signals, release_signals
 
 Status = dict[str, Any]

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 from .. import UsageError
 from ..channel.net.address import Address
-from ..channel.net.resolver import Resolver
-from ..channel.net.runner import Runner
-from ..channel.net.wiring import Wiring
+from ..channel.net.routing.resolver import Resolver
+from ..channel.net.routing.wiring import Wiring
+from ..channel.net.running.runner import Runner
 from ..lab.echo import Echo
 from ..lab.parcel import Copy, piece_size, send_parcel
 from ..lab.probe import GRACE

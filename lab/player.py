@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from time import monotonic
 
 from ..channel.net.address import Address
-from ..channel.net.sockets import enlarge_buffers
+from ..channel.net.sockets.udp import enlarge_buffers
 from .flows import Flow, Observer
 
 

@@ -8,7 +8,7 @@ import sys
 from collections.abc import AsyncIterator, Sequence
 from typing import Any
 
-from ..channel.net.process import READY, end_with_parent
+from ..channel.net.running.process import READY, end_with_parent
 from ..channel.wire.keys import new_key_text
 from .layout import Layout, free_addresses
 from .topology import Topology, in_a_row

@@ -12,10 +12,10 @@ from typing import cast
 import asyncio_dgram
 
 from .. import UsageError
-from ..channel.net import sockets
 from ..channel.net.address import Address, SocketAddress
-from ..channel.net.alarm import make_alarm
-from ..channel.net.resolver import Resolver
+from ..channel.net.routing.resolver import Resolver
+from ..channel.net.running.alarm import make_alarm
+from ..channel.net.sockets import udp
 from .probe import PROBE_OVERHEAD, Probe
 
 _MOST_AT_ONCE = 32
@@ -91,13 +91,13 @@ class Stream:
 @contextlib.asynccontextmanager
 async def open_stream(send: Address, listen: Address | None) -> AsyncIterator[Stream]:
     """Without `listen`, the datagrams are expected back where they left."""
-    targets = sockets.look_up(send)
+    targets = udp.look_up(send)
     if not targets:
         raise UsageError(f"cannot find {send.host}; check the name in --send")
-    entrance = Resolver(send, family=sockets.family_of(targets[0]))
+    entrance = Resolver(send, family=udp.family_of(targets[0]))
     entrance.addresses = targets[:1]
-    with sockets.open_socket(sockets.facing(targets[0]), trains=False) as sender:
-        outlet = sender.dup() if listen is None else sockets.listen_at(listen, trains=False)
+    with udp.open_socket(udp.facing(targets[0]), trains=False) as sender:
+        outlet = sender.dup() if listen is None else udp.listen_at(listen, trains=False)
         receiver = await asyncio_dgram.from_socket(outlet)
         stream = Stream(sender, entrance)
         chores = [stream.collect(receiver), entrance.follow(stream.is_silent, lambda: None)]

@@ -17,9 +17,9 @@ from typing import Any
 
 from ... import UsageError
 from ...channel.net.address import Address
-from ...channel.net.alarm import run_loop
-from ...channel.net.container import has_container_network
-from ...channel.net.sockets import is_on_loopback
+from ...channel.net.running.alarm import run_loop
+from ...channel.net.sockets.container import has_container_network
+from ...channel.net.sockets.udp import is_on_loopback
 from ...dashboard.monitor import Monitor
 from ...dashboard.own_traffic import Door, Streams
 from ...dashboard.steering import Steering

@@ -3,9 +3,9 @@
 import argparse
 
 from ... import UsageError
-from ...channel.net.resolver import Resolver
-from ...channel.net.sockets import listen_at
-from ...channel.net.wiring import Wiring
+from ...channel.net.routing.resolver import Resolver
+from ...channel.net.routing.wiring import Wiring
+from ...channel.net.sockets.udp import listen_at
 from ...nodes.destination import Destination
 from ..options import node
 from ..options.paths import add_paths_option, check_paths

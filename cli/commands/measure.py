@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 from ... import UsageError
 from ...channel.net.address import Address
-from ...channel.net.alarm import run_loop
+from ...channel.net.running.alarm import run_loop
 from ...lab.probe import PROBE_OVERHEAD, filler
 from ...lab.traffic import Stream, open_stream, pace
 from ...nodes.fixed.planner import Traffic

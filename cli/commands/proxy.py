@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 from ... import UsageError
 from ...channel.net.address import Address
-from ...channel.net.resolver import Resolver
-from ...channel.net.sockets import listen_at
-from ...channel.net.wiring import Wiring
+from ...channel.net.routing.resolver import Resolver
+from ...channel.net.routing.wiring import Wiring
+from ...channel.net.sockets.udp import listen_at
 from ...channel.proxy.bottleneck import LARGEST_QUEUE_KB, USUAL_QUEUE_KB
 from ...channel.proxy.injection import Injection, SlotInjection
 from ...channel.proxy.link import Impairments, Link, Shadow

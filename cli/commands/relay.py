@@ -9,9 +9,9 @@ import sys
 from typing import Any
 
 from ... import UsageError
-from ...channel.net.shared_port import SteeringRule, steer
-from ...channel.net.sockets import listen_at
-from ...channel.net.wiring import Wiring
+from ...channel.net.routing.wiring import Wiring
+from ...channel.net.sockets.shared_port import SteeringRule, steer
+from ...channel.net.sockets.udp import listen_at
 from ...channel.wire.steering import BONDED_MASK, BONDED_OFFSET, WORKER_OFFSET
 from ...nodes.relay import Relay
 from ..options import node

@@ -9,8 +9,8 @@ from time import monotonic
 from typing import Any
 
 from ... import UsageError
-from ...channel.net.sockets import listen_at
-from ...channel.net.wiring import Wiring
+from ...channel.net.routing.wiring import Wiring
+from ...channel.net.sockets.udp import listen_at
 from ...nodes.fixed.planner import Traffic
 from ...nodes.session.terms import FixedTerms, Terms, describe_budget
 from ...nodes.source import Source

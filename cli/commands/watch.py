@@ -14,10 +14,10 @@ from typing import Any
 
 from ... import UsageError
 from ...channel.net.address import Address
-from ...channel.net.alarm import run_loop
-from ...channel.net.container import has_container_network
 from ...channel.net.machine import MAX_PATHS
-from ...channel.net.sockets import look_up
+from ...channel.net.running.alarm import run_loop
+from ...channel.net.sockets.container import has_container_network
+from ...channel.net.sockets.udp import look_up
 from ...channel.proxy.loss_spec import WORST, parse_loss
 from ...dashboard.monitor import HOPS, Monitor
 from ...dashboard.own_traffic import Streams

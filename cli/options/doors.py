@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ... import UsageError
 from ...channel.net.address import Address, is_wildcard
-from ...channel.net.sockets import listen_at
+from ...channel.net.sockets.udp import listen_at
 from ...dashboard.own_traffic import Door
 from ...lab.layout import free_addresses
 from ..parser import integer

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ... import UsageError
 from ...channel.net.address import Address, is_loopback, parse_ports
-from ...channel.net.sockets import is_on_loopback
+from ...channel.net.sockets.udp import is_on_loopback
 from ...channel.wire.packet import DEFAULT_PACKET, MAX_PACKET, MIN_PACKET
 from ...nodes.session.hello import MAX_NAME_BYTES, MAX_PORTS
 from ...nodes.session.playout import DELIVERIES

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from ... import UsageError
 from ...channel.net.address import Address, parse_address
-from ...channel.net.egress import Egress, check_binding_to_interfaces
 from ...channel.net.machine import MAX_PATHS, Uplink
-from ...channel.net.resolver import Resolver
+from ...channel.net.routing.resolver import Resolver
+from ...channel.net.sockets.egress import Egress, check_binding_to_interfaces
 from ..parser import checked
 
 FORM = "ADDRESS[,via=INTERFACE][,from=ADDRESS][,metered]"

@@ -9,9 +9,9 @@ import os
 from collections.abc import Sequence
 
 from ...channel.net.address import Address
-from ...channel.net.container import has_container_network
-from ...channel.net.sockets import is_on_loopback
-from ...channel.net.wiring import Doubt
+from ...channel.net.routing.wiring import Doubt
+from ...channel.net.sockets.container import has_container_network
+from ...channel.net.sockets.udp import is_on_loopback
 
 
 def add_sidecar_option(parser: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ... import UsageError
 from ...channel.net.address import Address, is_multicast
-from ...channel.net.options import SocketOptions, check_fwmark, interface_index
+from ...channel.net.sockets.options import SocketOptions, check_fwmark, interface_index
 from ..parser import checked, integer
 
 

@@ -9,8 +9,8 @@ from prometheus_client import CONTENT_TYPE_LATEST
 
 from ... import UsageError
 from ...channel.net.address import Address
-from ...channel.net.runner import Runner
-from ...channel.net.tcp import listen_for_tcp
+from ...channel.net.running.runner import Runner
+from ...channel.net.sockets.tcp import listen_for_tcp
 from .metrics import Metrics
 
 Control = Callable[[dict[str, Any]], Mapping[str, Any]]

@@ -10,9 +10,10 @@ import threading
 from collections import Counter
 
 import pytest
-from burstline.channel.net import pump, sending, sockets
 from burstline.channel.net.machine import punt_everything
-from burstline.channel.net.standby import Standby
+from burstline.channel.net.running import pump
+from burstline.channel.net.sockets import sending, udp
+from burstline.channel.net.sockets.standby import Standby
 from burstline.channel.wire.packet import RECORD, RECORD_HEADER, route_bytes
 from burstline.channel.wire.seal import Opener, Sealer
 from fast_path_cases import CHOSEN, PURE, SEPARATOR, play
@@ -84,7 +85,7 @@ class Pumped:
 
     def __init__(self, run, twin, host="127.0.0.1", role="destination"):
         local = (host, 0, 0, 0)[: 4 if ":" in host else 2]
-        self.run, self.inner, self.punts = run, sockets.open_socket(local), []
+        self.run, self.inner, self.punts = run, udp.open_socket(local), []
         self.outer = socket.socket(self.inner.family, socket.SOCK_DGRAM)
         self.outer.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
         self.outer.bind(local)
@@ -162,7 +163,7 @@ def test_a_pump_hands_back_what_it_could_not_send(run, twin):
 def test_a_pump_stays_for_packets_at_any_socket_until_python_is_needed(ending):
     """Only `ending` can end the stay within the test's own time limit."""
     alarm, taken = os.eventfd(0), []
-    standby, second = Standby(alarm), sockets.open_socket(("127.0.0.1", 0))
+    standby, second = Standby(alarm), udp.open_socket(("127.0.0.1", 0))
     with Pumped(pump.pump, CHOSEN) as pumped, second:
         for port, sock in enumerate((pumped.inner, second)):
             standby.watch(sock.fileno(), reading=True, writing=False)

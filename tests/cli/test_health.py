@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from burstline.channel.net.process import READY
+from burstline.channel.net.running.process import READY
 from burstline.cli.main import main
 from burstline.lab.layout import free_addresses
 from processes import BURSTLINE, PATIENCE

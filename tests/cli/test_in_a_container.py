@@ -3,7 +3,7 @@
 import socket
 
 import pytest
-from burstline.channel.net.process import READY
+from burstline.channel.net.running.process import READY
 from namespaces import needs_namespaces
 from processes import PATIENCE, eventually, needs
 

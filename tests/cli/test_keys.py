@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from burstline import UsageError
-from burstline.channel.net.process import READY
+from burstline.channel.net.running.process import READY
 from burstline.channel.wire.keys import new_key_text, read_key
 from burstline.cli.main import main
 from burstline.lab.layout import free_addresses

@@ -5,11 +5,11 @@ import shlex
 import socket
 
 import pytest
-from burstline.channel.net import egress
 from burstline.channel.net.address import Address
-from burstline.channel.net.egress import Egress
 from burstline.channel.net.machine import Uplink
-from burstline.channel.net.options import SocketOptions
+from burstline.channel.net.sockets import egress
+from burstline.channel.net.sockets.egress import Egress
+from burstline.channel.net.sockets.options import SocketOptions
 from burstline.cli.commands import destination, relay, source
 from burstline.cli.main import main
 from burstline.cli.options.node import print_counts

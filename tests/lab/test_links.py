@@ -6,7 +6,7 @@ from types import SimpleNamespace
 from urllib.error import HTTPError
 
 import pytest
-from burstline.channel.net.process import READY
+from burstline.channel.net.running.process import READY
 from burstline.cli.main import main
 from burstline.cli.options.link import worst_loss
 from burstline.lab.layout import free_addresses

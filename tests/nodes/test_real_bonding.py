@@ -4,7 +4,7 @@ import contextlib
 
 import pytest
 from burstline.channel.net.address import Address
-from burstline.channel.net.process import READY
+from burstline.channel.net.running.process import READY
 from burstline.nodes.monitoring.client import fetch, fetch_status
 from echo_stream import EchoStream
 from namespaces import needs_namespaces

@@ -3,7 +3,7 @@
 import random
 
 import pytest
-from burstline.channel.net.process import READY
+from burstline.channel.net.running.process import READY
 from burstline.lab.layout import free_addresses
 from burstline.nodes.monitoring.client import fetch_status
 from processes import burstline, eventually, udp_socket

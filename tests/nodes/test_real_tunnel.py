@@ -9,7 +9,7 @@ import urllib.error
 
 import psutil
 import pytest
-from burstline.channel.net.process import READY
+from burstline.channel.net.running.process import READY
 from burstline.lab.layout import free_addresses
 from burstline.nodes.monitoring.client import fetch
 from processes import STALL_PROOF, burstline, eventually, udp_socket

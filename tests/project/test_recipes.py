@@ -5,7 +5,7 @@ import random
 import shutil
 
 import pytest
-from burstline.channel.net.process import READY
+from burstline.channel.net.running.process import READY
 from burstline.lab.film import frame_sums
 from namespaces import needs_namespaces
 from processes import PATIENCE, STALL_PROOF, eventually, needs

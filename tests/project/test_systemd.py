@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from burstline.channel.net.process import READY
+from burstline.channel.net.running.process import READY
 from namespaces import Network, needs_namespaces
 from processes import needs
 

@@ -5,13 +5,13 @@ import contextlib
 import socket
 from functools import partial
 
-from burstline.channel.net import sockets
 from burstline.channel.net.address import Address
 from burstline.channel.net.machine import FORWARD, LISTEN, Transmit
-from burstline.channel.net.options import SocketOptions
-from burstline.channel.net.resolver import Resolver
-from burstline.channel.net.runner import Runner
-from burstline.channel.net.wiring import Wiring
+from burstline.channel.net.routing.resolver import Resolver
+from burstline.channel.net.routing.wiring import Wiring
+from burstline.channel.net.running.runner import Runner
+from burstline.channel.net.sockets import udp
+from burstline.channel.net.sockets.options import SocketOptions
 from burstline.channel.proxy import proxy
 from burstline.channel.proxy.link import Link
 from burstline.nodes import source
@@ -191,7 +191,7 @@ def on_real_sockets(reason, forward, act):
     machine = clean_proxy()
 
     async def run():
-        listener = sockets.open_socket(("127.0.0.1", 0))
+        listener = udp.open_socket(("127.0.0.1", 0))
         options = SocketOptions(to_application=True)
         runner = Runner(machine, Wiring([listener], [Resolver(Address(*forward))], options))
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 10_000)
@@ -212,7 +212,7 @@ def on_real_sockets(reason, forward, act):
 
 @cause
 def unresolved(monkeypatch):
-    monkeypatch.setattr(sockets, "look_up", lambda name: [])
+    monkeypatch.setattr(udp, "look_up", lambda name: [])
     return on_real_sockets("unresolved", ("app.test", 9), lambda _, send: send(b"to whom?"))
 
 

@@ -1,6 +1,6 @@
 """One tunnel with each extension of the packet format that eager mode has."""
 
-from burstline.channel.net.process import READY
+from burstline.channel.net.running.process import READY
 from burstline.lab.layout import free_addresses
 from burstline.nodes.monitoring.client import fetch_status
 from processes import BURSTLINE, eventually

@@ -8,7 +8,7 @@ import select
 import time
 from typing import NamedTuple
 
-from burstline.channel.net.process import READY
+from burstline.channel.net.running.process import READY
 from processes import PATIENCE, eventually
 
 EAGER = ["--mode", "eager", "--outage-ms", "30,40", "--deadline-ms", "1000"]

@@ -11,8 +11,8 @@ import sys
 import time
 
 import pytest
-from burstline.channel.net.process import READY
-from burstline.channel.net.sockets import enlarge_buffers
+from burstline.channel.net.running.process import READY
+from burstline.channel.net.sockets.udp import enlarge_buffers
 from burstline.lab.layout import Layout
 from burstline.lab.topology import in_a_row
 

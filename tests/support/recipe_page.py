@@ -4,7 +4,7 @@ import re
 import shutil
 from pathlib import Path
 
-from burstline.channel.net.process import READY
+from burstline.channel.net.running.process import READY
 
 PAGE = Path(__file__).parents[2] / "docs" / "recipes.md"
 

@@ -5,8 +5,8 @@ import struct
 import sys
 
 import pytest
-from burstline.channel.net.options import SocketOptions
-from burstline.channel.net.process import READY
+from burstline.channel.net.running.process import READY
+from burstline.channel.net.sockets.options import SocketOptions
 from hosted import Node, Nodes, crosses, echoes, tunnel_on
 from namespaces import needs_namespaces
 from processes import eventually, needs

@@ -5,9 +5,9 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
-from burstline.channel.net.drop_log import DropLog
 from burstline.channel.net.drops import REASONS, ROUTINE
-from burstline.channel.net.process import READY
+from burstline.channel.net.running.process import READY
+from burstline.channel.net.sockets.drop_log import DropLog
 from burstline.lab.layout import free_addresses
 from burstline.nodes.monitoring.metrics import Metrics
 from drop_causes import CAUSES

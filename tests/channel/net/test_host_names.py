@@ -2,7 +2,7 @@
 
 import json
 
-from burstline.channel.net.process import READY
+from burstline.channel.net.running.process import READY
 from namespaces import needs_namespaces
 from processes import STALL_PROOF, eventually
 

@@ -4,7 +4,7 @@ import math
 import resource
 
 import pytest
-from burstline.channel.net.delivery import ONSET, Delivery
+from burstline.channel.net.sockets.delivery import ONSET, Delivery
 from hosted import crosses, echoes, patched, tunnel_on
 from namespaces import needs_namespaces
 from processes import eventually, needs

@@ -3,10 +3,11 @@
 import asyncio
 
 import pytest
-from burstline.channel.net import runner, sockets
 from burstline.channel.net.machine import Machine
-from burstline.channel.net.receiving import Train
-from burstline.channel.net.wiring import Wiring
+from burstline.channel.net.routing.wiring import Wiring
+from burstline.channel.net.running import runner
+from burstline.channel.net.sockets import udp
+from burstline.channel.net.sockets.receiving import Train
 
 SLOT = 0.005
 
@@ -26,7 +27,7 @@ def test_a_late_source_is_given_each_datagram_s_own_time_within_a_bound(monkeypa
     machine, ages = Slotted(), [3600, 2.5 * SLOT, 1.5 * SLOT, 0.5 * SLOT, -3600]
 
     async def main():
-        running = runner.Runner(machine, Wiring([sockets.open_socket(("127.0.0.1", 0))], []))
+        running = runner.Runner(machine, Wiring([udp.open_socket(("127.0.0.1", 0))], []))
         running._waiting = SLOT
         trains = [Train(("127.0.0.1", 9), [b""], 5000 - age) for age in ages]
         running._receive(running.ports.listeners[0], trains)

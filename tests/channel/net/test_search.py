@@ -7,9 +7,9 @@ from types import SimpleNamespace
 import pytest
 from burstline.channel.net.address import Address
 from burstline.channel.net.machine import FORWARD, LISTEN
-from burstline.channel.net.options import PLAIN
+from burstline.channel.net.routing.to_node import ToNode
 from burstline.channel.net.schedule import Schedule
-from burstline.channel.net.to_node import ToNode
+from burstline.channel.net.sockets.options import PLAIN
 from burstline.cli.options.terms import terms_from_flags
 from burstline.nodes.destination import Destination
 from burstline.nodes.relay import Relay

@@ -9,15 +9,15 @@ from collections import Counter
 from functools import partial
 
 import pytest
-from burstline.channel.net import sockets
-from burstline.channel.net.alarm import run_loop
-from burstline.channel.net.delivery import Delivery
-from burstline.channel.net.drop_log import DropLog
-from burstline.channel.net.options import SocketOptions, unfragmented
-from burstline.channel.net.port import Port, Side
-from burstline.channel.net.receiving import receive
-from burstline.channel.net.send_queue import Room
-from burstline.channel.net.standby import Standby
+from burstline.channel.net.running.alarm import run_loop
+from burstline.channel.net.sockets import udp
+from burstline.channel.net.sockets.delivery import Delivery
+from burstline.channel.net.sockets.drop_log import DropLog
+from burstline.channel.net.sockets.options import SocketOptions, unfragmented
+from burstline.channel.net.sockets.port import Port, Side
+from burstline.channel.net.sockets.receiving import receive
+from burstline.channel.net.sockets.send_queue import Room
+from burstline.channel.net.sockets.standby import Standby
 from hosted import Node, Nodes, patched
 from namespaces import needs_namespaces
 from processes import PATIENCE, needs, udp_socket
@@ -139,7 +139,7 @@ def test_what_waits_keeps_its_order_and_what_passes_a_bound_is_counted(network, 
 )
 def test_probes_alone_are_never_fragmented(network, local, remote):
     near, far = network.add("near"), network.add("far")
-    sock = near.call(sockets.open_socket, local)
+    sock = near.call(udp.open_socket, local)
     with far.udp_socket("::", 5000) as receiver:
         with unfragmented(sock), pytest.raises(OSError, match="too long"):
             sock.sendto(bytes(1600), (remote, 5000))
@@ -160,7 +160,7 @@ def test_a_socket_is_still_heard_after_a_refusal(local):
             port.hear_refusals(more)
             heard.put_nowait([packet for train in trains for packet in train.packets])
 
-        sock = sockets.open_socket(local, options=SocketOptions(to_application=True))
+        sock = udp.open_socket(local, options=SocketOptions(to_application=True))
         drops = DropLog(counts, print)
         side = Side(
             lambda port: partial(readable, port),

@@ -5,10 +5,10 @@ import select
 import socket
 
 import pytest
-from burstline.channel.net.receiving import receive
-from burstline.channel.net.sending import send
-from burstline.channel.net.shared_port import SteeringRule, steer
-from burstline.channel.net.sockets import open_socket
+from burstline.channel.net.sockets.receiving import receive
+from burstline.channel.net.sockets.sending import send
+from burstline.channel.net.sockets.shared_port import SteeringRule, steer
+from burstline.channel.net.sockets.udp import open_socket
 from burstline.channel.wire.packet import NONCE, OPENING, RECORD
 from burstline.channel.wire.steering import BONDED_MASK, BONDED_OFFSET, WORKER_OFFSET
 from processes import PATIENCE

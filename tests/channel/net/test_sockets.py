@@ -10,8 +10,9 @@ from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 
 import pytest
-from burstline.channel.net import alarm, receiving, sending, sockets
 from burstline.channel.net.address import Address, AddressPair, header_bytes, show
+from burstline.channel.net.running import alarm
+from burstline.channel.net.sockets import receiving, sending, udp
 from namespaces import needs_namespaces
 from processes import needs
 
@@ -28,9 +29,9 @@ PACKETS = [
 @pytest.mark.parametrize("segments", [True, False], ids=["segments", "singly"])
 def test_trains_keep_their_boundaries_and_senders(host, receive, segments):
     with (
-        sockets.open_socket(host) as near,
-        sockets.open_socket(host) as other,
-        sockets.open_socket(host) as far,
+        udp.open_socket(host) as near,
+        udp.open_socket(host) as other,
+        udp.open_socket(host) as far,
     ):
         assert sending.send(near, PACKETS, 0, far.getsockname(), (), segments) is None
         other.sendto(b"other", far.getsockname())
@@ -48,8 +49,8 @@ def test_trains_keep_their_boundaries_and_senders(host, receive, segments):
 
 def test_the_kernels_drops_are_counted():
     with (
-        sockets.open_socket(("127.0.0.1", 0)) as near,
-        sockets.open_socket(("127.0.0.1", 0)) as far,
+        udp.open_socket(("127.0.0.1", 0)) as near,
+        udp.open_socket(("127.0.0.1", 0)) as far,
     ):
         for _ in range(600):
             near.sendto(bytes(60_000), far.getsockname())
@@ -102,7 +103,7 @@ def test_arrival_stamps_do_not_depend_on_the_width_of_time(with_wide_time, monke
 @pytest.mark.parametrize("receive", [receiving.receive, receiving.receive_with_recvmsg])
 def test_packets_that_lay_unread_say_when_they_came(receive, monkeypatch):
     monkeypatch.setattr(receiving, "ROOM_TO_WAIT", 100_000)
-    with sockets.open_socket(("127.0.0.1", 0)) as sock:
+    with udp.open_socket(("127.0.0.1", 0)) as sock:
         assert receiving.stamp_arrivals(sock)
         time.sleep(0.2)  # the kernel turns its stamping on in the background
         moments = [time.time()]
@@ -119,7 +120,7 @@ def test_packets_that_lay_unread_say_when_they_came(receive, monkeypatch):
 @pytest.mark.parametrize("wildcard", ["0.0.0.0", "::"])
 def test_a_wildcard_listener_tells_apart_the_addresses_that_were_called(host, receive, wildcard):
     with (
-        host.call(sockets.listen_at, Address(wildcard, 7000)) as listener,
+        host.call(udp.listen_at, Address(wildcard, 7000)) as listener,
         host.udp_socket("127.0.0.1", 5000) as caller,
     ):
         for called in (2, 2, 3):

@@ -7,15 +7,15 @@ import socket
 from time import monotonic
 
 import pytest
-from burstline.channel.net import runner as runner_module
-from burstline.channel.net import sockets
 from burstline.channel.net.address import Address
-from burstline.channel.net.egress import Egress
 from burstline.channel.net.machine import FORWARD, LISTEN, Machine, Transmit
-from burstline.channel.net.options import SocketOptions
-from burstline.channel.net.resolver import Resolver
-from burstline.channel.net.runner import Runner
-from burstline.channel.net.wiring import Wiring
+from burstline.channel.net.routing.resolver import Resolver
+from burstline.channel.net.routing.wiring import Wiring
+from burstline.channel.net.running import runner as runner_module
+from burstline.channel.net.running.runner import Runner
+from burstline.channel.net.sockets import udp
+from burstline.channel.net.sockets.egress import Egress
+from burstline.channel.net.sockets.options import SocketOptions
 from namespaces import needs_namespaces
 from processes import PATIENCE, udp_socket
 
@@ -42,7 +42,7 @@ class Paths:
     def __init__(self, monkeypatch):
         self.machine, self._ahead = Caller(), 0.0
         monkeypatch.setattr(runner_module, "REVIEW_INTERVAL", 1e6)
-        for module in ("runner", "port", "to_node"):
+        for module in ("running.runner", "sockets.port", "routing.to_node"):
             clock = f"burstline.channel.net.{module}.monotonic"
             monkeypatch.setattr(clock, lambda: monotonic() + self._ahead)
 
@@ -131,8 +131,8 @@ def test_only_the_silent_path_searches_and_it_adds_no_packet(paths, node):
 def test_a_name_is_taken_in_the_family_of_from_even_after_another_path_has_answered(
     paths, node, monkeypatch
 ):
-    known, look_up = {}, sockets.look_up
-    monkeypatch.setattr(sockets, "look_up", lambda name: known.get(name.host) or look_up(name))
+    known, look_up = {}, udp.look_up
+    monkeypatch.setattr(udp, "look_up", lambda name: known.get(name.host) or look_up(name))
 
     async def scenario():
         known["next.test"] = [node.getsockname()]

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from . import sockets
-from .address import SocketAddress, is_wildcard
+from ..address import SocketAddress, is_wildcard
+from ..sockets import udp
 from .forwarding import Forwarding
 
 
 def address_fault(listening: Sequence[SocketAddress], forwards: Sequence[Forwarding]) -> str | None:
     for address in {each[0]: each for each in listening}.values():
-        if sockets.is_gone(address):
+        if udp.is_gone(address):
             return f"{address[0]}, of --listen, is no longer an address of this machine"
     for forward in forwards:
         if (target := forward.target) and any(_leads_to(target, each) for each in listening):
@@ -29,5 +29,5 @@ def _leads_to(target: SocketAddress, listening: SocketAddress) -> bool:
     if target[1] != listening[1]:
         return False
     if is_wildcard(listening[0]) and len(target) <= len(listening):
-        return sockets.is_local(target)
+        return udp.is_local(target)
     return bool(target[0] == listening[0])

@@ -8,7 +8,7 @@ in them, and is followed by another pause, shows that the application is back.
 import math
 from functools import lru_cache
 
-from .address import SocketAddress, is_loopback
+from ..address import SocketAddress, is_loopback
 
 ONSET = 2.0
 """Failures are a fault once nothing has got through for this long."""

@@ -5,19 +5,19 @@ import socket
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from .address import SocketAddress
-from .delivery import ONSET, Delivery
-from .drop_log import DropLog
-from .egress import ANY_EGRESS, Egress
+from ..address import SocketAddress
+from ..machine import FORWARD, LISTEN, MAX_PATHS, Machine, Sending, SizeProbes
+from ..sockets.delivery import ONSET, Delivery
+from ..sockets.drop_log import DropLog
+from ..sockets.egress import ANY_EGRESS, Egress
+from ..sockets.options import PLAIN, SocketOptions
+from ..sockets.port import Port, Side
+from ..sockets.send_queue import Room
+from ..sockets.sending import Adjacencies, Failure, send_by
+from ..sockets.standby import Standby
 from .faults import address_fault, common_fault
 from .forwarding import Forwarding
-from .machine import FORWARD, LISTEN, MAX_PATHS, Machine, Sending, SizeProbes
-from .options import PLAIN, SocketOptions
-from .port import Port, Side
 from .resolver import Resolver
-from .send_queue import Room
-from .sending import Adjacencies, Failure, send_by
-from .standby import Standby
 from .to_application import ToApplication
 from .to_node import ToNode
 

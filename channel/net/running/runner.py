@@ -9,16 +9,16 @@ from functools import partial
 from time import monotonic, time
 from typing import Any
 
-from .address import show
+from ..address import show
+from ..machine import Machine, punt_everything
+from ..routing.wiring import Ports, Wiring
+from ..sockets.drop_log import DropLog
+from ..sockets.port import Port
+from ..sockets.receiving import Train, stamp_arrivals
+from ..sockets.sending import Adjacencies
+from ..sockets.standby import Standby
 from .alarm import make_alarm
-from .drop_log import DropLog
-from .machine import Machine, punt_everything
-from .port import Port
 from .pump import Intake, Punted, pump
-from .receiving import Train, stamp_arrivals
-from .sending import Adjacencies
-from .standby import Standby
-from .wiring import Ports, Wiring
 
 log = logging.getLogger("burstline")
 

@@ -1,6 +1,6 @@
 /* send_by(adjacency, packets): the compiled twin of sending.send_by_purely. Linux only. */
 
-#include "../fast_path.h"
+#include "../../fast_path.h"
 
 #include <netinet/udp.h>
 
@@ -49,7 +49,7 @@ int most_together(Adjacency *way, size_t size) {
 
 static PyObject *failure_of(int number, int count) {
     static PyObject *Failure;
-    OWNED *module = Failure ? NULL : PyImport_ImportModule("burstline.channel.net.sending");
+    OWNED *module = Failure ? NULL : PyImport_ImportModule("burstline.channel.net.sockets.sending");
     if (module != NULL) Failure = PyObject_GetAttrString(module, "Failure");
     return Failure ? named(Failure, Py_BuildValue("((ii))", number, count)) : NULL;
 }

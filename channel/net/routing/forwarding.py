@@ -3,13 +3,13 @@
 import logging
 from time import monotonic
 
-from . import sockets
-from .address import Address, SocketAddress, show
-from .machine import Machine
-from .options import SocketOptions
-from .port import Port, Side, explain
+from ..address import Address, SocketAddress, show
+from ..machine import Machine
+from ..sockets import udp
+from ..sockets.options import SocketOptions
+from ..sockets.port import Port, Side, explain
+from ..sockets.sending import Adjacency, Failure
 from .resolver import Resolver
-from .sending import Adjacency, Failure
 
 log = logging.getLogger("burstline")
 
@@ -100,19 +100,19 @@ class Forwarding:
         return self.is_silent(monotonic())
 
     def _local_address(self, target: SocketAddress) -> SocketAddress:
-        return sockets.facing(target)
+        return udp.facing(target)
 
     def _open(self, number: int, target: SocketAddress) -> Port:
         host, _, *scope = local = self._local_address(target)
         try:
             former = (host, self._port_numbers.pop(number, 0), *scope)
-            sock = sockets.open_socket(former, options=self._options)
+            sock = udp.open_socket(former, options=self._options)
         except OSError:
-            sock = sockets.open_socket(local, options=self._options)
+            sock = udp.open_socket(local, options=self._options)
         return Port(number, sock, self._side)
 
     def _move(self, target: SocketAddress) -> None:
-        if self.target is not None and sockets.facing(target) != sockets.facing(self.target):
+        if self.target is not None and udp.facing(target) != udp.facing(self.target):
             self._retire_sockets()
         self._aim(target)
 

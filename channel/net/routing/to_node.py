@@ -11,14 +11,14 @@ Each of a bonded hop's paths has one of these.
 from time import monotonic
 from typing import NamedTuple
 
-from .address import SocketAddress, header_bytes
-from .egress import ANY_EGRESS, Egress, Presence, interface_names
+from ..address import SocketAddress, header_bytes
+from ..machine import FORWARD, Machine
+from ..sockets.egress import ANY_EGRESS, Egress, Presence, interface_names
+from ..sockets.options import SocketOptions
+from ..sockets.port import Port, Side
+from ..sockets.sending import Failure
 from .forwarding import Forwarding, after
-from .machine import FORWARD, Machine
-from .options import SocketOptions
-from .port import Port, Side
 from .resolver import Resolver
-from .sending import Failure
 
 FRESH_SECONDS = 3.0
 """A socket serves its address's turns for this long, to spare the tables of NATs on the way."""

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .address import SocketAddress, show
-from .drops import REASONS, ROUTINE
+from ..address import SocketAddress, show
+from ..drops import REASONS, ROUTINE
 
 INTERVAL = 60.0
 

@@ -7,8 +7,8 @@ import contextlib
 import errno
 import socket
 
-from ... import UsageError
-from .address import Address, SocketAddress, is_loopback, is_multicast, is_wildcard
+from .... import UsageError
+from ..address import Address, SocketAddress, is_loopback, is_multicast, is_wildcard
 from .options import LINUX, PLAIN, SocketOptions
 from .receiving import join_trains, tell_local_address
 

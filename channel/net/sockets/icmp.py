@@ -8,7 +8,7 @@ import socket
 import struct
 from typing import NamedTuple
 
-from .address import SocketAddress
+from ..address import SocketAddress
 from .options import IP_RECVERR, IPV6_RECVERR, LINUX
 
 _MOST_AT_ONCE = 256

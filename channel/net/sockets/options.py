@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ... import UsageError
+from .... import UsageError
 
 LINUX = sys.platform == "linux"
 

@@ -4,8 +4,8 @@ import contextlib
 import errno
 import socket
 
-from .address import Address, SocketAddress
-from .sockets import cannot_listen, family_of, look_up_to_listen
+from ..address import Address, SocketAddress
+from .udp import cannot_listen, family_of, look_up_to_listen
 
 _NOT_ON_THIS_MACHINE = (errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT)
 

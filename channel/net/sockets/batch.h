@@ -100,7 +100,7 @@ static int append_packets(PyObject *packets, int i, int at) {
 
 /* Not at import, because the module that names them is the one that imports this. */
 static int find_types(void) {
-    PyObject *module = PyImport_ImportModule("burstline.channel.net.receiving");
+    PyObject *module = PyImport_ImportModule("burstline.channel.net.sockets.receiving");
     if (module != NULL && (AddressPair = PyObject_GetAttrString(module, "AddressPair")) != NULL)
         Train = PyObject_GetAttrString(module, "Train");
     Py_XDECREF(module);

@@ -9,8 +9,8 @@ import threading
 import time
 from collections.abc import Callable
 
-from . import sockets
-from .address import Address, SocketAddress, is_loopback, is_wildcard
+from ..address import Address, SocketAddress, is_loopback, is_wildcard
+from ..sockets import udp
 
 log = logging.getLogger("burstline")
 
@@ -31,7 +31,7 @@ class Resolver:
         self._loopback_only, self._family = loopback_only, family
         self.sought = _IN_FAMILY.get(family, "") + name.host
         self._numeric = _is_numeric(name.host)
-        self.addresses = _as_targets(sockets.look_up(name)) if self._numeric else []
+        self.addresses = _as_targets(udp.look_up(name)) if self._numeric else []
         """A look-up that fails leaves the last ones."""
         self.asked = self._numeric
         """Until the first look-up has ended, having no address is no news."""
@@ -60,7 +60,7 @@ class Resolver:
                 answer.set_result(found)
 
         def ask() -> None:
-            found = sockets.look_up(self.name)
+            found = udp.look_up(self.name)
             with contextlib.suppress(RuntimeError):  # the loop has closed meanwhile
                 loop.call_soon_threadsafe(tell, found)
 
@@ -72,7 +72,7 @@ class Resolver:
         return list(filter(self._is_usable, _as_targets(await answer)))
 
     def _is_usable(self, target: SocketAddress) -> bool:
-        in_family = self._family in (socket.AF_UNSPEC, sockets.family_of(target))
+        in_family = self._family in (socket.AF_UNSPEC, udp.family_of(target))
         return in_family and (not self._loopback_only or is_loopback(target[0]))
 
 

@@ -11,8 +11,8 @@ import socket
 import struct
 from typing import NamedTuple
 
-from ... import UsageError
-from .address import SocketAddress
+from .... import UsageError
+from ..address import SocketAddress
 from .options import LINUX, SocketOptions
 
 _SIOCGIFINDEX = 0x8933

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from ... import _speedups
-from .address import SocketAddress
-from .machine import Outlet
+from .... import _speedups
+from ..address import SocketAddress
+from ..machine import Outlet
 from .options import LINUX
 from .receiving import IP_PKTINFO
 

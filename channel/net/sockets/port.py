@@ -9,7 +9,7 @@ from collections.abc import Callable
 from time import monotonic
 from typing import NamedTuple
 
-from .address import AddressPair, SocketAddress, show
+from ..address import AddressPair, SocketAddress, show
 from .delivery import Delivery
 from .drop_log import DropLog
 from .icmp import read_refusals

@@ -2,13 +2,13 @@
 
    What it borrows stays valid for a whole stay, because that ends as soon as any Python has run. */
 
-#include "../fast_path.h"
+#include "../../fast_path.h"
 
 #include <sys/epoll.h>
 #include <time.h>
 
-#include "batch.h"
-#include "sending.h"
+#include "../sockets/batch.h"
+#include "../sockets/sending.h"
 
 typedef struct {
     int descriptor;
@@ -134,7 +134,7 @@ static int await_packets(int epoll, double until) {
 }
 
 static int find_pump_types(void) {
-    OWNED *module = PyImport_ImportModule("burstline.channel.net.pump");
+    OWNED *module = PyImport_ImportModule("burstline.channel.net.running.pump");
     return module != NULL && find_types() == 0 &&
            (Punted = PyObject_GetAttrString(module, "Punted")) != NULL;
 }

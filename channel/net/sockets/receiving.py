@@ -7,8 +7,8 @@ import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ... import _speedups
-from .address import AddressPair, SocketAddress
+from .... import _speedups
+from ..address import AddressPair, SocketAddress
 from .options import LINUX
 
 BATCH = 64

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
-from .address import SocketAddress
+from ..address import SocketAddress
 
 MOST_BYTES = 16 << 20
 _BYTES_A_PACKET = 100  # about what Python needs to keep one

@@ -4,8 +4,8 @@ import math
 from collections.abc import Set
 from time import monotonic
 
-from . import sockets
-from .address import is_loopback, show
+from ..address import is_loopback, show
+from ..sockets import udp
 from .forwarding import Forwarding, after
 
 
@@ -36,13 +36,13 @@ class ToApplication(Forwarding):
         refused_at = delivery.refused_at.get(self.target[:2], -math.inf)
         if refused_at > self._moved_at and is_loopback(self.target[0]):
             return True
-        return delivery.unsent_at > self._moved_at and sockets.source_for(self.target) is None
+        return delivery.unsent_at > self._moved_at and udp.source_for(self.target) is None
 
     def _find_hosts(self) -> None:
         """An application on a wildcard address replies from whichever its system chooses. On this
         machine, that is the one that our own packets come from."""
         target = self.target
         # With no descriptor to spare for asking, the last answer stands.
-        if target is not None and (source := sockets.source_for(target)):
-            self._own_host = {source} if sockets.is_local(target) else set()
+        if target is not None and (source := udp.source_for(target)):
+            self._own_host = {source} if udp.is_local(target) else set()
         self.hosts = frozenset(self._own_host | {each[0] for each in self._resolver.addresses})

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from time import monotonic
 from typing import NamedTuple
 
-from ... import _speedups
-from .machine import FastPath, Sending
-from .receiving import Train, receive
-from .sending import Adjacencies, Failure, send_by_purely
-from .standby import Stay
+from .... import _speedups
+from ..machine import FastPath, Sending
+from ..sockets.receiving import Train, receive
+from ..sockets.sending import Adjacencies, Failure, send_by_purely
+from ..sockets.standby import Stay
 
 
 class Punted(NamedTuple):

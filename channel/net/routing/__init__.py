@@ -1,0 +1,1 @@
+"""Where a machine's ports lead: names, their addresses, and the way that works."""

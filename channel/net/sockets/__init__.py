@@ -1,0 +1,1 @@
+"""One socket: how it is opened, read and written."""
