@@ -3,7 +3,7 @@
 import subprocess
 from collections.abc import Iterable
 
-from ..nodes.session.content import TS_PACKET
+from ..nodes.session.delivery.content import TS_PACKET
 from .flows import FRAME_RATE, KEY_FRAME_INTERVAL, TS_DATAGRAM, recorded
 
 _FFMPEG = ["ffmpeg", "-nostdin", "-v", "quiet"]

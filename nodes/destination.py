@@ -9,16 +9,24 @@ from ..channel.net.flows import FlowTable
 from ..channel.net.machine import FORWARD, Outlet, Transmit
 from ..channel.wire.packet import session_of
 from .endpoint import Endpoint, delivery_status
-from .session.answering import AnsweringSide
-from .session.connection import Connection
-from .session.diagnosis import Diagnosis
-from .session.events import BeatReceived, Called, Connected, Evicted, Feedback, Probed, Received
+from .session.handshake.answering import AnsweringSide
+from .session.handshake.events import (
+    BeatReceived,
+    Called,
+    Connected,
+    Evicted,
+    Feedback,
+    Probed,
+    Received,
+)
+from .session.handshake.refusal import Reason, Refusal, objection
+from .session.handshake.registration import Registration
+from .session.health.diagnosis import Diagnosis
 from .session.hello import REGISTRATION, Hello
 from .session.messages import Tally
 from .session.node import Node, Session
-from .session.refusal import Reason, Refusal, objection
-from .session.registration import Registration
 from .session.settings import Settings
+from .session.transport.connection import Connection
 
 MAX_FLOWS = 4096
 

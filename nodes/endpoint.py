@@ -11,15 +11,15 @@ from typing import Any
 from ..channel.net.address import SocketAddress
 from ..channel.net.machine import Machine, Outlet
 from .modes import make_receiver, make_sender
-from .session.connection import Connection
-from .session.content import Content, Contents
-from .session.lease import Lease, ShortcutTable, can_lend
-from .session.ledger import Ledger
+from .session.delivery.content import Content, Contents
+from .session.delivery.ledger import Ledger
+from .session.delivery.offload import Lease, ShortcutTable, can_lend
+from .session.delivery.playout import PlayoutBuffer
+from .session.delivery.stream import Arrival, Progress, Receipt, receipts
 from .session.messages import LAST_POSITION, News, Tally
-from .session.playout import PlayoutBuffer
 from .session.settings import Settings
-from .session.stream import Arrival, Progress, Receipt, receipts
 from .session.terms import GUARD_US, Terms
+from .session.transport.connection import Connection
 
 Deliver = Callable[[int, list[bytes], float], Outlet | None]
 """Hands datagrams to the application of a flow. Returns where, or None if it had to drop them."""

@@ -8,9 +8,9 @@ from .fixed.forwarder import FixedForwarder
 from .fixed.layout import Layout
 from .fixed.receiver import FixedReceiver
 from .fixed.sender import FixedSender
-from .session.connection import Connection
-from .session.stream import Forwarder, Receiver, Sender
+from .session.delivery.stream import Forwarder, Receiver, Sender
 from .session.terms import FixedTerms, Terms
+from .session.transport.connection import Connection
 
 
 def make_sender(terms: Terms, connection: Connection) -> Sender:

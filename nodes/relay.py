@@ -13,13 +13,14 @@ from ..channel.net.machine import FORWARD, LISTEN
 from ..channel.wire.packet import session_of
 from .modes import make_forwarder
 from .path.ack import Ack
-from .session.answering import AnsweringSide
-from .session.calling import ANSWER_TIMEOUT, CallingSide
-from .session.connection import Connection
-from .session.diagnosis import Diagnosis
-from .session.dialer import SessionNumbers
-from .session.directory import Directory
-from .session.events import (
+from .session.delivery.ledger import Ledger
+from .session.delivery.offload import Lease, can_lend
+from .session.delivery.stream import Receipt
+from .session.handshake.answering import AnsweringSide
+from .session.handshake.calling import ANSWER_TIMEOUT, CallingSide
+from .session.handshake.dialer import SessionNumbers
+from .session.handshake.directory import Directory
+from .session.handshake.events import (
     BeatReceived,
     Called,
     Connected,
@@ -31,15 +32,14 @@ from .session.events import (
     Received,
     Refused,
 )
+from .session.handshake.refusal import Reason, Refusal
+from .session.health.diagnosis import Diagnosis
 from .session.hello import REGISTRATION, Hello
-from .session.lease import Lease, can_lend
-from .session.ledger import Ledger
 from .session.messages import News, Request, Tally
 from .session.node import Node, Session
-from .session.refusal import Reason, Refusal
 from .session.settings import Settings
-from .session.stream import Receipt
 from .session.terms import MAX_HOPS, Terms
+from .session.transport.connection import Connection
 
 NUDGE_INTERVAL = 0.05
 

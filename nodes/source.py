@@ -12,17 +12,17 @@ from ..channel.net.flows import FlowTable
 from ..channel.net.machine import FORWARD, LISTEN, Outlet, Transmit
 from ..channel.wire.packet import MAX_DATAGRAM
 from .endpoint import Endpoint, delivery_status
-from .session.backlog import Backlog
-from .session.calling import ANSWER_TIMEOUT, CallingSide
-from .session.connection import Connection
-from .session.diagnosis import Diagnosis
-from .session.dialer import SLOW_RETRY_INTERVAL, Dialer
-from .session.events import BeatReceived, Connected, Feedback, Nudged, Probed, Received
+from .session.handshake.backlog import Backlog
+from .session.handshake.calling import ANSWER_TIMEOUT, CallingSide
+from .session.handshake.dialer import SLOW_RETRY_INTERVAL, Dialer
+from .session.handshake.events import BeatReceived, Connected, Feedback, Nudged, Probed, Received
+from .session.health.diagnosis import Diagnosis
 from .session.hello import Hello
 from .session.messages import Tally
 from .session.node import Node, Session
 from .session.settings import Settings
 from .session.terms import Terms, count_hops
+from .session.transport.connection import Connection
 
 MAX_FLOWS = 1024
 MAX_DRAINING = 16

@@ -12,8 +12,8 @@ from ... import UsageError
 from ...channel.net.address import Address, is_loopback, parse_ports
 from ...channel.net.sockets.udp import is_on_loopback
 from ...channel.wire.packet import DEFAULT_PACKET, MAX_PACKET, MIN_PACKET
+from ...nodes.session.delivery.playout import DELIVERIES
 from ...nodes.session.hello import MAX_NAME_BYTES, MAX_PORTS
-from ...nodes.session.playout import DELIVERIES
 from ...nodes.session.settings import Settings
 from ..output import print_json
 from ..parser import checked, integer

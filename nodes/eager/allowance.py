@@ -4,7 +4,7 @@ import math
 
 from ...channel.wire.packet import HEADER_SIZE, SEAL_SIZE
 from ..path.path import Path
-from ..session.connection import Connection
+from ..session.transport.connection import Connection
 
 SAVINGS_SECONDS = 2.0
 SAVINGS_FLOOR = 16_000

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ...channel.wire.packet import RECORD_HEADER
 from ...channel.wire.shortcut import Shortcut
-from ..session.lease import Carried
-from ..session.stream import Receipt
+from ..session.delivery.offload import Carried
+from ..session.delivery.stream import Receipt
 from .records import Run, elapsed
 
 COARSE_SHARE, COARSEST, FINE = 1 / 16, 0.008, 0.001

@@ -5,11 +5,11 @@ import math
 from ...channel.wire.packet import RECORD, RESENT_RECORD
 from ...channel.wire.shortcut import Shortcut
 from ..path.ack import Ack
-from ..session.connection import Connection
-from ..session.lease import Carried, Leave
+from ..session.delivery.offload import Carried, Leave
+from ..session.delivery.stream import Receipt, receipts
 from ..session.messages import Request
-from ..session.stream import Receipt, receipts
 from ..session.terms import EagerTerms
+from ..session.transport.connection import Connection
 from .carried import receipts_for
 from .incoming import Incoming
 from .outgoing import Outgoing

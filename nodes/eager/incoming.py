@@ -19,10 +19,10 @@ from ...channel.wire.packet import (
 from ...channel.wire.ranges import Ranges
 from ...channel.wire.shortcut import Shortcut
 from ...codec.groups import rebuild
-from ..session.connection import Connection, Inlet
-from ..session.lease import Leave
-from ..session.remote_clock import RemoteClock
+from ..session.delivery.offload import Leave
+from ..session.delivery.remote_clock import RemoteClock
 from ..session.terms import EagerTerms
+from ..session.transport.connection import Connection, Inlet
 from .by_number import ByNumber
 from .carried import TimedRun, birth_of, cut
 from .records import MAX_HELD_BYTES, Run, elapsed, part_size, unpack_parity

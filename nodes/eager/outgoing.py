@@ -9,11 +9,11 @@ from ...channel.wire.shortcut import Shortcut
 from ..monitoring.conditions import Protection
 from ..path.ack import Ack
 from ..path.path import Path
-from ..session.connection import Connection
-from ..session.lease import Leave
+from ..session.delivery.offload import Leave
 from ..session.messages import Request
 from ..session.terms import EagerTerms
-from ..session.trouble import Cause
+from ..session.transport.connection import Connection
+from ..session.warning import Cause
 from .allowance import Allowance
 from .carried import FINE, TimedRun, coarse_grain
 from .grouping import Grouper

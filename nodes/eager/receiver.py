@@ -4,10 +4,10 @@ from operator import itemgetter
 
 from ...channel.wire.packet import RECORD_HEADER, RESENT_RECORD
 from ...channel.wire.shortcut import Shortcut
-from ..session.connection import Connection
-from ..session.lease import Carried, Leave
-from ..session.stream import Arrival
+from ..session.delivery.offload import Carried, Leave
+from ..session.delivery.stream import Arrival
 from ..session.terms import EagerTerms
+from ..session.transport.connection import Connection
 from .carried import coarse_grain, receipts_for
 from .incoming import Incoming
 from .records import MAX_HELD_BYTES, Run

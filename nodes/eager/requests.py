@@ -8,9 +8,9 @@ from ...channel.net.schedule import Schedule
 from ...channel.wire.packet import REQUEST, RESENT_RECORD, pack_head, stamp
 from ..path.ack import Ack
 from ..path.path import Path
-from ..session.connection import Connection
 from ..session.messages import MAX_REQUESTED, Request
 from ..session.terms import EagerTerms
+from ..session.transport.connection import Connection
 from .allowance import Allowance, Savings
 from .grouping import Grouper
 from .records import Run

@@ -20,10 +20,10 @@ from ...codec.block import lane_runs as bit_runs
 from ..path.ack import Ack
 from ..path.acknowledger import SHORTEST_DELAY
 from ..path.path import Path
-from ..session.calling import ANSWER_TIMEOUT
-from ..session.connection import Connection
+from ..session.handshake.calling import ANSWER_TIMEOUT
 from ..session.messages import Request
 from ..session.terms import EagerTerms
+from ..session.transport.connection import Connection
 from .allowance import Allowance
 from .grouping import Grouper
 from .overflow import OverflowTest

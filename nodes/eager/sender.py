@@ -6,11 +6,11 @@ from itertools import groupby
 from ...channel.wire.packet import CLOCK_MASK, RECORD_HEADER, stamp
 from ...channel.wire.shortcut import Shortcut
 from ..path.ack import Ack
-from ..session.connection import Connection
-from ..session.lease import Carried, Leave
+from ..session.delivery.offload import Carried, Leave
+from ..session.delivery.stream import Progress
 from ..session.messages import Request
-from ..session.stream import Progress
 from ..session.terms import EagerTerms
+from ..session.transport.connection import Connection
 from .carried import cut, receipts_for
 from .outgoing import Outgoing
 from .records import Run, part_size

@@ -16,10 +16,10 @@ from ...codec.block import lane_runs
 from ...codec.matrix import collect
 from ...codec.stages import relay_stage
 from ..path.ack import Ack
-from ..session.connection import Connection
+from ..session.delivery.stream import Receipt, receipts
 from ..session.messages import Request
-from ..session.stream import Receipt, receipts
 from ..session.terms import EASING_US
+from ..session.transport.connection import Connection
 from .layout import Layout
 from .receiver import FixedReceiver
 from .symbols import Stretch, SymbolWriter

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 
 from ...channel.wire.packet import SYMBOLS
-from ..session.connection import Connection
-from ..session.remote_clock import RemoteClock
+from ..session.delivery.remote_clock import RemoteClock
 from ..session.terms import GUARD_US
+from ..session.transport.connection import Connection
 from .layout import Layout
 from .symbols import Stretch, read_stretches
 

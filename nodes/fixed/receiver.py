@@ -7,8 +7,8 @@ from ...channel.wire.packet import RESCUE, Rejected, split_body, whole
 from ...codec.block import lane_range, lane_runs
 from ...codec.matrix import collect
 from ...codec.stages import Messages
-from ..session.connection import Connection
-from ..session.stream import Arrival, Receipt
+from ..session.delivery.stream import Arrival, Receipt
+from ..session.transport.connection import Connection
 from .frames import Unframer
 from .gatherer import SlotGatherer
 from .layout import OFFSET_BITS, Layout

@@ -5,9 +5,9 @@ import math
 from ...codec.block import Block
 from ...codec.stages import source_stage
 from ..path.ack import Ack
-from ..session.connection import Connection
+from ..session.delivery.stream import Progress
 from ..session.messages import Request
-from ..session.stream import Progress
+from ..session.transport.connection import Connection
 from .frames import Framer
 from .layout import OFFSET_BITS, Layout
 from .symbols import Summary, SymbolWriter

@@ -17,7 +17,7 @@ from ...codec.matrix import count_packed, pack_lanes, unpack_lanes
 from ...codec.recoder import NO_ERASURES
 from ...codec.store import SlotStore
 from ..monitoring.conditions import Protection
-from ..session.connection import Connection
+from ..session.transport.connection import Connection
 from .layout import Layout
 from .shapes import FOR_EVER, Shape, is_unfinished, shape_from_wire, shape_of, stretches_of
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ...channel.wire.packet import MAX_PACKET, MIN_PACKET, pack_head, split_body, whole
-from .trouble import Trouble, troubles_from_wire
+from .warning import Trouble, troubles_from_wire
 
 LAST_POSITION = _LARGEST = (1 << 63) - 1
 

@@ -15,17 +15,17 @@ from ...channel.net.schedule import Schedule
 from ...channel.wire.packet import RECORD, has_kind, trains
 from ..monitoring.conditions import PathConditions
 from ..monitoring.counts import HopCounts
-from .answering import AnsweringSide
-from .calling import CallingSide
-from .connection import Connection
-from .diagnosis import Diagnosis
-from .hop import Hops
-from .lease import Lease, ShortcutTable
-from .ledger import Accounts
-from .reporter import Reporter, describe_trouble, fault, troubles, worst_conditions
+from .delivery.ledger import Accounts
+from .delivery.offload import Lease, ShortcutTable
+from .handshake.answering import AnsweringSide
+from .handshake.calling import CallingSide
+from .health.diagnosis import Diagnosis
+from .health.reporter import Reporter, describe_trouble, fault, troubles, worst_conditions
 from .settings import Settings
-from .trouble import Trouble
-from .uplinks import uplink_at
+from .transport.connection import Connection
+from .transport.hop import Hops
+from .transport.uplinks import uplink_at
+from .warning import Trouble
 
 SWEEP_INTERVAL = 1.0
 LONG_TRAIN = 16

@@ -5,7 +5,7 @@ import itertools
 import pytest
 from burstline.channel.net.machine import FORWARD, LISTEN
 from burstline.channel.wire import seal
-from burstline.nodes.session import connection
+from burstline.nodes.session.transport import connection
 from rig import BOTH_MODES, Rig, link
 
 pytestmark = pytest.mark.parametrize(**BOTH_MODES)

@@ -22,9 +22,9 @@ from burstline.nodes.eager.resender import Resender
 from burstline.nodes.path.bottleneck import Bottleneck
 from burstline.nodes.path.scheduler import Scheduler
 from burstline.nodes.path.size_search import SizeSearch
-from burstline.nodes.session.answering import AnsweringSide
-from burstline.nodes.session.directory import Directory
-from burstline.nodes.session.ledger import MAX_ACCOUNTS, Accounts
+from burstline.nodes.session.delivery.ledger import MAX_ACCOUNTS, Accounts
+from burstline.nodes.session.handshake.answering import AnsweringSide
+from burstline.nodes.session.handshake.directory import Directory
 from burstline.nodes.session.terms import MAX_HOPS, EagerTerms
 from rig import Rig, tuning
 

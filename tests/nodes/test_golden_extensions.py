@@ -21,12 +21,12 @@ from burstline.nodes.destination import Destination
 from burstline.nodes.path.ack import Ack
 from burstline.nodes.path.size_search import Probe
 from burstline.nodes.relay import Relay
+from burstline.nodes.session.handshake.refusal import Reason, Refusal
 from burstline.nodes.session.hello import Extensions, Hello, Welcome
 from burstline.nodes.session.messages import Beat, News, PacketCounts, Ping, Tally
-from burstline.nodes.session.refusal import Reason, Refusal
 from burstline.nodes.session.settings import Settings
 from burstline.nodes.session.terms import EagerTerms, check_terms
-from burstline.nodes.session.trouble import Cause, Trouble
+from burstline.nodes.session.warning import Cause, Trouble
 from burstline.nodes.source import Source
 from cryptography.exceptions import InvalidTag
 from rig import CLIENT, KEY, adaptive, fixed, link, tuning

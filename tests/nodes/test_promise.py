@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 from burstline import UsageError
 from burstline.nodes.fixed.planner import Traffic, plan_fixed, smallest_deadline_us
-from burstline.nodes.session.playout import DELIVERIES
+from burstline.nodes.session.delivery.playout import DELIVERIES
 from burstline.nodes.session.terms import EagerTerms
 from rig import Rig, fixed, link
 

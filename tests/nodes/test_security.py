@@ -8,7 +8,8 @@ from burstline.channel.net.machine import LISTEN
 from burstline.channel.wire import handshake, keys, packet, seal
 from burstline.channel.wire.cipher import PureCipher
 from burstline.channel.wire.shortcut import PureFastPath
-from burstline.nodes.session import answering, lease
+from burstline.nodes.session.delivery import offload
+from burstline.nodes.session.handshake import answering
 from burstline.nodes.session.hello import Extensions, Hello
 from burstline.nodes.session.settings import Settings
 from burstline.nodes.source import Source
@@ -120,7 +121,7 @@ def test_no_nonce_is_used_twice_under_one_key(terms, monkeypatch):
             return packets
 
     monkeypatch.setattr(keys, "Cipher", Watched)
-    monkeypatch.setattr(lease, "FastPath", PureFastPath)
+    monkeypatch.setattr(offload, "FastPath", PureFastPath)
     rig, tapes = recorded(terms)
     hello = tapes["source", "relay"][0]
     for restart in (rig.start_relay, rig.start_destination, rig.start_source):

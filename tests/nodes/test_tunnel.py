@@ -5,7 +5,7 @@ from burstline.channel.net.flows import FlowTable
 from burstline.channel.net.machine import FORWARD, LISTEN
 from burstline.channel.proxy.link import Link
 from burstline.nodes import destination, source
-from burstline.nodes.session import answering
+from burstline.nodes.session.handshake import answering
 from burstline.nodes.session.settings import Settings
 from burstline.nodes.source import Source
 from rig import BOTH_MODES, CLIENT, Rig, eager, fixed, link

@@ -16,7 +16,7 @@ from burstline.channel.proxy import proxy
 from burstline.channel.proxy.link import Link
 from burstline.nodes import source
 from burstline.nodes.eager import outgoing
-from burstline.nodes.session import answering
+from burstline.nodes.session.handshake import answering
 from burstline.nodes.session.hello import Extensions
 from processes import PATIENCE, udp_socket
 from rig import CLIENT, Rig, eager, fixed, link

@@ -33,14 +33,14 @@ with (
     from burstline.nodes.path.ack import Ack
     from burstline.nodes.path.size_search import Probe
     from burstline.nodes.relay import Relay
-    from burstline.nodes.session.connection import Connection
-    from burstline.nodes.session.events import Feedback, Received
+    from burstline.nodes.session.handshake.events import Feedback, Received
+    from burstline.nodes.session.handshake.refusal import Refusal, objection
     from burstline.nodes.session.hello import Extensions, Hello, Welcome
-    from burstline.nodes.session.hop import Hops
     from burstline.nodes.session.messages import Beat, Ping, Request
-    from burstline.nodes.session.refusal import Refusal, objection
     from burstline.nodes.session.settings import Settings
     from burstline.nodes.session.terms import describe_budget
+    from burstline.nodes.session.transport.connection import Connection
+    from burstline.nodes.session.transport.hop import Hops
     from burstline.nodes.source import Source
     from forgery import NAMES, TERMS, Script, spoil
     from rig import CLIENT, KEY

@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 from burstline.channel.net.machine import LISTEN
 from burstline.codec.adaptive import construction, parities
-from burstline.nodes.session.code_finder import MAX_SEARCHES, CodeFinder
 from burstline.nodes.session.hello import Extensions
 from burstline.nodes.session.terms import FixedTerms
+from burstline.nodes.session.transport.code_finder import MAX_SEARCHES, CodeFinder
 from burstline.nodes.source import Source
 from rig import CLIENT, Rig, adaptive, fixed, link, tuning, worst
 

@@ -3,8 +3,8 @@
 import pytest
 from burstline.channel.wire.packet import PROBE
 from burstline.nodes.path import size_search
-from burstline.nodes.session import connection
 from burstline.nodes.session.hello import Extensions
+from burstline.nodes.session.transport import connection
 from hosted import Node, Nodes
 from namespaces import needs_namespaces
 from processes import eventually, needs

@@ -6,7 +6,7 @@ from itertools import count, islice
 
 import pytest
 from burstline.lab.topology import Topology, side_by_side
-from burstline.nodes.session.content import EVIDENCE, Content, Flow
+from burstline.nodes.session.delivery.content import EVIDENCE, Content, Flow
 from rig import BOTH_MODES, Rig, fixed, link, tuning
 
 

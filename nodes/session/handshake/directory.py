@@ -9,14 +9,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...channel.net.address import SocketAddress, show
-from ...channel.wire.packet import Rejected
+from ....channel.net.address import SocketAddress, show
+from ....channel.wire.packet import Rejected
+from ..hello import REGISTRATION, Hello, show_name
+from ..messages import News, Tally
+from ..transport.connection import Connection
 from .answering import AnsweringSide
 from .calling import ANSWER_TIMEOUT
-from .connection import Connection
 from .events import BeatReceived, Called, Connected, Event, Evicted, Nudged, Refused
-from .hello import REGISTRATION, Hello, show_name
-from .messages import News, Tally
 from .refusal import Reason, Refusal
 
 PING_INTERVAL, PATIENCE = 0.05, 0.3

@@ -2,23 +2,37 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Protocol
 
-from ...channel.net.address import SocketAddress
-from ...channel.wire.packet import HEADER_SIZE, PADDING, PING, PROBE, PROBE_ANSWER, Rejected, room
-from ..monitoring.conditions import PathState
-from ..path.path import Path
-from ..path.size_search import Probe
-from .hello import Extensions
-from .messages import Ping
-from .trouble import Cause
+from ....channel.net.address import SocketAddress
+from ....channel.wire.packet import HEADER_SIZE, PADDING, PING, PROBE, PROBE_ANSWER, Rejected, room
+from ...monitoring.conditions import PathState
+from ...path.path import Path
+from ...path.size_search import Probe
+from ..hello import Extensions, Hello
+from ..messages import Ping
+from ..warning import Cause
+from .bond import Bond
+from .hop import Hop
 
-if TYPE_CHECKING:
-    from .connection import Connection
+
+class ProbedConnection(Protocol):
+    """What a prober needs of its connection."""
+
+    hop: Hop
+    hello: Hello
+    bond: Bond | None
+    paths: list[Path]
+    max_packet: int
+    closing: bool
+
+    def send(self, kind: int, bodies: list[bytes], now: float, path: Path | None = None) -> int: ...
+
+    def complain(self, cause: Cause, now: float) -> None: ...
 
 
 class Prober:
-    def __init__(self, connection: "Connection") -> None:
+    def __init__(self, connection: ProbedConnection) -> None:
         self._connection, self._hop = connection, connection.hop
         self._bond, self._paths = connection.bond, connection.paths
         self._searches = False

@@ -4,8 +4,8 @@ import math
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
-from ...channel.net.machine import FORWARD, LISTEN, Uplink
-from ..monitoring.conditions import PathConditions, PathState
+from ....channel.net.machine import FORWARD, LISTEN, Uplink
+from ...monitoring.conditions import PathConditions, PathState
 
 SILENT_SECONDS, ASKING_MEMORY = 3.0, 15.0
 STRAY_MEMORY = 30.0

@@ -9,11 +9,11 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, TypeGuard, runtime_checkable
 
-from ...channel.net.address import SocketAddress
-from ...channel.net.machine import Outlet
-from ...channel.wire.packet import PARITY, RECORD, route_bytes
-from ...channel.wire.shortcut import FastPath, Shortcut
-from .connection import Connection
+from ....channel.net.address import SocketAddress
+from ....channel.net.machine import Outlet
+from ....channel.wire.packet import PARITY, RECORD, route_bytes
+from ....channel.wire.shortcut import FastPath, Shortcut
+from ..transport.connection import Connection
 from .stream import Receipt
 
 DENSE, DENSE_WHEN_CALM = 12, 2

@@ -2,9 +2,9 @@
 
 import math
 
-from ...codec.adaptive.construction import Triple, is_found, search_adaptive
-from ...codec.adaptive.parities import Search
-from .terms import FixedTerms, Terms
+from ....codec.adaptive.construction import Triple, is_found, search_adaptive
+from ....codec.adaptive.parities import Search
+from ..terms import FixedTerms, Terms
 
 STEP_INTERVAL = 0.0002
 MAX_SEARCHES = 16

@@ -3,11 +3,11 @@
 from collections import deque
 from typing import NamedTuple
 
-from .connection import Connection
-from .ledger import Ledger
-from .messages import PacketCounts
-from .terms import FixedTerms
-from .trouble import Cause
+from ..delivery.ledger import Ledger
+from ..messages import PacketCounts
+from ..terms import FixedTerms
+from ..transport.connection import Connection
+from ..warning import Cause
 
 WINDOW = 8
 """In looks."""

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from ..path.ack import Ack
-from .messages import Request
+from ...path.ack import Ack
+from ..messages import Request
 from .remote_clock import RemoteClock
 
 

@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from dataclasses import replace
 
-from ...channel.net.schedule import Schedule
+from ....channel.net.schedule import Schedule
 from .content import Contents, is_whole_ts
 from .remote_clock import RemoteClock
 from .stream import Arrival

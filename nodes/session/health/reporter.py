@@ -5,9 +5,9 @@ from collections import Counter, deque
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from ..monitoring.conditions import Conditions, PathConditions, PathState
-from .connection import TROUBLE_MEMORY, Connection
-from .trouble import Cause, Trouble
+from ...monitoring.conditions import Conditions, PathConditions, PathState
+from ..transport.connection import TROUBLE_MEMORY, Connection
+from ..warning import Cause, Trouble
 
 LASTING_LOOKS = 4
 """A hop's conditions are logged again once they have been very different for so many seconds."""

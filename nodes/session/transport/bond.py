@@ -7,16 +7,16 @@ its first authentic packet. All paths share the connection's keys.
 import math
 from collections.abc import Iterator
 
-from ...channel.net.address import SocketAddress, show
-from ...channel.wire.handshake import Ciphers
-from ...channel.wire.packet import BONDED, Rejected, counter_of, place_of
-from ..monitoring.conditions import PathConditions, PathState
-from ..path.ack import Ack
-from ..path.liveness import Liveness
-from ..path.path import Path, Timing
-from ..path.scheduler import Scheduler
+from ....channel.net.address import SocketAddress, show
+from ....channel.wire.handshake import Ciphers
+from ....channel.wire.packet import BONDED, Rejected, counter_of, place_of
+from ...monitoring.conditions import PathConditions, PathState
+from ...path.ack import Ack
+from ...path.liveness import Liveness
+from ...path.path import Path, Timing
+from ...path.scheduler import Scheduler
+from ..warning import Cause
 from .hop import Hop
-from .trouble import Cause
 from .uplinks import port_of, uplink_at
 
 SETTLING_SECONDS = 3.0

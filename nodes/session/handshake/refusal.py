@@ -3,10 +3,10 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-from ... import UsageError
-from ...channel.wire.packet import pack_head, split_body, whole
-from .hello import Hello, show_name
-from .terms import MAX_HOPS, EagerTerms, count_hops
+from .... import UsageError
+from ....channel.wire.packet import pack_head, split_body, whole
+from ..hello import Hello, show_name
+from ..terms import MAX_HOPS, EagerTerms, count_hops
 
 
 class Reason(IntEnum):

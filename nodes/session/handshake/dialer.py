@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Container
 
+from ..hello import Hello
+from ..settings import Settings
 from .calling import CallingSide
-from .hello import Hello
-from .settings import Settings
 
 RETRY_INTERVAL = 0.11
 SLOW_RETRY_INTERVAL = 0.27

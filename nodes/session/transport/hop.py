@@ -3,13 +3,13 @@
 import math
 from collections import Counter
 
-from ...channel.net.address import SocketAddress, header_bytes, show
-from ...channel.net.machine import Machine, SizeProbes, Transmit
-from ...channel.wire.packet import VERSION
-from ..monitoring.counts import HopCounts
+from ....channel.net.address import SocketAddress, header_bytes, show
+from ....channel.net.machine import Machine, SizeProbes, Transmit
+from ....channel.wire.packet import VERSION
+from ...monitoring.counts import HopCounts
+from ..hello import REGISTRATION
+from ..settings import Settings
 from .code_finder import CodeFinder
-from .hello import REGISTRATION
-from .settings import Settings
 from .uplinks import Uplinks
 
 REFUSAL_MEMORY = 3.0

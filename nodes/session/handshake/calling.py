@@ -6,16 +6,16 @@ The node says when to call, and when to say HELLO again.
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from ...channel.net.address import SocketAddress
-from ...channel.wire.handshake import Caller, check_nudge
-from ...channel.wire.keys import KEY_SIZE, Ephemeral
-from ...channel.wire.packet import NUDGE, REFUSAL, WELCOME, Rejected, route
-from .connection import Connection
-from .events import Connected, Event, Nudged, Refused
-from .hello import Extensions, Hello, Welcome
-from .hop import Hops
+from ....channel.net.address import SocketAddress
+from ....channel.wire.handshake import Caller, check_nudge
+from ....channel.wire.keys import KEY_SIZE, Ephemeral
+from ....channel.wire.packet import NUDGE, REFUSAL, WELCOME, Rejected, route
+from ..hello import Extensions, Hello, Welcome
+from ..transport.connection import Connection
+from ..transport.hop import Hops
+from ..transport.uplinks import port_of, uplink_at
+from .events import Connected, Event, Nudged, Refused, event_of
 from .refusal import Reason, Refusal, objection
-from .uplinks import port_of, uplink_at
 
 ANSWER_TIMEOUT = 3.0
 
@@ -55,7 +55,7 @@ class CallingSide:
             elif connection is None or is_answer:
                 raise Rejected("unknown_session" if connection is None else "repeated")
             elif bodies := connection.receive(kind, train, sender, now):
-                yield connection.read(kind, bodies, now)
+                yield event_of(connection, kind, bodies, now)
         except Rejected as rejection:
             self._hops.reject(rejection.reason, train, sender, now)
 

@@ -11,9 +11,9 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..monitoring.counts import DELAY_EDGES, HopCounts
-from .connection import Connection
-from .messages import LAST_POSITION, Tally
+from ...monitoring.counts import DELAY_EDGES, HopCounts
+from ..messages import LAST_POSITION, Tally
+from ..transport.connection import Connection
 from .stream import Receipt
 
 GRACE = 0.1

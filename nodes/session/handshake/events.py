@@ -1,21 +1,18 @@
 """What a side tells its node. Each must be handled before the next is drawn."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from ..path.ack import Ack
-from .messages import Request, Tally
+from ...path.ack import Ack
+from ..messages import Request, Tally
+from ..transport.connection import CONTROL, Connection
 from .refusal import Refusal
-
-if TYPE_CHECKING:
-    from .connection import Connection
 
 
 @dataclass(slots=True)
 class Received:
     """Bodies of one kind, for the session's mode. They are authentic, and new."""
 
-    connection: "Connection"
+    connection: Connection
     kind: int
     bodies: list[bytes]
 
@@ -24,13 +21,13 @@ class Received:
 class Feedback:
     """On what this node has sent over the connection."""
 
-    connection: "Connection"
+    connection: Connection
     message: Ack | Request
 
 
 @dataclass(slots=True)
 class BeatReceived:
-    connection: "Connection"
+    connection: Connection
     tally: Tally
 
 
@@ -38,21 +35,21 @@ class BeatReceived:
 class Probed:
     """The connection has seen to it, and may want to be woken."""
 
-    connection: "Connection"
+    connection: Connection
 
 
 @dataclass(slots=True)
 class Called:
     """A caller waits for its WELCOME. It is told again for each HELLO."""
 
-    connection: "Connection"
+    connection: Connection
 
 
 @dataclass(slots=True)
 class Connected:
     """The neighbour has proved that it holds this connection's keys."""
 
-    connection: "Connection"
+    connection: Connection
 
 
 @dataclass(slots=True)
@@ -80,3 +77,13 @@ class Evicted:
 Event = (
     Received | Feedback | BeatReceived | Probed | Called | Connected | Nudged | Refused | Evicted
 )
+
+
+def event_of(connection: Connection, kind: int, bodies: list[bytes], now: float) -> Event:
+    """For what `connection.receive` has just given. Raises Rejected."""
+    if kind not in CONTROL:
+        return Received(connection, kind, bodies)
+    message = connection.read_control(kind, bodies, now)
+    if isinstance(message, Tally):
+        return BeatReceived(connection, message)
+    return Probed(connection) if message is None else Feedback(connection, message)

@@ -3,9 +3,9 @@
 import math
 from typing import Any, NamedTuple
 
-from ...channel.net.address import SocketAddress
-from ...channel.wire.handshake import Ciphers
-from ...channel.wire.packet import (
+from ....channel.net.address import SocketAddress
+from ....channel.wire.handshake import Ciphers
+from ....channel.wire.packet import (
     ACK,
     BEAT,
     HEADER_SIZE,
@@ -18,28 +18,27 @@ from ...channel.wire.packet import (
     REQUEST,
     Rejected,
 )
-from ..monitoring.conditions import Conditions, PathState, Protection
-from ..path.ack import Ack
-from ..path.flight import Batch
-from ..path.path import Path, Timing
-from ..path.scheduler import Scheduler
-from ..path.size_search import Probe
+from ...monitoring.conditions import Conditions, PathState, Protection
+from ...path.ack import Ack
+from ...path.flight import Batch
+from ...path.path import Path, Timing
+from ...path.scheduler import Scheduler
+from ...path.size_search import Probe
+from ..hello import Extensions, Hello
+from ..messages import Beat, News, PacketCounts, Ping, Request, Tally
+from ..settings import Journal
+from ..terms import EagerTerms, Terms
+from ..warning import Cause, Trouble
 from .bond import Bond
-from .events import BeatReceived, Event, Feedback, Probed, Received
-from .hello import Extensions, Hello
 from .hop import Hop
-from .messages import Beat, News, PacketCounts, Ping, Request, Tally
 from .probing import Prober
-from .settings import Journal
-from .terms import EagerTerms, Terms
-from .trouble import Cause, Trouble
 
 WORN, WORN_PACKET_SIZE = 1 << 28, 2048
 """A session is replaced after so many packets, or fewer larger ones: RFC 9001's limit for a key."""
 
 TROUBLE_MEMORY = 5.0
 _DRAIN_MARGIN = 3.0
-_CONTROL = frozenset((BEAT, ACK, PROBE, PROBE_ANSWER, PADDING, REQUEST, PING))
+CONTROL = frozenset((BEAT, ACK, PROBE, PROBE_ANSWER, PADDING, REQUEST, PING))
 """These carry no data. Only a ping is acknowledged."""
 
 
@@ -162,7 +161,7 @@ class Connection:
         wire_bytes = self.hop.transmit(path.port, path.address, packets, kind == PROBE)
         if self.bond is not None:
             self.hop.path_bytes[path.place] += wire_bytes
-        if wire_bytes and self.acknowledges and kind not in _CONTROL:
+        if wire_bytes and self.acknowledges and kind not in CONTROL:
             path.sent(Batch(first, len(packets), now, wire_bytes, max(map(len, packets))))
         return first
 
@@ -208,10 +207,10 @@ class Connection:
             self.counts.erased += skipped
             self.last_gap = now if skipped > 0 else self.last_gap
             self._hear(path, sender, len(bodies), newest is not None, now)
-            if kind not in _CONTROL:
+            if kind not in CONTROL:
                 self.inlet = Inlet(path, sender)
                 path.received_bytes += sum(map(len, bodies)) if bond is not None else 0
-            if path.acknowledger is not None and (kind not in _CONTROL or kind == PING):
+            if path.acknowledger is not None and (kind not in CONTROL or kind == PING):
                 path.acknowledger.received(newest, skipped, now)
         return bodies
 
@@ -229,13 +228,13 @@ class Connection:
         else:
             path.acknowledger.received_batch(path.opener.counter - 1, now, ack_by)
 
-    def read(self, kind: int, bodies: list[bytes], now: float) -> Event:
-        """What `receive` has just given. Raises Rejected."""
-        if kind not in _CONTROL:
-            return Received(self, kind, bodies)
+    def read_control(
+        self, kind: int, bodies: list[bytes], now: float
+    ) -> Tally | Ack | Request | None:
+        """What `receive` has just given. Returns what is for the mode. Raises Rejected."""
         path = self._heard_on
         if kind == BEAT:
-            return BeatReceived(self, self._take_beat(bodies[-1], now))
+            return self._take_beat(bodies[-1], now)
         if kind == PING:
             self._prober.take_ping(path, Ping.unpack(bodies[-1]), now)
             self.tick(now)
@@ -246,11 +245,11 @@ class Connection:
         elif kind == PADDING and path.acknowledger is not None:
             path.acknowledger.attend(now)
         if kind not in (ACK, REQUEST):
-            return Probed(self)
+            return None
         if (kind == ACK) != self.acknowledges:
             raise Rejected
         if kind == REQUEST:
-            return Feedback(self, Request.unpack(bodies))
+            return Request.unpack(bodies)
         ack = Ack.unpack(bodies[-1])  # it repeats what those before it said
         if not path.has_sent(ack.newest):
             raise Rejected
@@ -259,7 +258,7 @@ class Connection:
             self.bond.take_ack(path, ack, now)
         if self.scheduler.carries_alone(path, now):
             self._prober.pad(path, now)
-        return Feedback(self, ack)
+        return ack
 
     def report_rebuilt(self, number: int, now: float) -> None:
         if (acknowledger := self._heard_on.acknowledger) is not None:

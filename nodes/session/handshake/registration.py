@@ -6,16 +6,16 @@ address open. The relay then calls that address for each session, as it would ca
 
 import math
 
-from ...channel.net.address import SocketAddress
-from ...channel.net.machine import LISTEN
+from ....channel.net.address import SocketAddress
+from ....channel.net.machine import LISTEN
+from ..hello import REGISTRATION, Hello, show_name
+from ..messages import News, Tally
+from ..terms import EagerTerms
+from ..transport.connection import Connection
+from ..transport.hop import Hops
 from .calling import ANSWER_TIMEOUT, CallingSide
-from .connection import Connection
 from .dialer import Dialer, retry_interval
 from .events import BeatReceived, Connected, Nudged, Refused
-from .hello import REGISTRATION, Hello, show_name
-from .hop import Hops
-from .messages import News, Tally
-from .terms import EagerTerms
 
 BEAT_INTERVAL = 0.5
 """After a restart, a source has to wait for this, so it is shorter than a session's."""

@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ... import UsageError
-from ...channel.net.address import SocketAddress, show
-from ...channel.net.machine import Transmit
-from ...channel.wire import handshake
-from ...channel.wire.handshake import Answerer, open_hello, salt_of
-from ...channel.wire.keys import KEY_SIZE, Ephemeral
-from ...channel.wire.packet import (
+from .... import UsageError
+from ....channel.net.address import SocketAddress, show
+from ....channel.net.machine import Transmit
+from ....channel.wire import handshake
+from ....channel.wire.handshake import Answerer, open_hello, salt_of
+from ....channel.wire.keys import KEY_SIZE, Ephemeral
+from ....channel.wire.packet import (
     HELLO,
     NUDGE,
     REFUSAL,
@@ -26,13 +26,13 @@ from ...channel.wire.packet import (
     route,
     session_of,
 )
-from .connection import Connection
-from .events import Called, Connected, Event, Evicted
-from .hello import REGISTRATION, Extensions, Hello, Welcome
-from .hop import Hops
+from ..hello import REGISTRATION, Extensions, Hello, Welcome
+from ..terms import check_terms, describe_budget
+from ..transport.connection import Connection
+from ..transport.hop import Hops
+from ..transport.uplinks import uplink_at
+from .events import Called, Connected, Event, Evicted, event_of
 from .refusal import Refusal
-from .terms import check_terms, describe_budget
-from .uplinks import uplink_at
 
 Screen = Callable[[int, Hello, float], Refusal | None]
 """A node's objection to a call with this session number. It may also raise Rejected."""
@@ -91,7 +91,7 @@ class AnsweringSide:
                     yield from self._confirm(connection, now)
                 if not connection.closing:
                     connection.expires = now + IDLE_SECONDS
-                yield connection.read(kind, bodies, now)
+                yield event_of(connection, kind, bodies, now)
             elif number in self._half_open:  # it may hold a WELCOME from before a restart
                 self._turn_away(train[0], port, sender, now)
         except Rejected as rejection:

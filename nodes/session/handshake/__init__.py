@@ -1,0 +1,1 @@
+"""Opens sessions: who calls, who answers, and who is refused."""

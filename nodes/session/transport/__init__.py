@@ -1,0 +1,1 @@
+"""A session's packets to and from one neighbour, over one path or several."""
