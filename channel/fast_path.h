@@ -27,7 +27,7 @@ typedef struct {
 typedef struct {
     PyObject_HEAD
     PyObject *cipher;
-    long long counter, last;
+    long long packet_number, last;
     unsigned int session;
 } Direction;
 
@@ -36,22 +36,22 @@ extern PyTypeObject CipherType, DirectionType;
 int load_ciphers(void);
 
 /* Writes a packet of at most LARGEST_PACKET bytes at `to`, and returns its size, or -1. */
-Py_ssize_t seal_packet(Cipher *, uint32_t route, uint32_t counter, Bytes salt, Bytes body,
+Py_ssize_t seal_packet(Cipher *, uint32_t route, uint32_t packet_number, Bytes salt, Bytes body,
                        uint8_t *to);
 
 /* The body, or NULL. A packet that is not authentic sets no exception. */
 PyObject *open_packet(Cipher *, Bytes packet);
 
-/* wire/_shortcut.c */
+/* wire/_flow_cache.c */
 
-typedef struct Shortcut Shortcut;
+typedef struct FlowEntry FlowEntry;
 
 /* Packets that are carried one after another. No Python may touch the node meanwhile. */
 typedef struct {
     PyObject *fast_path, *port, *now;
     int urgent;
     PyObject *sender;   /* of the last packet, */
-    Shortcut *shortcut; /* and what was found for it */
+    FlowEntry *entry; /* and what was found for it */
     uint8_t route[ROUTE_SIZE];
     long flow;
 } Visit;
@@ -61,7 +61,7 @@ typedef struct {
     Bytes bytes;
 } Output;
 
-extern PyTypeObject ShortcutType, FastPathType;
+extern PyTypeObject FlowEntryType, FastPathType;
 
 /* Returns whether it took the packet. What it seals goes to `room`, of LARGEST_PACKET bytes. */
 int carry_packet(Visit *, PyObject *sender, Bytes packet, uint8_t *room, Output *);

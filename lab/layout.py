@@ -66,10 +66,10 @@ class Layout:
 
     def arguments(self, part: str) -> list[str]:
         """For `burstline`. A node's key and terms are left to the caller."""
-        metered = {path.place for path in self._paths_from(part) if path.metered}
+        metered = {path.path_id for path in self._paths_from(part) if path.metered}
         ends = [f"--listen={self.listens[part]}"]
-        for place, address in enumerate(self.forwards(part)):
-            ends.append(f"--forward={address}{',metered' * (place in metered)}")
+        for path_id, address in enumerate(self.forwards(part)):
+            ends.append(f"--forward={address}{',metered' * (path_id in metered)}")
         if part in self._proxies:
             return ["proxy", *ends, *map(str, self._proxies[part].link or ())]
         return [part.rstrip("0123456789"), *ends]

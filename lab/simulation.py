@@ -158,7 +158,7 @@ def _open_tunnel(terms: Terms, scenario: Scenario) -> VirtualTunnel:
     plain = topology.map(lambda p: Impairments(delay=p.link.delay, both_ways=p.link.both_ways))
     tunnel = VirtualTunnel(terms, plain, Settings(_KEY, delivery=scenario.delivery), scenario.seed)
     for path in topology.paths:
-        _calm_down(tunnel.hops[path.hop - 1][path.place].there, path.link)
+        _calm_down(tunnel.hops[path.hop - 1][path.path_id].there, path.link)
     tunnel.connect()
     give_up = tunnel.now + _PROVING_SECONDS
     while tunnel.now < give_up and any(map(has_path_down, tunnel.statuses())):
@@ -173,9 +173,9 @@ def _impair(tunnel: VirtualTunnel, scenario: Scenario, index: int) -> _BareHop:
     # All paths and directions keep the stream's time, whatever happens to cross them first.
     keeps_time = first.both_ways or len(links) > 1
     at = tunnel.now + sum(hop[0].least_delay for hop in hops[:index]) if keeps_time else None
-    for place, (link, bad) in enumerate(zip(links, hops[index], strict=True)):
+    for path_id, (link, bad) in enumerate(zip(links, hops[index], strict=True)):
         link.start_over(bad, at)
-        link.set_loss(bad.loss, at, Random(f"{seed} {place}" if place else seed))
+        link.set_loss(bad.loss, at, Random(f"{seed} {path_id}" if path_id else seed))
     loss = first.loss(Random(seed))
     # A bare datagram has no slot. It shares the fate of the slot that is crossing.
     loses = links[0].is_down if isinstance(loss, SlotBursts) else partial(loss.drops, b"")
@@ -184,8 +184,8 @@ def _impair(tunnel: VirtualTunnel, scenario: Scenario, index: int) -> _BareHop:
 
 def _drain(tunnel: VirtualTunnel, topology: Topology[Impairments], deadline: float) -> None:
     tunnel.run_until(tunnel.now + deadline + least_delay(topology))
-    for path in topology.paths:  # the last tally has to get through
-        link = tunnel.hops[path.hop - 1][path.place].there
+    for path in topology.paths:  # the last sender report has to get through
+        link = tunnel.hops[path.hop - 1][path.path_id].there
         if path.link.capacity or path.link.extra_delay:
             tunnel.run_until(link.last_out)
         _calm_down(link, path.link)

@@ -19,15 +19,15 @@ _SEEDS_APART = 1 << 40
 """So that no path has the seed of another, whatever the run's seed is."""
 
 
-def proxy_name(hop: int, place: int) -> str:
-    """Of a path, and of the proxy on it. Hops count from 1, and places from 0."""
-    return f"hop{hop}-path{place + 1}" if place else f"hop{hop}"
+def proxy_name(hop: int, path_id: int) -> str:
+    """Of a path, and of the proxy on it. Hops count from 1, and path IDs from 0."""
+    return f"hop{hop}-path{path_id + 1}" if path_id else f"hop{hop}"
 
 
 @dataclass(frozen=True)
 class Path(Generic[Link]):
     hop: int
-    place: int
+    path_id: int
     near: str
     far: str
     link: Link
@@ -35,7 +35,7 @@ class Path(Generic[Link]):
 
     @property
     def name(self) -> str:
-        return proxy_name(self.hop, self.place)
+        return proxy_name(self.hop, self.path_id)
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,11 @@ class Topology(Generic[Link]):
     def paths(self) -> list[Path[Link]]:
         nodes = self.nodes
         return [
-            Path(hop, place, nodes[hop - 1], nodes[hop], link, hop == 1 and place in self.metered)
+            Path(
+                hop, path_id, nodes[hop - 1], nodes[hop], link, hop == 1 and path_id in self.metered
+            )
             for hop, links in enumerate(self.hops, 1)
-            for place, link in enumerate(links)
+            for path_id, link in enumerate(links)
         ]
 
     def map(self, convert: Callable[[Path[Link]], Other]) -> "Topology[Other]":
@@ -121,7 +123,7 @@ def proxied(topology: Topology[LinkSpec], *flags: str, seed: int = 0) -> Topolog
     """For real processes: each proxy's options, with these `flags` added."""
 
     def options(path: Path[LinkSpec]) -> list[str]:
-        own_seed = 2 * seed + path.hop + path.place * _SEEDS_APART
+        own_seed = 2 * seed + path.hop + path.path_id * _SEEDS_APART
         return [*path.link.proxy_flags(), f"--seed={own_seed}", *flags]
 
     return topology.map(options)

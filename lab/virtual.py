@@ -154,7 +154,7 @@ class VirtualTunnel(Network):
         self.settings = replace(settings or Settings(), entropy=Random(seed).randbytes)
         self.hops: list[list[Duplex]] = [[] for _ in topology.hops]
         for path in topology.paths:
-            near: End = (path.near, FORWARD + path.place) if path.place else path.near
+            near: End = (path.near, FORWARD + path.path_id) if path.path_id else path.near
             self.hops[path.hop - 1].append(self.join(near, path.far, path.link))
         self.start_destination()
         for name in topology.nodes[1:-1]:
@@ -211,5 +211,5 @@ class VirtualTunnel(Network):
 
     def _settings_of(self, node: str) -> Settings:
         paths = (path for path in self.topology.paths if path.near == node)
-        uplinks = tuple(Uplink(f"link {path.place + 1}", path.metered) for path in paths)
+        uplinks = tuple(Uplink(f"link {path.path_id + 1}", path.metered) for path in paths)
         return replace(self.settings, uplinks=uplinks)

@@ -11,11 +11,11 @@ from ..channel.wire.packet import session_of
 from .endpoint import Endpoint, delivery_status
 from .session.handshake.answering import AnsweringSide
 from .session.handshake.events import (
-    BeatReceived,
     Called,
     Connected,
     Evicted,
     Feedback,
+    KeepaliveReceived,
     Probed,
     Received,
 )
@@ -23,7 +23,7 @@ from .session.handshake.refusal import Reason, Refusal, objection
 from .session.handshake.registration import Registration
 from .session.health.diagnosis import Diagnosis
 from .session.hello import REGISTRATION, Hello
-from .session.messages import Tally
+from .session.messages import SenderReport
 from .session.node import Node, Session
 from .session.settings import Settings
 from .session.transport.connection import Connection
@@ -73,12 +73,12 @@ class Destination(Node[DestinationSession]):
         if port >= FORWARD:
             self._take_replies(port, packets, sender, now)
             return
-        for train in self.trains(port, packets, sender, now):
-            if self._registration is not None and session_of(train[0]) in self._registration.side:
-                self._registration.receive(port, train, sender, now)
+        for batch in self.batches(port, packets, sender, now):
+            if self._registration is not None and session_of(batch[0]) in self._registration.side:
+                self._registration.receive(port, batch, sender, now)
                 self.start_sweeping(now)
             else:
-                self._take_train(port, train, sender, now)
+                self._take_batch(port, batch, sender, now)
 
     def wake(self) -> float:
         if self._registration is None or self.stopping:
@@ -115,8 +115,8 @@ class Destination(Node[DestinationSession]):
         line = None if self._registration is None else self._registration.line
         return [] if line is None else [line]
 
-    def _take_train(self, port: int, train: list[bytes], sender: SocketAddress, now: float) -> None:
-        for event in self._side.receive(port, train, sender, now):
+    def _take_batch(self, port: int, batch: list[bytes], sender: SocketAddress, now: float) -> None:
+        for event in self._side.receive(port, batch, sender, now):
             match event:
                 case Received(connection, kind, bodies):
                     self._endpoint(connection).receive(kind, bodies, now)
@@ -124,8 +124,8 @@ class Destination(Node[DestinationSession]):
                 case Feedback(connection, message):
                     self._endpoint(connection).sender.take_feedback(message, now)
                     self.schedule(self.sessions[connection.number])
-                case BeatReceived(connection, tally):
-                    self._answer_beat(connection, tally, now)
+                case KeepaliveReceived(connection, report):
+                    self._answer_keepalive(connection, report, now)
                     self.schedule(self.sessions[connection.number])
                 case Called(connection):
                     if connection.number not in self.sessions:
@@ -164,11 +164,11 @@ class Destination(Node[DestinationSession]):
         session.endpoint.admit(port, sender, flow.number, now)
         self.schedule(session)
 
-    def _answer_beat(self, connection: Connection, tally: Tally, now: float) -> None:
+    def _answer_keepalive(self, connection: Connection, report: SenderReport, now: float) -> None:
         endpoint = self._endpoint(connection)
-        endpoint.ledger.expect(tally, now)
-        endpoint.send_beat(now)
-        if tally.closing:
+        endpoint.ledger.expect(report, now)
+        endpoint.send_keepalive(now)
+        if report.closing:
             connection.drain(now)
 
     def _endpoint(self, connection: Connection) -> Endpoint:
@@ -183,10 +183,10 @@ class Destination(Node[DestinationSession]):
             self.accounts.open_ledger(connection),
             connection.terms.backwards(),
             partial(self._deliver, source),
-            self.shortcuts,
+            self.flow_cache,
         )
-        session.leases = session.endpoint.leases
-        self.shortcuts.clear()  # replies may have had another session
+        session.offloads = session.endpoint.offloads
+        self.flow_cache.clear()  # replies may have had another session
         session.diagnoses = {connection: Diagnosis(connection, session.endpoint.ledger)}
         connection.confirm(now)
         self.schedule(session)

@@ -13,10 +13,10 @@ from ..channel.net.machine import Machine, Outlet
 from .modes import make_receiver, make_sender
 from .session.delivery.content import Content, Contents
 from .session.delivery.ledger import Ledger
-from .session.delivery.offload import Lease, ShortcutTable, can_lend
+from .session.delivery.offload import FlowCache, Offload, can_offload
 from .session.delivery.playout import PlayoutBuffer
 from .session.delivery.stream import Arrival, Progress, Receipt, receipts
-from .session.messages import LAST_POSITION, News, Tally
+from .session.messages import LAST_POSITION, News, SenderReport
 from .session.settings import Settings
 from .session.terms import GUARD_US, Terms
 from .session.transport.connection import Connection
@@ -52,7 +52,7 @@ class Endpoint:
         ledger: Ledger,
         outward: Terms,
         deliver: Deliver,
-        shortcuts: ShortcutTable,
+        flow_cache: FlowCache,
     ) -> None:
         self.connection, self.ledger = connection, ledger
         self.deadline = outward.deadline_us / 1e6
@@ -69,11 +69,13 @@ class Endpoint:
         self._sent = 0
         self._earlier = 0  # sent in the sessions before
         self._sending = self._receiving = None
-        if can_lend(self.sender, connection) and can_lend(self._receiver, connection):
+        if can_offload(self.sender, connection) and can_offload(self._receiver, connection):
             number, may_pass = connection.number, self._playout.would_pass
-            self._sending = Lease(self.sender, shortcuts, number, self._count_sent)
-            self._receiving = Lease(self._receiver, shortcuts, number, self._count_passed, may_pass)
-        self.leases = [lease for lease in (self._sending, self._receiving) if lease]
+            self._sending = Offload(self.sender, flow_cache, number, self._count_sent)
+            self._receiving = Offload(
+                self._receiver, flow_cache, number, self._count_passed, may_pass
+            )
+        self.offloads = [offload for offload in (self._sending, self._receiving) if offload]
 
     def succeed(self, earlier: "Endpoint", now: float) -> None:
         """Take over from an earlier session with the same other end, which sends no more."""
@@ -98,11 +100,11 @@ class Endpoint:
         if self._sending is not None:
             self._sending.admit_application(port, application, flow, now)
 
-    def send_beat(self, now: float, closing: bool = False) -> None:
+    def send_keepalive(self, now: float, closing: bool = False) -> None:
         progress = Progress(LAST_POSITION, 0) if closing else self.sender.progress()
-        tally = Tally(progress.position, self._sent - progress.held, closing, self._earlier)
-        news = News(self.connection.troubles(now), max_packet=self.connection.own_limit)
-        self.connection.send_beat(tally, news, now)
+        report = SenderReport(progress.position, self._sent - progress.held, closing, self._earlier)
+        news = News(self.connection.warnings(now), max_packet=self.connection.own_limit)
+        self.connection.send_keepalive(report, news, now)
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> None:
         self._hand_on(self._playout.put(self._receiver.receive(kind, bodies, now), now), now)

@@ -1,6 +1,6 @@
 """The relay: repairs each hop, and protects the next, in both directions.
 
-It keeps no timer for hellos or beats: it passes the source's on, and the answers back. The next
+It has no timer for hellos or keepalives: it passes the source's on, and the answers back. The next
 node is at `--forward`, or else is a destination that has called, and is found by its name.
 """
 
@@ -14,34 +14,34 @@ from ..channel.wire.packet import session_of
 from .modes import make_forwarder
 from .path.ack import Ack
 from .session.delivery.ledger import Ledger
-from .session.delivery.offload import Lease, can_lend
+from .session.delivery.offload import Offload, can_offload
 from .session.delivery.stream import Receipt
 from .session.handshake.answering import AnsweringSide
 from .session.handshake.calling import ANSWER_TIMEOUT, CallingSide
 from .session.handshake.dialer import SessionNumbers
 from .session.handshake.directory import Directory
 from .session.handshake.events import (
-    BeatReceived,
     Called,
     Connected,
     Event,
     Evicted,
     Feedback,
-    Nudged,
+    KeepaliveReceived,
     Probed,
     Received,
     Refused,
+    ResetReceived,
 )
 from .session.handshake.refusal import Reason, Refusal
 from .session.health.diagnosis import Diagnosis
 from .session.hello import REGISTRATION, Hello
-from .session.messages import News, Request, Tally
+from .session.messages import News, Request, SenderReport
 from .session.node import Node, Session
 from .session.settings import Settings
 from .session.terms import MAX_HOPS, Terms
 from .session.transport.connection import Connection
 
-NUDGE_INTERVAL = 0.05
+RESET_INTERVAL = 0.05
 
 
 class Direction:
@@ -52,7 +52,7 @@ class Direction:
     ) -> None:
         self.outward, self.ledger = outward, ledger
         self.forwarder = make_forwarder(terms, hop, inward, outward)
-        self.lease: Lease | None = None
+        self.offload: Offload | None = None
 
     def count_one(self, receipt: Receipt, now: float) -> None:
         self.count([receipt], now)
@@ -71,7 +71,7 @@ class RelaySession(Session):
         self.downstream: Connection | None = None
         self.directions: dict[Connection, Direction] = {}
         """By the connection that each comes in on. Empty until both neighbours are connected."""
-        self.next_nudge = -math.inf
+        self.next_reset = -math.inf
 
     def wake(self) -> float:
         time = math.inf
@@ -104,12 +104,12 @@ class Relay(Node[RelaySession]):
 
     def receive(self, port: int, packets: list[bytes], sender: SocketAddress, now: float) -> None:
         self.catch_up(now)
-        for train in self.trains(port, packets, sender, now):
+        for batch in self.batches(port, packets, sender, now):
             if self._directory is None:
                 side = self._upstream if port == LISTEN else self._downstream
             else:  # both neighbours send to one port
-                side = self._downstream if session_of(train[0]) in self._onward else self._upstream
-            self._handle(side, side.receive(port, train, sender, now), now)
+                side = self._downstream if session_of(batch[0]) in self._onward else self._upstream
+            self._handle(side, side.receive(port, batch, sender, now), now)
 
     def unanswered(self, now: float) -> bool:
         return now - self._asking_since > ANSWER_TIMEOUT > now - self._last_asked
@@ -145,8 +145,8 @@ class Relay(Node[RelaySession]):
                     self._carry(sessions[connection.number], connection, kind, bodies, now)
                 case Feedback(connection, message):
                     self._take_feedback(sessions[connection.number], connection, message, now)
-                case BeatReceived(connection, tally):
-                    self._pass_beat(sessions[connection.number], connection, tally, now)
+                case KeepaliveReceived(connection, report):
+                    self._pass_keepalive(sessions[connection.number], connection, report, now)
                     self.schedule(sessions[connection.number])
                 case Probed(connection):
                     self.schedule(sessions[connection.number])
@@ -159,8 +159,8 @@ class Relay(Node[RelaySession]):
                 case Refused(number, refusal):
                     self._asking_since = math.inf
                     self._upstream.pass_refusal(sessions[number].upstream, refusal)
-                case Nudged(number):
-                    self._pass_nudge(sessions[number], now)
+                case ResetReceived(number):
+                    self._pass_reset(sessions[number], now)
                 case Evicted(number):
                     self.remove(sessions[number], now)
 
@@ -169,8 +169,8 @@ class Relay(Node[RelaySession]):
     ) -> None:
         if direction := self._direction(session, inward, len(bodies)):
             direction.count(direction.forwarder.receive(kind, bodies, now), now)
-            if direction.lease is not None:
-                direction.lease.admit_neighbour(inward, now)
+            if direction.offload is not None:
+                direction.offload.admit_neighbour(inward, now)
             self.schedule(session)
 
     def _take_feedback(
@@ -182,23 +182,23 @@ class Relay(Node[RelaySession]):
             session.directions[opposite.outward].forwarder.take_feedback(message, now)
             self.schedule(session)
 
-    def _pass_beat(
-        self, session: RelaySession, inward: Connection, tally: Tally, now: float
+    def _pass_keepalive(
+        self, session: RelaySession, inward: Connection, report: SenderReport, now: float
     ) -> None:
         if not (direction := self._direction(session, inward, 1)):
             return
-        direction.ledger.expect(tally, now)
-        troubles = inward.news.troubles | inward.troubles(now) | direction.outward.troubles(now)
+        direction.ledger.expect(report, now)
+        warnings = inward.news.warnings | inward.warnings(now) | direction.outward.warnings(now)
         size = min(inward.news.max_packet, inward.own_limit, direction.outward.own_limit)
-        direction.outward.send_beat(tally, News(troubles, inward.incoming, size), now)
+        direction.outward.send_keepalive(report, News(warnings, inward.incoming, size), now)
         if inward is session.downstream:  # replies alone would not show that the way there works
             self._asking_since = math.inf
             return
         self._ask(now)
-        if tally.closing:
+        if report.closing:
             inward.drain(now)
         if direction.outward.worn:
-            self._pass_nudge(session, now)
+            self._pass_reset(session, now)
 
     def _direction(
         self, session: RelaySession, inward: Connection, packets: int
@@ -254,21 +254,23 @@ class Relay(Node[RelaySession]):
             down: Direction(terms.backwards(), back, down, up, self.accounts.open_ledger(down)),
         }
         for each in session.directions.values():
-            if can_lend(each.forwarder, up, down):
-                each.lease = Lease(each.forwarder, self.shortcuts, session.number, each.count_one)
-                session.leases.append(each.lease)
+            if can_offload(each.forwarder, up, down):
+                each.offload = Offload(
+                    each.forwarder, self.flow_cache, session.number, each.count_one
+                )
+                session.offloads.append(each.offload)
         session.diagnoses = {up: Diagnosis(up), down: Diagnosis(down)}
         up.confirm(now)
         down.confirm(now)
         self.schedule(session)
 
-    def _pass_nudge(self, session: RelaySession, now: float) -> None:
-        if session.directions and now >= session.next_nudge:
-            session.next_nudge = now + NUDGE_INTERVAL
-            self._upstream.nudge(session.upstream)
+    def _pass_reset(self, session: RelaySession, now: float) -> None:
+        if session.directions and now >= session.next_reset:
+            session.next_reset = now + RESET_INTERVAL
+            self._upstream.reset(session.upstream)
 
     def _follow_name(self, line: Connection) -> None:
-        """If another destination is there now, it will nudge these sessions."""
+        """If another destination is there now, it will reset these sessions."""
         for session in self.sessions.values():
             if session.hello.name != line.hello.name or session.downstream is None:
                 continue
@@ -276,7 +278,7 @@ class Relay(Node[RelaySession]):
                 session.downstream.path.address = line.path.address
                 self.schedule(session)
             else:
-                self._pass_nudge(session, line.heard)
+                self._pass_reset(session, line.heard)
 
     def _ask(self, now: float) -> None:
         afresh = now - self._last_asked > ANSWER_TIMEOUT

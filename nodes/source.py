@@ -1,6 +1,6 @@
 """The source: takes datagrams from applications, and keeps a session open to the destination.
 
-It opens a new session beside the current one whenever it is nudged, is not answered, or is given
+It opens a new session beside the current one whenever it is reset, is not answered, or is given
 new terms, and moves over once the whole path has welcomed it. The old one then drains.
 """
 
@@ -15,10 +15,17 @@ from .endpoint import Endpoint, delivery_status
 from .session.handshake.backlog import Backlog
 from .session.handshake.calling import ANSWER_TIMEOUT, CallingSide
 from .session.handshake.dialer import SLOW_RETRY_INTERVAL, Dialer
-from .session.handshake.events import BeatReceived, Connected, Feedback, Nudged, Probed, Received
+from .session.handshake.events import (
+    Connected,
+    Feedback,
+    KeepaliveReceived,
+    Probed,
+    Received,
+    ResetReceived,
+)
 from .session.health.diagnosis import Diagnosis
 from .session.hello import Hello
-from .session.messages import Tally
+from .session.messages import SenderReport
 from .session.node import Node, Session
 from .session.settings import Settings
 from .session.terms import Terms, count_hops
@@ -26,9 +33,9 @@ from .session.transport.connection import Connection
 
 MAX_FLOWS = 1024
 MAX_DRAINING = 16
-BEAT_INTERVAL = 1.0
+KEEPALIVE_INTERVAL = 1.0
 CLOSING_INTERVAL = 0.031
-"""The last tally is repeated often: a node that is stopping has no other chance to be counted."""
+"""The last sender report is repeated often: a stopping node has no other chance to be counted."""
 
 
 class Application(NamedTuple):
@@ -39,34 +46,34 @@ class Application(NamedTuple):
 class SourceSession(Session):
     def __init__(self, endpoint: Endpoint, now: float) -> None:
         super().__init__(endpoint.connection)
-        self.endpoint, self.leases = endpoint, endpoint.leases
+        self.endpoint, self.offloads = endpoint, endpoint.offloads
         self.diagnoses = {self.connection: Diagnosis(self.connection, endpoint.ledger)}
         self.asking_since = math.inf
-        self._next_beat = now
+        self._next_keepalive = now
         self._answers = 0
 
     def retire(self, now: float) -> None:
         self.connection.drain(now)
-        self._next_beat = now
+        self._next_keepalive = now
 
-    def take_answer(self, tally: Tally, now: float) -> None:
-        self.endpoint.ledger.expect(tally, now)
-        # The second beat follows at once: it gives the other nodes their first round trip.
+    def take_answer(self, report: SenderReport, now: float) -> None:
+        self.endpoint.ledger.expect(report, now)
+        # The second keepalive follows at once: it gives the other nodes their first round trip.
         self._answers += 1
-        self._next_beat = now + (BEAT_INTERVAL if self._answers > 1 else 0)
+        self._next_keepalive = now + (KEEPALIVE_INTERVAL if self._answers > 1 else 0)
         self.asking_since = math.inf
 
     def wake(self) -> float:
-        return min(self._next_beat, self.endpoint.wake())
+        return min(self._next_keepalive, self.endpoint.wake())
 
     def tick(self, now: float) -> None:
         self.endpoint.tick(now)
-        if now >= self._next_beat:
+        if now >= self._next_keepalive:
             closing = self.connection.closing
-            self.endpoint.send_beat(now, closing)
+            self.endpoint.send_keepalive(now, closing)
             self.asking_since = min(self.asking_since, now)
             hurried = max(CLOSING_INTERVAL, (now - self.asking_since) / 8)
-            self._next_beat = now + min(SLOW_RETRY_INTERVAL, hurried if closing else math.inf)
+            self._next_keepalive = now + min(SLOW_RETRY_INTERVAL, hurried if closing else math.inf)
 
     def close(self, now: float) -> None:
         self.endpoint.close(now)
@@ -99,8 +106,8 @@ class Source(Node[SourceSession]):
         if port <= LISTEN:
             self._take_datagrams(packets, Application(port, sender), now)
             return
-        for train in self.trains(port, packets, sender, now):
-            self._take_train(port, train, sender, now)
+        for batch in self.batches(port, packets, sender, now):
+            self._take_batch(port, batch, sender, now)
 
     def wake(self) -> float:
         return min(self._dialer.next_hello, super().wake())
@@ -153,8 +160,8 @@ class Source(Node[SourceSession]):
         since = self._dialer.first_call if self.current is None else self.current.asking_since
         return now - since > ANSWER_TIMEOUT
 
-    def _take_train(self, port: int, train: list[bytes], sender: SocketAddress, now: float) -> None:
-        for event in self.side.receive(port, train, sender, now):
+    def _take_batch(self, port: int, batch: list[bytes], sender: SocketAddress, now: float) -> None:
+        for event in self.side.receive(port, batch, sender, now):
             match event:
                 case Received(connection, kind, bodies):
                     session = self.sessions[connection.number]
@@ -164,16 +171,18 @@ class Source(Node[SourceSession]):
                     session = self.sessions[connection.number]
                     session.endpoint.sender.take_feedback(message, now)
                     self.schedule(session)
-                case BeatReceived(connection, tally):
+                case KeepaliveReceived(connection, report):
                     session = self.sessions[connection.number]
-                    session.take_answer(tally, now)
+                    session.take_answer(report, now)
                     self._fit_packet_size(now)
                     self.schedule(session)
                 case Probed(connection):
                     self.schedule(self.sessions[connection.number])
                 case Connected(connection):
                     self._move_to(connection, now)
-                case Nudged(number) if self.current is not None and number == self.current.number:
+                case ResetReceived(number) if (
+                    self.current is not None and number == self.current.number
+                ):
                     self._call_again(now)
 
     def _take_datagrams(self, datagrams: list[bytes], sender: Application, now: float) -> None:
@@ -223,8 +232,8 @@ class Source(Node[SourceSession]):
 
     def _move_to(self, connection: Connection, now: float) -> None:
         ledger = self.accounts.open_ledger(connection)
-        endpoint = Endpoint(connection, ledger, connection.terms, self._deliver, self.shortcuts)
-        self.shortcuts.clear()
+        endpoint = Endpoint(connection, ledger, connection.terms, self._deliver, self.flow_cache)
+        self.flow_cache.clear()
         if self.current is not None:
             endpoint.succeed(self.current.endpoint, now)
             self.current.retire(now)

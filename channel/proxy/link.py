@@ -11,7 +11,7 @@ from itertools import groupby
 from operator import itemgetter
 from random import Random
 
-from ..wire.packet import trains
+from ..wire.packet import batches
 from .bottleneck import USUAL_QUEUE_KB, Bottleneck, Queue, Stopwatch
 from .capacity import Capacity
 from .delay import VaryingDelay
@@ -137,7 +137,10 @@ class Link:
             ]
         if isinstance(self._loss, SlotBursts):  # one verdict for a slot's packets
             kept = [
-                p for train in trains(packets) if not self._loss.drops(train[0], now) for p in train
+                p
+                for train in batches(packets)
+                if not self._loss.drops(train[0], now)
+                for p in train
             ]
         else:
             kept = [packet for packet in packets if not self._loss.drops(packet, now)]

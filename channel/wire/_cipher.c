@@ -71,13 +71,13 @@ static int decipher(Cipher *self, const uint8_t *packet, int size, uint8_t *to) 
            crypto.finish(self->context, to + size, &written) > 0;
 }
 
-Py_ssize_t seal_packet(Cipher *self, uint32_t route, uint32_t counter, Bytes salt, Bytes body,
+Py_ssize_t seal_packet(Cipher *self, uint32_t route, uint32_t packet_number, Bytes salt, Bytes body,
                        uint8_t *to) {
     Py_ssize_t length = salt.size + body.size + self->growth;
     if (length > UINT16_MAX) return PyErr_SetString(PyExc_ValueError, "the body is too long"), -1;
     memcpy(to, "\x93\x01\xcf", 3);
     put32(to + 3, route);
-    put32(to + ROUTE_SIZE, counter);
+    put32(to + ROUTE_SIZE, packet_number);
     to[11] = 0xc5;
     put16(to + 12, (uint16_t)length);
     if (salt.size > 0) memcpy(to + HEADER_SIZE, salt.at, salt.size);
@@ -95,11 +95,11 @@ PyObject *open_packet(Cipher *self, Bytes packet) {
     return body;
 }
 
-static PyObject *seal_one(Cipher *self, uint32_t route, uint32_t counter, Bytes body, Bytes salt) {
+static PyObject *seal_one(Cipher *self, uint32_t route, uint32_t packet_number, Bytes body, Bytes salt) {
     Py_ssize_t size = HEADER_SIZE + salt.size + body.size + self->growth;
     PyObject *packet = PyBytes_FromStringAndSize(NULL, size);
     uint8_t *to = packet ? (uint8_t *)PyBytes_AS_STRING(packet) : NULL;
-    if (packet && seal_packet(self, route, counter, salt, body, to) < 0) Py_CLEAR(packet);
+    if (packet && seal_packet(self, route, packet_number, salt, body, to) < 0) Py_CLEAR(packet);
     return packet;
 }
 
@@ -112,7 +112,7 @@ static PyObject *seal(Cipher *self, PyObject *arguments) {
         return NULL;
     if (route < 0 || route > UINT32_MAX || first < 0 ||
         first > UINT32_MAX + 1LL - PyList_GET_SIZE(bodies))
-        return PyErr_Format(PyExc_ValueError, "the route or a counter is out of range");
+        return PyErr_Format(PyExc_ValueError, "the route or a packet_number is out of range");
     PyObject *packets = PyList_New(0);
     for (Py_ssize_t i = 0; packets != NULL && i < PyList_GET_SIZE(bodies); i++)
         if (!bytes_at(bodies, i, &body) ||
@@ -189,7 +189,7 @@ PyTypeObject DirectionType = {
     .tp_new = PyType_GenericNew,
     .tp_dealloc = (destructor)free_direction,
     .tp_members = (PyMemberDef[]){{"cipher", T_OBJECT_EX, offsetof(Direction, cipher)},
-                                  {"counter", T_LONGLONG, offsetof(Direction, counter)},
+                                  {"packet_number", T_LONGLONG, offsetof(Direction, packet_number)},
                                   {"last", T_LONGLONG, offsetof(Direction, last)},
                                   {"session", T_UINT, offsetof(Direction, session)},
                                   {NULL}},

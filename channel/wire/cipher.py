@@ -1,4 +1,4 @@
-"""Seals and opens packets, a whole train in one call. `_cipher.c` is its compiled twin."""
+"""Seals and opens packets, a whole batch in one call. `_cipher.c` is its compiled twin."""
 
 import zlib
 from typing import TYPE_CHECKING
@@ -7,7 +7,7 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from ... import _speedups
-from .packet import HEADER_SIZE, NONCE, OPENING, ROUTE_SIZE, SEAL_SIZE, counter_of
+from .packet import HEADER_SIZE, NONCE, OPENING, ROUTE_SIZE, SEAL_SIZE, packet_number_of
 
 _BEFORE_NONCE = OPENING[:2]
 
@@ -34,22 +34,22 @@ class PureCipher:
         self.growth = 4 if key is None else SEAL_SIZE
 
     def seal(self, route: int, first: int, bodies: list[bytes], salt: bytes, /) -> list[bytes]:
-        """`route` is the kind and the session, and the counters run from `first`."""
+        """`route` is the kind and the session, and the packet numbers run from `first`."""
         pack, encrypt, growth = NONCE.pack, self._engine.encrypt, self.growth + len(salt)
         return [
             b"".join((_BEFORE_NONCE, nonce, salt, encrypt(nonce, body, None)))
-            for counter, body in enumerate(bodies, first)
-            for nonce in [pack(0xCF, route, counter, 0xC5, len(body) + growth)]
+            for packet_number, body in enumerate(bodies, first)
+            for nonce in [pack(0xCF, route, packet_number, 0xC5, len(body) + growth)]
         ]
 
     def open(self, packets: list[bytes], start: int, /) -> list[bytes]:
         """The bodies from `start` on, for as long as the packets are authentic, share their route
-        and have counters that run on."""
+        and have packet numbers that run on."""
         bodies: list[bytes] = []
-        route, first = packets[start][:ROUTE_SIZE], counter_of(packets[start])
+        route, first = packets[start][:ROUTE_SIZE], packet_number_of(packets[start])
         for index in range(start, len(packets)):
             packet = packets[index]
-            in_turn = packet.startswith(route) and counter_of(packet) == first + len(bodies)
+            in_turn = packet.startswith(route) and packet_number_of(packet) == first + len(bodies)
             if not in_turn or len(packet) < HEADER_SIZE + self.growth:
                 break
             try:
@@ -62,12 +62,12 @@ class PureCipher:
 
 
 class PureDirection:
-    """What the fast path shares with a sealer or an opener, so that it moves the same counter."""
+    """What the fast path shares with a sealer or an opener, so that both move one packet number."""
 
-    __slots__ = ("cipher", "counter", "last", "session")
+    __slots__ = ("cipher", "last", "packet_number", "session")
 
     cipher: PureCipher
-    counter: int
+    packet_number: int
     """Of the next packet in turn."""
     last: int
     session: int

@@ -5,7 +5,7 @@
            or REFUSAL  its salt, and why not          the same
 
 A recorded HELLO opens again, but it draws a new salt, so nothing recorded after it does. A node
-that is sent packets of a session that it does not know answers with a NUDGE, a hint to call again.
+that is sent packets of a session that it does not know answers with a RESET, a hint to call again.
 
 If HELLO and WELCOME each hold an ephemeral key, the secret that those give goes into the
 connection's keys too. They travel sealed, so nobody can take them out.
@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from .cipher import Cipher
 from .keys import derive
-from .packet import HEADER_SIZE, HELLO, NUDGE, REFUSAL, WELCOME, Rejected, fault
+from .packet import HEADER_SIZE, HELLO, REFUSAL, RESET, WELCOME, Rejected, fault
 from .seal import Opener, Sealer
 
 SALT_SIZE = 16
@@ -32,8 +32,8 @@ class Ciphers(NamedTuple):
     sealer: Sealer
     opener: Opener
 
-    def for_path(self, place: int) -> "Ciphers":
-        return Ciphers(self.sealer.for_path(place), self.opener.for_path(place))
+    def for_path(self, path_id: int) -> "Ciphers":
+        return Ciphers(self.sealer.for_path(path_id), self.opener.for_path(path_id))
 
 
 def salt_of(packet: bytes) -> bytes:
@@ -106,10 +106,10 @@ def open_hello(key: bytes | None, packet: bytes) -> bytes:
     return _open(derive(key, salt_of(packet), "hello"), packet)
 
 
-def nudge(key: bytes | None, session: int, entropy: Entropy) -> bytes:
+def reset(key: bytes | None, session: int, entropy: Entropy) -> bytes:
     salt = entropy(SALT_SIZE)
-    return Sealer(derive(key, salt, "nudge"), session).seal(NUDGE, [b""], salt)[0]
+    return Sealer(derive(key, salt, "nudge"), session).seal(RESET, [b""], salt)[0]
 
 
-def check_nudge(key: bytes | None, packet: bytes) -> None:
+def check_reset(key: bytes | None, packet: bytes) -> None:
     _open(derive(key, salt_of(packet), "nudge"), packet)

@@ -14,7 +14,7 @@ import msgpack
 
 VERSION = 1
 
-HELLO, WELCOME, NUDGE, BEAT, ACK, PROBE, PROBE_ANSWER = 1, 2, 3, 4, 5, 6, 7
+HELLO, WELCOME, RESET, KEEPALIVE, ACK, PROBE, PROBE_ANSWER = 1, 2, 3, 4, 5, 6, 7
 RECORD, AGED_RECORD, PARITY, REQUEST, RESENT_RECORD = 8, 9, 10, 11, 12
 REFUSAL, PADDING, PING = 13, 14, 15
 RESCUE = 16
@@ -26,17 +26,17 @@ MAX_DATAGRAM = 65507
 
 OPENING = bytes((0x93, VERSION, 0xCF))
 NONCE = struct.Struct(">BIIBH")
-"""The header after its first two bytes: 0xCF, kind and session, counter, 0xC5, sealed length."""
+"""The header from its third byte: 0xCF, kind and session, packet number, 0xC5, sealed length."""
 HEADER_SIZE = 2 + NONCE.size
 ROUTE_SIZE = 7  # the header as far as the session
 SEAL_SIZE = 16  # the most that sealing adds
 
 RECORD_HEADER = struct.Struct(">IIHHBB")
-"""Of eager mode's records: number, birth, flow, size, part, parts."""
+"""Of eager mode's records: number, ingress time, flow, size, part, parts."""
 CLOCK_MASK = (1 << 32) - 1
 
-BONDED, PATH_COUNTERS = 1 << 31, 1 << 28
-"""On a bonded hop a counter has its top bit set, and the next three say which path it counts."""
+BONDED, PATH_PACKET_NUMBERS = 1 << 31, 1 << 28
+"""On a bonded hop a packet number has its top bit set, and the next three are the path ID."""
 
 _route_and_path = itemgetter(slice(ROUTE_SIZE + 1))
 
@@ -62,7 +62,7 @@ def room(max_packet: int) -> int:
     return max_packet - HEADER_SIZE - SEAL_SIZE
 
 
-def trains(packets: list[bytes]) -> list[list[bytes]]:
+def batches(packets: list[bytes]) -> list[list[bytes]]:
     """Cut packets into runs that share a kind, a session and a path."""
     return [list(run) for _, run in groupby(packets, _route_and_path)]
 
@@ -90,22 +90,24 @@ def session_of(packet: bytes) -> int:
     return int.from_bytes(packet[4:ROUTE_SIZE])
 
 
-def counter_of(packet: bytes) -> int:
+def packet_number_of(packet: bytes) -> int:
     return int.from_bytes(packet[ROUTE_SIZE : ROUTE_SIZE + 4])
 
 
 def stamp(seconds: float) -> int:
-    """A record's birth, or the clock in a packet."""
+    """A record's ingress time, or the clock in a packet."""
     return int(seconds * 1e6) & CLOCK_MASK
 
 
-def counters_of_path(place: int) -> range:
-    return range(BONDED + place * PATH_COUNTERS, BONDED + (place + 1) * PATH_COUNTERS)
+def packet_numbers_of_path(path_id: int) -> range:
+    return range(
+        BONDED + path_id * PATH_PACKET_NUMBERS, BONDED + (path_id + 1) * PATH_PACKET_NUMBERS
+    )
 
 
-def place_of(counter: int) -> int:
-    """Of the path that a counter of a bonded hop belongs to."""
-    return counter % BONDED // PATH_COUNTERS
+def path_id_of(packet_number: int) -> int:
+    """Of the path that a packet number of a bonded hop belongs to."""
+    return packet_number % BONDED // PATH_PACKET_NUMBERS
 
 
 def fault(packet: bytes) -> str:

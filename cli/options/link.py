@@ -108,7 +108,7 @@ def topology_from(args: argparse.Namespace, terms: Terms, hops: int = 2) -> Topo
         )
     ]
     rest = [[second._replace(loss=loss)] for loss in later]
-    return Topology([first, *rest], _metered_places(args))
+    return Topology([first, *rest], _metered_path_ids(args))
 
 
 def _for_each_path(option: str, given: Sequence[Value], paths: int | None) -> list[Value]:
@@ -122,7 +122,7 @@ def _for_each_path(option: str, given: Sequence[Value], paths: int | None) -> li
     raise UsageError(f"{times} with --paths {paths}; give it once for all, or once for each path")
 
 
-def _metered_places(args: argparse.Namespace) -> frozenset[int]:
+def _metered_path_ids(args: argparse.Namespace) -> frozenset[int]:
     """Among the paths of hop 1, from 0."""
     numbers, paths = set(args.metered or ()), args.paths or 1
     if numbers and paths == 1:

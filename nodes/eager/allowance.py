@@ -54,13 +54,13 @@ class Allowance:
         return granted
 
     def send(self, kind: int, bodies: list[bytes], path: Path, now: float) -> int:
-        """For what has been granted. Returns the first packet's counter."""
+        """For what has been granted. Returns the first packet's packet number."""
         connection = self._connection
         before = connection.counts.wire_bytes
-        counter = connection.send(kind, bodies, now, path)
+        packet_number = connection.send(kind, bodies, now, path)
         connection.counts.repair_bytes += (wire_bytes := connection.counts.wire_bytes - before)
         path.repair_bytes += wire_bytes
-        return counter
+        return packet_number
 
     def withhold(self, packets: int, now: float) -> None:
         """Count repair that was wanted, and found no room in time."""

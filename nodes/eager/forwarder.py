@@ -2,10 +2,10 @@
 
 import math
 
+from ...channel.wire.flow_cache import FlowEntry
 from ...channel.wire.packet import RECORD, RESENT_RECORD
-from ...channel.wire.shortcut import Shortcut
 from ..path.ack import Ack
-from ..session.delivery.offload import Carried, Leave
+from ..session.delivery.offload import Carried, ReadInterval
 from ..session.delivery.stream import Receipt, receipts
 from ..session.messages import Request
 from ..session.terms import EagerTerms
@@ -41,14 +41,16 @@ class EagerForwarder:
         self._uncounted += ((came, kind == RESENT_RECORD), (rebuilt, True))
         return []
 
-    def give_orders(self, shortcut: Shortcut, now: float) -> Leave:
-        inward = self._incoming.give_orders(shortcut, now)
-        outward = self._outgoing.give_orders(shortcut, now)
-        return Leave(min(inward.seconds, outward.seconds), inward.is_calm and outward.is_calm)
+    def give_orders(self, entry: FlowEntry, now: float) -> ReadInterval:
+        inward = self._incoming.give_orders(entry, now)
+        outward = self._outgoing.give_orders(entry, now)
+        return ReadInterval(
+            min(inward.seconds, outward.seconds), inward.is_calm and outward.is_calm
+        )
 
-    def read_log(self, shortcut: Shortcut, is_batch: bool) -> list[Carried]:
-        timed_runs = self._incoming.read_log(shortcut, self._outgoing.grain, is_batch)
-        self._outgoing.note_carried(shortcut, timed_runs)
+    def read_log(self, entry: FlowEntry, is_batch: bool) -> list[Carried]:
+        timed_runs = self._incoming.read_log(entry, self._outgoing.grain, is_batch)
+        self._outgoing.note_carried(entry, timed_runs)
         return receipts_for(timed_runs)
 
     def take_feedback(self, message: Ack | Request, now: float) -> None:

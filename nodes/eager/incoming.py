@@ -7,6 +7,7 @@ import struct
 from collections import deque
 from dataclasses import dataclass
 
+from ...channel.wire.flow_cache import FlowEntry
 from ...channel.wire.packet import (
     AGED_RECORD,
     PARITY,
@@ -17,14 +18,13 @@ from ...channel.wire.packet import (
     stamp,
 )
 from ...channel.wire.ranges import Ranges
-from ...channel.wire.shortcut import Shortcut
 from ...codec.groups import rebuild
-from ..session.delivery.offload import Leave
+from ..session.delivery.offload import ReadInterval
 from ..session.delivery.remote_clock import RemoteClock
 from ..session.terms import EagerTerms
 from ..session.transport.connection import Connection, Inlet
 from .by_number import ByNumber
-from .carried import TimedRun, birth_of, cut
+from .carried import TimedRun, cut, ingress_of
 from .records import MAX_HELD_BYTES, Run, elapsed, part_size, unpack_parity
 from .requests import Requester
 
@@ -45,15 +45,15 @@ class _Held:
 
 
 @dataclass(slots=True)
-class _Lent:
+class _Offloaded:
     inlet: Inlet
     expected: int
-    """The counter at which the fast path's log begins."""
+    """The packet number at which the fast path's log begins."""
     ack_by: float
 
 
 class Incoming:
-    _lent: _Lent
+    _offloaded: _Offloaded
 
     def __init__(self, terms: EagerTerms, hop: int, connection: Connection) -> None:
         self._connection = connection
@@ -95,28 +95,28 @@ class Incoming:
                     )
         return came, rebuilt
 
-    def give_orders(self, shortcut: Shortcut, now: float) -> Leave:
+    def give_orders(self, entry: FlowEntry, now: float) -> ReadInterval:
         connection, inlet = self._connection, self._connection.inlet
         assert inlet is not None and inlet.path.acknowledger is not None
         patience = inlet.path.acknowledger.delay
-        shortcut.opener, shortcut.expected = inlet.path.opener, inlet.path.opener.counter
-        self._lent = _Lent(inlet, shortcut.expected, now + patience)
-        shortcut.number, shortcut.largest = self._expected, self._part_size
+        entry.opener, entry.expected = inlet.path.opener, inlet.path.opener.packet_number
+        self._offloaded = _Offloaded(inlet, entry.expected, now + patience)
+        entry.number, entry.largest = self._expected, self._part_size
         # If every packet of a group's time has come, so has every member.
         is_whole = now > connection.last_gap + self._deadline + LATENESS
-        shortcut.skips_parity = is_whole and connection.bond is None
-        return Leave(patience, inlet.path.acknowledger.is_calm(now))
+        entry.skips_parity = is_whole and connection.bond is None
+        return ReadInterval(patience, inlet.path.acknowledger.is_calm(now))
 
-    def read_log(self, shortcut: Shortcut, grain: float, is_batch: bool) -> list[TimedRun]:
-        timed_runs, lent = list(cut(shortcut, grain)), self._lent
+    def read_log(self, entry: FlowEntry, grain: float, is_batch: bool) -> list[TimedRun]:
+        timed_runs, offloaded = list(cut(entry, grain)), self._offloaded
         for run, times in timed_runs:
             self._read_clock(run.records[-1][4:8], times[-1])
-            run.birth = self._local_birth(birth_of(run.records[0]), times[0])
+            run.ingress = self._local_ingress(ingress_of(run.records[0]), times[0])
             self._hold(run, times[-1])
-        packets, size = shortcut.expected - lent.expected, sum(run.size for run, _ in timed_runs)
-        lent.expected = shortcut.expected
-        ack_by = lent.ack_by if is_batch else None
-        self._connection.note_received(lent.inlet, packets, size, shortcut.came, ack_by)
+        packets, size = entry.expected - offloaded.expected, sum(run.size for run, _ in timed_runs)
+        offloaded.expected = entry.expected
+        ack_by = offloaded.ack_by if is_batch else None
+        self._connection.note_received(offloaded.inlet, packets, size, entry.came, ack_by)
         return timed_runs
 
     def forget(self, now: float) -> None:
@@ -156,21 +156,21 @@ class Incoming:
             start = stop
 
     def _admit_run(self, records: list[bytes], admitted: list[Run], now: float) -> None:
-        first, born, _, size, _, _ = RECORD_HEADER.unpack_from(records[0])
+        first, ingress, _, size, _, _ = RECORD_HEADER.unpack_from(records[0])
         if size != len(records[0]) - RECORD_HEADER.size or size > self._part_size:
             self._connection.drops["malformed"] += len(records)
         elif first < self._highest and not self._gaps.remove(first):
             self._connection.drops["too_old" if first < self._floor else "already_repaired"] += 1
         else:
-            birth = self._local_birth(born, now)
+            ingress = self._local_ingress(ingress, now)
             if first > self._expected:
-                self._expect(first, birth + self._deadline, now)
-            admitted.append(Run(first, birth, records))
+                self._expect(first, ingress + self._deadline, now)
+            admitted.append(Run(first, ingress, records))
             self._hold(admitted[-1], now)
 
-    def _local_birth(self, born: int, now: float) -> float:
-        """All that waits for its deadline would wait as long as a birth in the future says."""
-        return min(self._stamp_time + elapsed(born, self._stamp), now + self._deadline)
+    def _local_ingress(self, ingress: int, now: float) -> float:
+        """A time far in the future would hold whatever waits for its deadline."""
+        return min(self._stamp_time + elapsed(ingress, self._stamp), now + self._deadline)
 
     def _hold(self, run: Run, now: float) -> None:
         stop = run.first + len(run.records)

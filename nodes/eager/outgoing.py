@@ -4,12 +4,12 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
+from ...channel.wire.flow_cache import FlowEntry
 from ...channel.wire.packet import AGED_RECORD, HEADER_SIZE, RECORD, SEAL_SIZE, stamp
-from ...channel.wire.shortcut import Shortcut
 from ..monitoring.conditions import Protection
 from ..path.ack import Ack
 from ..path.path import Path
-from ..session.delivery.offload import Leave
+from ..session.delivery.offload import ReadInterval
 from ..session.messages import Request
 from ..session.terms import EagerTerms
 from ..session.transport.connection import Connection
@@ -37,7 +37,7 @@ stay coarse, and one of several paths need only be so many times as wide as the 
 class _Sent:
     run: Run
     path: Path
-    counter: int
+    packet_number: int
     began: float
     time: float
     """When the last of it left."""
@@ -72,7 +72,7 @@ class Outgoing:
         self._rate, self._records = 0.0, 0  # records a second, and those since the last tuning
         self._packet_size, self._longest = connection.max_packet, 0  # the largest, likewise
         self._tuned_at = connection.opened
-        self._lent_path, self._coarse_grain = connection.path, coarse_grain(self._deadline)
+        self._offloaded_path, self._coarse_grain = connection.path, coarse_grain(self._deadline)
         self.grain = 0.0
         """How far apart the records of one run may be."""
         self._tune(connection.opened)
@@ -83,7 +83,7 @@ class Outgoing:
         return self._held_bytes <= MAX_HELD_BYTES
 
     def send(self, runs: list[Run], now: float, clock: float | None = None) -> None:
-        """With `clock`, they are aged: they leave later than their birth says."""
+        """With `clock`, they are aged: they leave later than their ingress time says."""
         scheduler = self._connection.scheduler
         if len(scheduler.usable) == 1:
             self._send_on(scheduler.main, runs, now, clock)
@@ -91,32 +91,32 @@ class Outgoing:
         for run in runs:
             start = 0
             for path, count in scheduler.spread(len(run.records), len(run.records[0]), now):
-                part = Run(run.first + start, run.birth, run.records[start : start + count])
+                part = Run(run.first + start, run.ingress, run.records[start : start + count])
                 self._send_on(path, [part], now, clock)
                 start += count
 
-    def give_orders(self, shortcut: Shortcut, now: float) -> Leave:
+    def give_orders(self, entry: FlowEntry, now: float) -> ReadInterval:
         """The leave ends before a record could need a copy or a parity."""
         scheduler = self._connection.scheduler
-        path = self._lent_path = scheduler.choose(now)
-        shortcut.sealer, shortcut.counter = path.sealer, path.sealer.counter
-        shortcut.outlet = path.port, path.address
+        path = self._offloaded_path = scheduler.choose(now)
+        entry.sealer, entry.packet_number = path.sealer, path.sealer.packet_number
+        entry.outlet = path.port, path.address
         capacity, stream = path.bottleneck.capacity, self._rate * self._packet_size
         is_torrent = self._rate > TORRENT
         fits = len(scheduler.usable) == 1 or capacity > (ROOMY if is_torrent else WIDE) * stream
-        shortcut.until = scheduler.settled_until(now) if fits and self.has_room(now) else -math.inf
+        entry.until = scheduler.settled_until(now) if fits and self.has_room(now) else -math.inf
         is_calm = capacity > WIDE * stream and path.losses.is_clean(now)
         self.grain = min(self._coarse_grain if is_calm or is_torrent else FINE, self._leeway.grain)
         self._grouper.cadence = self.grain if self._rate * self.grain > 2 else 0.0
         answer_time = path.answer_time if len(scheduler.usable) == 1 else path.quickest_answer
-        return Leave(min(answer_time, self._leeway.patience), is_calm)
+        return ReadInterval(min(answer_time, self._leeway.patience), is_calm)
 
-    def note_carried(self, shortcut: Shortcut, timed_runs: list[TimedRun]) -> None:
-        path, counter = self._lent_path, shortcut.counter - len(shortcut.records)
+    def note_carried(self, entry: FlowEntry, timed_runs: list[TimedRun]) -> None:
+        path, packet_number = self._offloaded_path, entry.packet_number - len(entry.records)
         for run, times in timed_runs:
-            self._connection.note_sent(path, counter, run.size, run.longest, times)
-            self._noted.append(_Sent(run, path, counter, times[0], times[-1]))
-            counter += len(times)
+            self._connection.note_sent(path, packet_number, run.size, run.longest, times)
+            self._noted.append(_Sent(run, path, packet_number, times[0], times[-1]))
+            packet_number += len(times)
 
     def take_feedback(self, message: Ack | Request, now: float, clock: float) -> None:
         self._protect_noted(now)
@@ -141,10 +141,10 @@ class Outgoing:
         if clock is not None:
             prefix = stamp(clock).to_bytes(4)
             kind, bodies = AGED_RECORD, [prefix + record for record in bodies]
-        counter = self._connection.send(kind, bodies, now, path)
+        packet_number = self._connection.send(kind, bodies, now, path)
         for run in runs:
-            self._noted.append(_Sent(run, path, counter, now, now))
-            counter += len(run.records)
+            self._noted.append(_Sent(run, path, packet_number, now, now))
+            packet_number += len(run.records)
 
     def _protect_noted(self, now: float) -> None:
         if self._noted:
@@ -164,11 +164,11 @@ class Outgoing:
         self._longest = max(self._longest, run.longest)
         if self._allowance.savings is not None:
             self._allowance.savings.earn(run.payload_bytes, now)
-        if not self._overflow.holding_back and (groups := self._plan.groups_for(now - run.birth)):
-            due = min(run.birth + self._plan.window, now + groups.patience)
+        if not self._overflow.holding_back and (groups := self._plan.groups_for(now - run.ingress)):
+            due = min(run.ingress + self._plan.window, now + groups.patience)
             shape = groups.shape
             self._grouper.add(run, shape, max(due, now + shape.spacing), sent.began, now)
-        self._copier.keep(run, sent.path, sent.counter, now)
+        self._copier.keep(run, sent.path, sent.packet_number, now)
 
     def _tune(self, now: float) -> None:
         connection = self._connection

@@ -74,35 +74,35 @@ class Patience:
         if path is not pending.path and not path.is_failing(now):  # it has no outage to wait out
             margin += LOOK_SHARE * self._deadline
         beyond_allowance = max(0.0, margin - path.jitter / 2) + self._scheduler.lag(path)
-        return pending.run.birth + self._last_moment - beyond_allowance
+        return pending.run.ingress + self._last_moment - beyond_allowance
 
     def is_in_time(self, pending: Pending, path: Path, now: float) -> bool:
         delay = self._scheduler.lag(path) + path.bottleneck.wait(now)
-        return now + delay < pending.run.birth + self._deadline
+        return now + delay < pending.run.ingress + self._deadline
 
     def verdict_at(self, pending: Pending) -> float:
         """By when any repair of it has been acknowledged."""
         answered = min(2 * pending.path.answer_time, LONGEST_VERDICT)
-        return pending.run.birth + self._deadline + answered
+        return pending.run.ingress + self._deadline + answered
 
     def is_in_doubt(self, pending: Pending, path: Path, now: float) -> bool:
         """At its last moment on this path."""
         if path is not pending.path:
             return self._doubts_its_path(pending, path, now)
-        if pending.copied and pending.copied[-1].counter > pending.link_back_by:
+        if pending.copied and pending.copied[-1].packet_number > pending.link_back_by:
             return self._copy_loss > WORTH_ANOTHER or bool(pending.lost & pending.lacking)
         if path.round_trip.smoothed == math.inf:  # the session is new, and has not been answered
             return True
         if now >= pending.first_sent + path.answer_time or pending.doubted:
             return len(self._scheduler.usable) == 1 or self._doubts_its_path(pending, path, now)
         # It came here with too little time left to be missed, and has no parity either.
-        came_late = pending.first_sent - pending.run.birth > self._deadline / 8
+        came_late = pending.first_sent - pending.run.ingress > self._deadline / 8
         return came_late and self._is_alone(pending) and not path.losses.is_clean(now)
 
     def _is_let_down(self, pending: Pending, now: float) -> bool:
         """By the path that it took last. One that only queues it, and not for too long, will do."""
         taken = pending.path
-        spent = pending.last_sent - pending.run.birth + self._scheduler.lag(taken)
+        spent = pending.last_sent - pending.run.ingress + self._scheduler.lag(taken)
         return taken.is_failing(now) or spent + taken.wait(now) > self._deadline
 
     def _doubts_its_path(self, pending: Pending, other: Path, now: float) -> bool:

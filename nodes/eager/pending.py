@@ -22,7 +22,7 @@ class Pending:
     lost: int = 0
     """Those whose latest packet is known to be lost."""
     link_back_by: float = math.inf
-    """The counter of a packet that came on `path` after one of its own was lost there."""
+    """The packet number of a packet that came on `path` after one of its own was lost there."""
     copies: int = 0
     copied: tuple["Transmission", ...] = ()
     had_last_moment: tuple[Path, ...] = ()
@@ -37,7 +37,7 @@ class Transmission:
     """Neighbouring packets that carry neighbouring records of a run, from `offset` on."""
 
     path: Path
-    counter: int
+    packet_number: int
     count: int
     pending: Pending
     offset: int = 0
@@ -63,10 +63,10 @@ class InFlight:
 
     def take_up_to(self, newest: int) -> Iterator[Transmission]:
         sent = self._sent
-        while sent and sent[0].counter <= newest:
+        while sent and sent[0].packet_number <= newest:
             first = sent.popleft()
-            if (count := newest + 1 - first.counter) < first.count:
+            if (count := newest + 1 - first.packet_number) < first.count:
                 rest, offset = first.count - count, first.offset + count
-                sent.appendleft(replace(first, counter=newest + 1, count=rest, offset=offset))
+                sent.appendleft(replace(first, packet_number=newest + 1, count=rest, offset=offset))
                 first = replace(first, count=count)
             yield first

@@ -2,9 +2,9 @@
 
 from operator import itemgetter
 
+from ...channel.wire.flow_cache import FlowEntry
 from ...channel.wire.packet import RECORD_HEADER, RESENT_RECORD
-from ...channel.wire.shortcut import Shortcut
-from ..session.delivery.offload import Carried, Leave
+from ..session.delivery.offload import Carried, ReadInterval
 from ..session.delivery.stream import Arrival
 from ..session.terms import EagerTerms
 from ..session.transport.connection import Connection
@@ -31,12 +31,12 @@ class EagerReceiver:
         arrivals = self._assembler.assemble(came, repaired=kind == RESENT_RECORD)
         return arrivals + self._assembler.assemble(rebuilt, repaired=True) if rebuilt else arrivals
 
-    def give_orders(self, shortcut: Shortcut, now: float) -> Leave:
-        return self._incoming.give_orders(shortcut, now)
+    def give_orders(self, entry: FlowEntry, now: float) -> ReadInterval:
+        return self._incoming.give_orders(entry, now)
 
-    def read_log(self, shortcut: Shortcut, is_batch: bool) -> list[Carried]:
-        timed_runs = self._incoming.read_log(shortcut, self._grain, is_batch)
-        self._incoming.forget(shortcut.came)
+    def read_log(self, entry: FlowEntry, is_batch: bool) -> list[Carried]:
+        timed_runs = self._incoming.read_log(entry, self._grain, is_batch)
+        self._incoming.forget(entry.came)
         return receipts_for(timed_runs)
 
     def wake(self) -> float:
@@ -50,8 +50,8 @@ class EagerReceiver:
 class Unfinished:
     """A long datagram that awaits a part."""
 
-    def __init__(self, birth: float) -> None:
-        self.birth, self.repaired, self.weight = birth, False, 0
+    def __init__(self, ingress: float) -> None:
+        self.ingress, self.repaired, self.weight = ingress, False, 0
         self.parts: dict[int, bytes] = {}
 
 
@@ -64,29 +64,29 @@ class Assembler:
     def assemble(self, runs: list[Run], repaired: bool) -> list[Arrival]:
         arrivals: list[Arrival] = []
         for run in runs:
-            first, birth, records = run.first, run.birth, run.records
+            first, ingress, records = run.first, run.ingress, run.records
             _, _, flow, _, part, parts = RECORD_HEADER.unpack_from(records[0])
             if parts == 1:
                 contents = list(map(_content_of, records))
-                arrivals.append(Arrival(first, first + len(records), birth, flow, contents))
+                arrivals.append(Arrival(first, first + len(records), ingress, flow, contents))
                 self._connection.counts.repaired += repaired * len(records)
             elif part >= parts or len(records) > 1:
                 self._connection.drops["malformed"] += len(records)
             elif datagram := self._join(first - part, run, repaired):
                 arrivals.append(
-                    Arrival(first - part, first - part + parts, birth, flow, [datagram])
+                    Arrival(first - part, first - part + parts, ingress, flow, [datagram])
                 )
         return arrivals
 
     def _join(self, first: int, run: Run, repaired: bool) -> bytes | None:
-        birth, records = run.birth, run.records
+        ingress, records = run.ingress, run.records
         while self._unfinished:
             number, oldest = next(iter(self._unfinished.items()))
-            if oldest.birth > birth - self._patience and self._held_bytes <= 2 * MAX_HELD_BYTES:
+            if oldest.ingress > ingress - self._patience and self._held_bytes <= 2 * MAX_HELD_BYTES:
                 break
             self._release(number)
         _, _, _, _, part, parts = RECORD_HEADER.unpack_from(records[0])
-        datagram = self._unfinished.setdefault(first, Unfinished(birth))
+        datagram = self._unfinished.setdefault(first, Unfinished(ingress))
         datagram.parts[part] = _content_of(records[0])
         datagram.repaired |= repaired
         datagram.weight += run.weight

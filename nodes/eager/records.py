@@ -3,12 +3,12 @@
 A record is a datagram, or a part of a long one, behind a header. It crosses every hop unchanged,
 and parities are taken over whole records, so a rebuilt one comes with its header.
 
-    record        number: 32 bits | birth: 32 | flow: 16 | size: 16 | part: 8 | parts: 8 | bytes
+    record        number: 32 bits | ingress: 32 | flow: 16 | size: 16 | part: 8 | parts: 8 | bytes
     aged, resent  clock: 32 | record
     parity        clock: 32 | first member: 32 | index: 8 | members: 8 | offsets: 16 each | bytes
     request       [first number, count, first number, count, ...]
 
-Birth and clock are the source's microseconds, modulo 2^32: when the datagram came, and when the
+Ingress and clock are the source's microseconds, modulo 2^32: when the datagram came, and when the
 packet left. Their difference is the deadline that is used up, so no two clocks are compared.
 """
 
@@ -32,11 +32,11 @@ USUAL_MAX_MEMBERS = 16
 
 @dataclass(slots=True)
 class Run:
-    """Records whose numbers run on, and that were born at about one time. Work is done a run at a
+    """Records whose numbers run on, and that came in at about one time. Work is done a run at a
     time. Unless the fast path has carried them, their headers are otherwise alike."""
 
     first: int
-    birth: float
+    ingress: float
     """The first one's, on this node's clock."""
     records: list[bytes]
     size: int = field(init=False)

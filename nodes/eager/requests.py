@@ -92,7 +92,7 @@ class Responder:
     def is_in_time(self, rate: float) -> bool:
         return self._enabled
 
-    def keep(self, run: Run, path: Path, counter: int, now: float) -> None:
+    def keep(self, run: Run, path: Path, packet_number: int, now: float) -> None:
         self._by_number.update(dict.fromkeys(run.numbers, _Sent(now, run)))
         self._savings.earn(len(run.records) * len(run.records[0]), now)
 
@@ -120,7 +120,7 @@ class Responder:
         bodies, prefix = [], stamp(clock).to_bytes(4)
         for number in asked if self._enabled and now < self._wary_until else ():
             run = sent[number].run
-            if now > run.birth + self._deadline:
+            if now > run.ingress + self._deadline:
                 continue
             record = run.records[number - run.first]
             affordable = len(record) <= self._savings.balance

@@ -67,12 +67,12 @@ class Resender:
         needed = path.round_trip.recent - path.bottleneck.queue + noticed + path.jitter
         return self._enabled and (needed <= self._last_moment or needed == math.inf)
 
-    def keep(self, run: Run, path: Path, counter: int, now: float) -> None:
-        """The run left at `now`, in packets from this counter on."""
+    def keep(self, run: Run, path: Path, packet_number: int, now: float) -> None:
+        """The run left at `now`, in packets from this packet number on."""
         if self._held_bytes <= 2 * MAX_HELD_BYTES:
             self._held_bytes += run.weight
             pending = Pending(run, now, now, path, (1 << len(run.records)) - 1)
-            self._in_flight[path].add(Transmission(path, counter, len(run.records), pending))
+            self._in_flight[path].add(Transmission(path, packet_number, len(run.records), pending))
             self._plan(pending, now)
 
     def forget(self, numbers: range) -> None:
@@ -102,11 +102,11 @@ class Resender:
             self._review(self._reviews.pop(), now, clock)
 
     def _take_fate(self, sent: Transmission, ack: Ack, now: float) -> None:
-        pending, missing = sent.pending, ack.missing(sent.counter, sent.count) << sent.offset
+        pending, missing = sent.pending, ack.missing(sent.packet_number, sent.count) << sent.offset
         self._settle(pending, sent.records & ~missing)
-        if sent.path is pending.path and sent.counter > pending.link_back_by:
+        if sent.path is pending.path and sent.packet_number > pending.link_back_by:
             self._patience.note_copy_loss(missing.bit_count() / sent.count)
-        if not missing or sent.counter < ack.oldest:
+        if not missing or sent.packet_number < ack.oldest:
             return
         if sent.path is pending.path:
             pending.link_back_by = min(pending.link_back_by, ack.newest)
@@ -121,7 +121,7 @@ class Resender:
         pending.review_at, patience = math.inf, self._patience
         if not pending.lacking:
             return
-        time_left = pending.run.birth + self._deadline - now
+        time_left = pending.run.ingress + self._deadline - now
         best = self._scheduler.for_repair(pending.path, time_left, now)
         in_time = [p for p in self._scheduler.usable if patience.is_in_time(pending, p, now)]
         for path in sorted(in_time, key=lambda path: path is not best):
@@ -154,7 +154,7 @@ class Resender:
         for path in self._scheduler.usable:
             if now < (moment := patience.last_moment(pending, path, now)) < last_moment:
                 last_moment = moment
-        if pending.refused & pending.lacking and now < pending.run.birth + self._last_moment:
+        if pending.refused & pending.lacking and now < pending.run.ingress + self._last_moment:
             time = min(last_moment, now + RETRY_INTERVAL)
         elif last_moment == math.inf:
             time = max(patience.verdict_at(pending), now + RETRY_INTERVAL)
@@ -198,8 +198,8 @@ class Resender:
             if not count:
                 break
             bodies = [prefix + record for record in records[start : start + count]]
-            counter = self._allowance.send(RESENT_RECORD, bodies, path, now)
-            copy = Transmission(path, counter, count, pending, start, len(pending.copied) + 1)
+            packet_number = self._allowance.send(RESENT_RECORD, bodies, path, now)
+            copy = Transmission(path, packet_number, count, pending, start, len(pending.copied) + 1)
             self._in_flight[path].add(copy)
             pending.copied += (copy,)
             self._connection.counts.resent += count

@@ -3,10 +3,10 @@
 import math
 from itertools import groupby
 
+from ...channel.wire.flow_cache import FlowEntry
 from ...channel.wire.packet import CLOCK_MASK, RECORD_HEADER, stamp
-from ...channel.wire.shortcut import Shortcut
 from ..path.ack import Ack
-from ..session.delivery.offload import Carried, Leave
+from ..session.delivery.offload import Carried, ReadInterval
 from ..session.delivery.stream import Progress
 from ..session.messages import Request
 from ..session.terms import EagerTerms
@@ -32,19 +32,19 @@ class EagerSender:
             return 0
         if not self._number:
             self._origin = now - _FIRST_READING
-        birth, number, pack = stamp(now - self._origin), self._number, RECORD_HEADER.pack
+        ingress, number, pack = stamp(now - self._origin), self._number, RECORD_HEADER.pack
         runs: list[Run] = []
         for size, alike in groupby(datagrams, len):
             if size <= self._part_size:
                 records = [
-                    pack(n, birth, flow, size, 0, 1) + d for n, d in enumerate(alike, number)
+                    pack(n, ingress, flow, size, 0, 1) + d for n, d in enumerate(alike, number)
                 ]
                 runs.append(Run(number, now, records))
                 number += len(records)
                 continue
             for parts in map(self._cut, alike):
                 for index, part in enumerate(parts):
-                    header = pack(number, birth, flow, len(part), index, len(parts))
+                    header = pack(number, ingress, flow, len(part), index, len(parts))
                     runs.append(Run(number, now, [header + part]))
                     number += 1
         self._outgoing.send(runs, now)
@@ -54,18 +54,18 @@ class EagerSender:
         self._number = number
         return len(datagrams)
 
-    def give_orders(self, shortcut: Shortcut, now: float) -> Leave:
-        shortcut.number, shortcut.largest = self._number, self._part_size
-        shortcut.origin = self._origin
-        leave = self._outgoing.give_orders(shortcut, now)
+    def give_orders(self, entry: FlowEntry, now: float) -> ReadInterval:
+        entry.number, entry.largest = self._number, self._part_size
+        entry.origin = self._origin
+        leave = self._outgoing.give_orders(entry, now)
         if not self._number:  # its clock starts with its first record
-            shortcut.until = -math.inf
+            entry.until = -math.inf
         return leave
 
-    def read_log(self, shortcut: Shortcut, is_batch: bool) -> list[Carried]:
-        timed_runs = list(cut(shortcut, self._outgoing.grain))
-        self._outgoing.note_carried(shortcut, timed_runs)
-        self._number = shortcut.number
+    def read_log(self, entry: FlowEntry, is_batch: bool) -> list[Carried]:
+        timed_runs = list(cut(entry, self._outgoing.grain))
+        self._outgoing.note_carried(entry, timed_runs)
+        self._number = entry.number
         return receipts_for(timed_runs)
 
     def _cut(self, datagram: bytes) -> list[bytes]:

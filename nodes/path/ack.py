@@ -9,7 +9,7 @@ MAX_GAPS, MAX_REBUILT = 40, 12
 """So many ranges always fit into the smallest packet."""
 
 _LARGEST = (1 << 63) - 1
-_COUNTERS = 1 << 32
+_PACKET_NUMBERS = 1 << 32
 _LONGEST_RANGE = 1 << 14
 
 
@@ -49,7 +49,7 @@ class Ack:
     @classmethod
     def unpack(cls, body: bytes) -> "Ack":
         (newest, came, held, max_delay, span, gaps, rebuilt), _ = split_body(body, 7)
-        newest = whole(newest, 0, _COUNTERS)
+        newest = whole(newest, 0, _PACKET_NUMBERS)
         ack = cls(
             newest,
             whole(came, 0, _LARGEST) / 1e6,
@@ -69,6 +69,6 @@ def _pairs(fields: object, most: int) -> list[tuple[int, int]]:
     if type(fields) is not list or len(fields) % 2 or len(fields) > 2 * most:
         raise Rejected
     return [
-        (whole(place, 0, _COUNTERS), whole(count, 1, _LONGEST_RANGE))
+        (whole(place, 0, _PACKET_NUMBERS), whole(count, 1, _LONGEST_RANGE))
         for place, count in zip(fields[::2], fields[1::2], strict=True)
     ]

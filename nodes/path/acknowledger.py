@@ -46,7 +46,7 @@ class Acknowledger:
         self, gaps: Ranges, round_trip: RoundTrip, repair_time: float, now: float, first: int = 0
     ) -> None:
         """`repair_time` is how long the sender has to resend a packet, or 0 if it never does.
-        The path's counters begin at `first`."""
+        The path's packet numbers begin at `first`."""
         self.due = math.inf
         self._gaps, self._round_trip, self._repair_time = gaps, round_trip, repair_time
         self._began = now

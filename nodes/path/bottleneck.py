@@ -96,7 +96,7 @@ class Bottleneck:
         self._in_lumps = newest.count > 1
         self.test.note(excess)
         padding = self.test.under_way
-        if padding is not None and padding.counters.start < newest.first:
+        if padding is not None and padding.packet_numbers.start < newest.first:
             self._judge(padding, outcome, ack, now)
         if newest.since_data > IDLE_SECONDS:
             self.test.excuse()
@@ -127,8 +127,8 @@ class Bottleneck:
                 )
             return
         # A full queue drops as much as the padding added, which a chance loss seldom amounts to.
-        lost = sum(len(run.counters) for run in outcome.losses)
-        dropped = arrived < padding.wire_bytes / 2 or lost > len(padding.counters) / 2
+        lost = sum(len(run.packet_numbers) for run in outcome.losses)
+        dropped = arrived < padding.wire_bytes / 2 or lost > len(padding.packet_numbers) / 2
         if self.test.judge_question(padding, dropped, now):
             self.capacity = math.inf  # it was only the stream's own rate
 

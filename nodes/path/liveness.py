@@ -90,7 +90,7 @@ class Liveness:
         if claim is None or not claim.tries or now < claim.due:
             return self.path.address
         claim.due, claim.tries = now + RETRY_INTERVAL, claim.tries - 1
-        claim.pings.append(self.path.sealer.counter)
+        claim.pings.append(self.path.sealer.packet_number)
         return claim.address
 
     def review(self, others_heard: float, now: float) -> None:

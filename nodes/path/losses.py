@@ -14,7 +14,7 @@ BURSTINESS = 1.35
 class LossRun(NamedTuple):
     """Packets that were lost one after another."""
 
-    counters: range
+    packet_numbers: range
     packets: int
     """Of those, the ones that carried data."""
     seconds: float

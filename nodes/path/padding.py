@@ -30,11 +30,11 @@ class Padding:
     wire_bytes: int
     seconds: float
     """How long it takes at the stream's own rate."""
-    counters: range = range(0)
+    packet_numbers: range = range(0)
 
     def arrived_bytes(self, ack: Ack) -> float:
-        lost = ack.missing(self.counters.start, len(self.counters)).bit_count()
-        return self.wire_bytes * (1 - lost / len(self.counters))
+        lost = ack.missing(self.packet_numbers.start, len(self.packet_numbers)).bit_count()
+        return self.wire_bytes * (1 - lost / len(self.packet_numbers))
 
 
 class PaddingTest:

@@ -36,13 +36,18 @@ class Path:
     """It counts its own packets. The queue and the loss are those of the way there."""
 
     def __init__(
-        self, place: int, port: int, address: SocketAddress | None, ciphers: Ciphers, timing: Timing
+        self,
+        path_id: int,
+        port: int,
+        address: SocketAddress | None,
+        ciphers: Ciphers,
+        timing: Timing,
     ) -> None:
         """Without an address, it leads to `--forward` or `--call`."""
-        self.place, self.port, self.address = place, port, address
+        self.path_id, self.port, self.address = path_id, port, address
         self.state, self.metered = PathState.UP, False
         self.sealer, self.opener = ciphers
-        self._first = self.sealer.counter
+        self._first = self.sealer.packet_number
         self.sizes, self.echo = SizeSearch(), ProbeEcho()
         self.round_trip, self.losses = RoundTrip(), LossHistory()
         self.bottleneck = Bottleneck(timing.deadline, timing.jitter, bonded=self._first >= BONDED)
@@ -62,12 +67,12 @@ class Path:
 
     @property
     def packets_out(self) -> int:
-        return self.sealer.counter - self._first
+        return self.sealer.packet_number - self._first
 
     @property
     def packets_in(self) -> int:
         """With those that were lost."""
-        return self.opener.counter - self._first
+        return self.opener.packet_number - self._first
 
     @property
     def answer_time(self) -> float:
@@ -75,8 +80,8 @@ class Path:
         round_trip = self.round_trip
         return round_trip.smoothed + self.ack_delay + max(self.jitter, round_trip.variation)
 
-    def has_sent(self, counter: int) -> bool:
-        return self._first <= counter < self.sealer.counter
+    def has_sent(self, packet_number: int) -> bool:
+        return self._first <= packet_number < self.sealer.packet_number
 
     def sent(self, batch: Batch) -> None:
         """Packets that carry data."""
@@ -86,9 +91,9 @@ class Path:
         self.sizes.sent(batch.largest)
         self._flight.add(batch)
 
-    def pinged(self, counter: int, wire_bytes: int, now: float) -> None:
+    def pinged(self, packet_number: int, wire_bytes: int, now: float) -> None:
         self.last_sent, wait = now, self.bottleneck.wait(now)
-        self._flight.add(Batch(counter, 1, now, wire_bytes, 0, wait, now - self.last_data))
+        self._flight.add(Batch(packet_number, 1, now, wire_bytes, 0, wait, now - self.last_data))
 
     def take_ack(self, ack: Ack, now: float) -> None:
         self.ack_delay, self.last_ack = ack.max_delay, now
@@ -134,7 +139,11 @@ class Path:
         runs = [
             run._replace(packets=min(run.packets, missing))
             for run in self._gaps.take_due(now)
-            if (missing := ack.missing(run.counters.start, len(run.counters)).bit_count())
+            if (
+                missing := ack.missing(
+                    run.packet_numbers.start, len(run.packet_numbers)
+                ).bit_count()
+            )
         ]
         for run in gaps:
             self._gaps.add(now + REORDERING, run)

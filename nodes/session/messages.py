@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from ...channel.wire.packet import MAX_PACKET, MIN_PACKET, pack_head, split_body, whole
-from .warning import Trouble, troubles_from_wire
+from .warning import HopWarning, warnings_from_wire
 
 LAST_POSITION = _LARGEST = (1 << 63) - 1
 
 _SHORTEST_BODY = 16
-"""Beats and pings are padded to a NUDGE's size: nothing may draw an answer larger than itself."""
+"""Keepalives and pings are padded to a RESET's size: nothing may draw a larger answer."""
 
 MAX_REQUESTED = 1024
 
@@ -44,7 +44,7 @@ class Ping(NamedTuple):
         return cls(bool(whole(metered, 0, 1)))
 
 
-class Tally(NamedTuple):
+class SenderReport(NamedTuple):
     """An end's word on what it has sent, from which the other nodes count what they lost."""
 
     position: int
@@ -63,40 +63,40 @@ class PacketCounts(NamedTuple):
 class News(NamedTuple):
     """What a node knows of the path behind it, for the nodes ahead."""
 
-    troubles: frozenset[Trouble] = frozenset()
+    warnings: frozenset[HopWarning] = frozenset()
     hop_before: PacketCounts = PacketCounts()
-    """A relay's counts of the hop on which this beat came."""
+    """A relay's counts of the hop on which this keepalive came."""
     max_packet: int = MAX_PACKET
     """The largest that all those hops carry, in either direction."""
 
 
-class Beat(NamedTuple):
+class Keepalive(NamedTuple):
     clock: int
     """The sender's microseconds."""
     echo: int | None
     """The last clock that it heard, plus the time since."""
-    tally: Tally
+    report: SenderReport
     news: News | None
 
     def pack(self) -> bytes:
-        fields: list[object] = [self.clock, self.echo, *self.tally]
+        fields: list[object] = [self.clock, self.echo, *self.report]
         if self.news is not None:
-            troubles = [number for trouble in sorted(self.news.troubles) for number in trouble]
-            fields += [troubles, *self.news.hop_before, self.news.max_packet]
+            warnings = [number for warning in sorted(self.news.warnings) for number in warning]
+            fields += [warnings, *self.news.hop_before, self.news.max_packet]
         return pack_head(fields).ljust(_SHORTEST_BODY, b"\0")
 
     @classmethod
-    def unpack(cls, body: bytes) -> "Beat":
+    def unpack(cls, body: bytes) -> "Keepalive":
         fields, _ = split_body(body, 10)
-        clock, echo, position, datagrams, closing, earlier, troubles, received, erased, size = (
+        clock, echo, position, datagrams, closing, earlier, warnings, received, erased, size = (
             fields
         )
-        tally = Tally(_count(position), _count(datagrams), bool(closing), _count(earlier))
+        report = SenderReport(_count(position), _count(datagrams), bool(closing), _count(earlier))
         news = None
-        if troubles is not None:
+        if warnings is not None:
             counts = PacketCounts(_count(received), _count(erased))
-            news = News(troubles_from_wire(troubles), counts, whole(size, MIN_PACKET, MAX_PACKET))
-        return cls(_count(clock), None if echo is None else _count(echo), tally, news)
+            news = News(warnings_from_wire(warnings), counts, whole(size, MIN_PACKET, MAX_PACKET))
+        return cls(_count(clock), None if echo is None else _count(echo), report, news)
 
 
 def _count(field: object) -> int:

@@ -12,23 +12,23 @@ from typing import Any, Generic, TypeVar
 from ...channel.net.address import SocketAddress
 from ...channel.net.machine import Machine, Sending
 from ...channel.net.schedule import Schedule
-from ...channel.wire.packet import RECORD, has_kind, trains
+from ...channel.wire.packet import RECORD, batches, has_kind
 from ..monitoring.conditions import PathConditions
 from ..monitoring.counts import HopCounts
 from .delivery.ledger import Accounts
-from .delivery.offload import Lease, ShortcutTable
+from .delivery.offload import FlowCache, Offload
 from .handshake.answering import AnsweringSide
 from .handshake.calling import CallingSide
 from .health.diagnosis import Diagnosis
-from .health.reporter import Reporter, describe_trouble, fault, troubles, worst_conditions
+from .health.reporter import Reporter, describe_warning, fault, warnings, worst_conditions
 from .settings import Settings
 from .transport.connection import Connection
 from .transport.hop import Hops
 from .transport.uplinks import uplink_at
-from .warning import Trouble
+from .warning import HopWarning
 
 SWEEP_INTERVAL = 1.0
-LONG_TRAIN = 16
+LONG_BATCH = 16
 FLUSH_MARGIN = 0.3
 """Beyond the deadline, the time that a stopping node allows for the path and its neighbours."""
 
@@ -42,7 +42,7 @@ class Session:
         self.scheduled = math.inf
         self.diagnoses: dict[Connection, Diagnosis] = {}
         """For each of its connections, once the whole path is open."""
-        self.leases: list[Lease] = []
+        self.offloads: list[Offload] = []
 
     def wake(self) -> float:
         raise NotImplementedError
@@ -72,8 +72,8 @@ class Node(Machine, Generic[AnySession]):
         self._timers: Schedule[int] = Schedule()  # of sessions' numbers, some of them stale
         self._next_sweep = math.inf
         self._reporter = Reporter(self.notices)
-        self.shortcuts = ShortcutTable()
-        self.fast_path, self._now = self.shortcuts.carry, -math.inf
+        self.flow_cache = FlowCache()
+        self.fast_path, self._now = self.flow_cache.carry, -math.inf
 
     @property
     def hops(self) -> dict[int, HopCounts]:
@@ -88,49 +88,49 @@ class Node(Machine, Generic[AnySession]):
 
     def remove(self, session: AnySession, now: float) -> None:
         session.close(now)
-        self.shortcuts.clear()
+        self.flow_cache.clear()
         del self.sessions[session.number]
         self.side.forget(session.number)
 
     def catch_up(self, now: float) -> None:
         """With what the fast path has carried. All else that a node does begins with this."""
         self._now = now
-        while self.shortcuts.unread:
-            session = self.sessions[self.shortcuts.unread.pop().session]
-            for lease in session.leases:
-                lease.catch_up()
+        while self.flow_cache.unread:
+            session = self.sessions[self.flow_cache.unread.pop().session]
+            for offload in session.offloads:
+                offload.catch_up()
             session.scheduled = -math.inf
             self._timers.add(-math.inf, session.number)
 
-    def trains(
+    def batches(
         self, port: int, packets: list[bytes], sender: SocketAddress, now: float
     ) -> Iterator[list[bytes]]:
         """A neighbour's punted packets, by route. A long batch is mostly punted for one packet's
         sake, so the rest is offered again. Or else a node that fell behind would slow down."""
-        if len(packets) < LONG_TRAIN:
-            yield from trains(packets)
+        if len(packets) < LONG_BATCH:
+            yield from batches(packets)
             return
-        for train in trains(packets):
-            self._offer(port, train, sender, now)
-            while len(train) >= LONG_TRAIN and has_kind(train[0], RECORD):
-                yield [train.pop(0)]
-                if self._offer(port, train, sender, now) < LONG_TRAIN:
+        for batch in batches(packets):
+            self._offer(port, batch, sender, now)
+            while len(batch) >= LONG_BATCH and has_kind(batch[0], RECORD):
+                yield [batch.pop(0)]
+                if self._offer(port, batch, sender, now) < LONG_BATCH:
                     break
-            if train:
-                yield train
+            if batch:
+                yield batch
 
     def schedule(self, session: AnySession) -> None:
         """And all that it does to a session ends with this."""
         time = session.wake()
-        for lease in session.leases:
-            time = min(time, lease.renew(self._now))
+        for offload in session.offloads:
+            time = min(time, offload.renew(self._now))
         if time != session.scheduled:
             session.scheduled = time
             if time < math.inf:
                 self._timers.add(time, session.number)
 
     def wake(self) -> float:
-        if self.shortcuts.unread:
+        if self.flow_cache.unread:
             return -math.inf
         timers, chores = self._timers, min(self._next_sweep, self._hops.codes.wake)
         while (time := timers.next_time) < chores:
@@ -158,7 +158,7 @@ class Node(Machine, Generic[AnySession]):
             self.sweep(now)
 
     def sweep(self, now: float) -> None:
-        self.shortcuts.clear()  # so every flow is seen once a second, and kept alive
+        self.flow_cache.clear()  # so every flow is seen once a second, and kept alive
         for session in list(self.sessions.values()):
             if session.connection.expires <= now:
                 self.remove(session, now)
@@ -181,7 +181,7 @@ class Node(Machine, Generic[AnySession]):
 
     def stop(self, now: float) -> float:
         self.catch_up(now)
-        self.shortcuts.clear()
+        self.flow_cache.clear()
         self.stopping = True
         if isinstance(self.side, AnsweringSide):
             self.side.admitting = False
@@ -189,7 +189,7 @@ class Node(Machine, Generic[AnySession]):
 
     def close(self, now: float) -> None:
         self.catch_up(now)
-        self.shortcuts.clear()
+        self.flow_cache.clear()
         for session in self.sessions.values():
             session.close(now)
         self.accounts.settle()
@@ -203,19 +203,19 @@ class Node(Machine, Generic[AnySession]):
             "connected": not self.unanswered(now),
             "hops": {str(hop): self._hop_status(hop, connections, now) for hop in self.hops},
             "fault": fault(connections, self._hops.recent_refusal(now), now),
-            "warnings": [describe_trouble(trouble) for trouble in self._troubles(now)],
-            "fast_path": self.shortcuts.carried,
+            "warnings": [describe_warning(warning) for warning in self._warnings(now)],
+            "fast_path": self.flow_cache.carried,
             "drops": dict(self.drops),
         }
 
-    def _offer(self, port: int, train: list[bytes], sender: SocketAddress, now: float) -> int:
+    def _offer(self, port: int, batch: list[bytes], sender: SocketAddress, now: float) -> int:
         """Returns how many the fast path took from its front."""
         carried: list[Sending] = []
-        offered = len(train)
-        self.fast_path(port, train, sender, now, carried)
+        offered = len(batch)
+        self.fast_path(port, batch, sender, now, carried)
         self.outbox += carried
         self.catch_up(now)
-        return offered - len(train)
+        return offered - len(batch)
 
     def _hop_status(self, number: int, connections: list[Connection], now: float) -> dict[str, Any]:
         hop, paths = self._hops[number], self._paths_of(number)
@@ -236,8 +236,8 @@ class Node(Machine, Generic[AnySession]):
         in_use = {uplink_at(each.path.port) for each in connections}
         return self._hops.uplinks.conditions(in_use) if has_uplinks else []
 
-    def _troubles(self, now: float) -> list[Trouble]:
-        return troubles(self._open_connections() or self._lines(), now)
+    def _warnings(self, now: float) -> list[HopWarning]:
+        return warnings(self._open_connections() or self._lines(), now)
 
     def _lines(self) -> list[Connection]:
         """Its connections that carry no session."""

@@ -1,4 +1,4 @@
-"""What can be wrong with a session that is connected. Beats carry it to every node."""
+"""What can be wrong with a session that is connected. Keepalives carry it to every node."""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...channel.wire.packet import MIN_PACKET, Rejected, whole
 from .terms import MAX_HOPS
 
-_MOST_TROUBLES = 32
+_MOST_WARNINGS = 32
 
 
 class Cause(IntEnum):
@@ -60,7 +60,7 @@ _TEXTS = {
 }
 
 
-class Trouble(NamedTuple):
+class HopWarning(NamedTuple):
     cause: Cause
     hop: int
     """0 for the whole path."""
@@ -69,12 +69,12 @@ class Trouble(NamedTuple):
         return f"hop {self.hop}: " * bool(self.hop) + _TEXTS[self.cause]
 
 
-def troubles_from_wire(fields: object) -> frozenset[Trouble]:
+def warnings_from_wire(fields: object) -> frozenset[HopWarning]:
     """A cause from a later release is passed over."""
-    if type(fields) is not list or len(fields) % 2 or len(fields) > 2 * _MOST_TROUBLES:
+    if type(fields) is not list or len(fields) % 2 or len(fields) > 2 * _MOST_WARNINGS:
         raise Rejected
     return frozenset(
-        Trouble(Cause(cause), whole(hop, 0, MAX_HOPS))
+        HopWarning(Cause(cause), whole(hop, 0, MAX_HOPS))
         for cause, hop in zip(fields[::2], fields[1::2], strict=True)
         if whole(cause, 0, 255) < len(Cause)
     )

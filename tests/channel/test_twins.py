@@ -81,7 +81,7 @@ def test_no_bit_of_nonce_or_content_can_be_changed_or_cut(make, key):
 
 
 class Pumped:
-    """A socket with a shortcut for what a second socket sends it, and back to that one."""
+    """A socket with a flow-cache entry for what a second socket sends it, and back to that one."""
 
     def __init__(self, run, twin, host="127.0.0.1", role="destination"):
         local = (host, 0, 0, 0)[: 4 if ":" in host else 2]
@@ -93,12 +93,12 @@ class Pumped:
         sender, cipher = self.outer.getsockname(), twin.cipher(bytes(32), 0)
         self.adjacencies = {(1, None): sending.Adjacency(self.inner, sender, (), True)}
         self.sealer, self.opener = Sealer(cipher, 7), Opener(cipher, Counter())
-        self.fast_path, shortcut = twin.fast_path(), twin.shortcut(7)
-        shortcut.until, shortcut.quiet_until, shortcut.largest = math.inf, math.inf, 1400
-        shortcut.opener, shortcut.outlet = Opener(cipher, Counter()), (1, None)
-        shortcut.sealer = Sealer(cipher, 7) if role == "relay" else None
-        shortcut.exits[0] = (1, None)
-        self.fast_path.shortcuts[0, sender, route_bytes(RECORD, 7)] = shortcut
+        self.fast_path, entry = twin.fast_path(), twin.entry(7)
+        entry.until, entry.quiet_until, entry.largest = math.inf, math.inf, 1400
+        entry.opener, entry.outlet = Opener(cipher, Counter()), (1, None)
+        entry.sealer = Sealer(cipher, 7) if role == "relay" else None
+        entry.exits[0] = (1, None)
+        self.fast_path.entries[0, sender, route_bytes(RECORD, 7)] = entry
 
     def __enter__(self):
         return self
@@ -108,7 +108,7 @@ class Pumped:
         self.outer.close()
 
     def sealed(self, datagrams):
-        numbered = enumerate(datagrams, self.sealer.counter)
+        numbered = enumerate(datagrams, self.sealer.packet_number)
         records = [RECORD_HEADER.pack(n, 0, 0, len(d), 0, 1) + d for n, d in numbered]
         return self.sealer.seal(RECORD, records)
 
@@ -168,8 +168,8 @@ def test_a_pump_stays_for_packets_at_any_socket_until_python_is_needed(ending):
         for port, sock in enumerate((pumped.inner, second)):
             standby.watch(sock.fileno(), reading=True, writing=False)
             standby.stay.intakes[sock.fileno()] = pumped.intake(sock, port)
-        ((_, *rest), shortcut), *_ = pumped.fast_path.shortcuts.items()
-        pumped.fast_path.shortcuts[1, *rest] = shortcut
+        ((_, *rest), entry), *_ = pumped.fast_path.entries.items()
+        pumped.fast_path.entries[1, *rest] = entry
         first, *later = pumped.sealed([b"0", b"1", b"2", b"3"])
 
         def go_on():

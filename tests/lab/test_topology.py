@@ -45,9 +45,9 @@ def test_with_real_processes(processes):
         for name in layout.parts
     }
     for sender, hop in (("source", 1), ("relay2", 3)):
-        for place in (1, 2):
+        for path_id in (1, 2):
             parts[sender].wait_for(
-                f"hop {hop}: path {place} ({layout.forwards(sender)[place - 1]}) is up"
+                f"hop {hop}: path {path_id} ({layout.forwards(sender)[path_id - 1]}) is up"
             )
     observer = play(FLOWS, layout.entry, layout.exit, silence=3.5)
     check(observer, [parts[node].stop() for node in layout.nodes])

@@ -171,9 +171,9 @@ def test_a_node_stopped_for_a_second_catches_up(terms, name):
     assert max(rig.delays(caught_up)) <= 0.010 + terms.deadline_us / 1e6
 
 
-def test_sessions_are_replaced_before_a_counter_wraps(terms, monkeypatch):
+def test_sessions_are_replaced_before_a_packet_number_wraps(terms, monkeypatch):
     monkeypatch.setattr(connection, "WORN", 300)
-    monkeypatch.setattr(seal, "LAST_COUNTER", 900)
+    monkeypatch.setattr(seal, "LAST_PACKET_NUMBER", 900)
     rig = lossy(terms, delay_ms=5)
     rig.stream(18)
     rig.finish()

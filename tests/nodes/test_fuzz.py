@@ -82,8 +82,8 @@ def test_a_record_from_the_future_does_not_make_a_relay_keep_all_that_follow():
     del rig.hosts["destination"]  # so nothing is acknowledged
     source, before = rig.hosts.pop("source"), runs_in_memory()
     for number in range(1000):
-        birth = stamp(rig.now + (0 if number else 2000))
-        body = stamp(rig.now).to_bytes(4) + RECORD_HEADER.pack(number, birth, 0, 0, 0, 1)
+        ingress = stamp(rig.now + (0 if number else 2000))
+        body = stamp(rig.now).to_bytes(4) + RECORD_HEADER.pack(number, ingress, 0, 0, 0, 1)
         rig.source.current.connection.send(AGED_RECORD, [body], rig.now)
         rig.settle(source)
         rig.wait(0.01)

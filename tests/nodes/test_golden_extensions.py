@@ -23,10 +23,10 @@ from burstline.nodes.path.size_search import Probe
 from burstline.nodes.relay import Relay
 from burstline.nodes.session.handshake.refusal import Reason, Refusal
 from burstline.nodes.session.hello import Extensions, Hello, Welcome
-from burstline.nodes.session.messages import Beat, News, PacketCounts, Ping, Tally
+from burstline.nodes.session.messages import Keepalive, News, PacketCounts, Ping, SenderReport
 from burstline.nodes.session.settings import Settings
 from burstline.nodes.session.terms import EagerTerms, check_terms
-from burstline.nodes.session.warning import Cause, Trouble
+from burstline.nodes.session.warning import Cause, HopWarning
 from burstline.nodes.source import Source
 from cryptography.exceptions import InvalidTag
 from rig import CLIENT, KEY, adaptive, fixed, link, tuning
@@ -59,9 +59,9 @@ REASONS = [
     "TAKES_NO_CALLS",
     "CANNOT_ADAPT",
 ]
-TROUBLES = frozenset(Trouble(Cause[name], 8 - number) for number, name in enumerate(CAUSES))
-PATH_TROUBLES = frozenset(
-    Trouble(Cause[name], hop)
+WARNINGS = frozenset(HopWarning(Cause[name], 8 - number) for number, name in enumerate(CAUSES))
+PATH_WARNINGS = frozenset(
+    HopWarning(Cause[name], hop)
     for hop, name in enumerate(["PATH_DOWN", "PATH_ELSEWHERE", "ONE_PATH"], 1)
 )
 
@@ -89,7 +89,9 @@ MESSAGES = {
     ),
     "welcome": (Welcome(576, Extensions.SECRECY, 3, 5, PUBLIC), 2, [576, 4, 3, 5, PUBLIC]),
     "beat": (
-        Beat(10, 20, Tally(30, 40, True, 50), News(TROUBLES, PacketCounts(60, 70), 1200)),
+        Keepalive(
+            10, 20, SenderReport(30, 40, True, 50), News(WARNINGS, PacketCounts(60, 70), 1200)
+        ),
         4,
         [
             10,
@@ -118,7 +120,7 @@ MESSAGES = {
     "probe": (Probe(2, 1400), 6, [2, 1400]),
     "ping": (Ping(metered=True), 15, [1]),
     "beat about paths": (
-        Beat(10, 20, Tally(30, 40), News(PATH_TROUBLES)),
+        Keepalive(10, 20, SenderReport(30, 40), News(PATH_WARNINGS)),
         4,
         [10, 20, 30, 40, False, 0, [10, 1, 11, 2, 12, 3], 0, 0, 8900],
     ),
@@ -155,8 +157,8 @@ def uplinks_of(name, node):
     return (Uplink("a"), Uplink("b")) if (name, node) == ("two paths", "source") else ()
 
 
-def place_of(counter):
-    return counter >> 28 & 7
+def path_id_of(packet_number):
+    return packet_number >> 28 & 7
 
 
 def record(name):
@@ -220,7 +222,7 @@ def replay(name, node, make, port):
     machine.tick(0)
     for time, sender, receiver, sent, lost in recording["tape"]:
         if receiver == node and not lost:
-            place = place_of(packet.counter_of(sent := bytes.fromhex(sent)))
+            place = path_id_of(packet.packet_number_of(sent := bytes.fromhex(sent)))
             machine.receive(port + place * bool(uplinks), [sent], (sender, place), time + 0.001)
     return machine
 
@@ -252,7 +254,7 @@ def test_a_source_understands_the_tape(name):
 
 @pytest.mark.parametrize("name", CASES)
 def test_the_parsers_read_the_tape_as_the_specification_does(name):
-    parsers = {1: Hello, 4: Beat, 5: Ack, 6: Probe, 7: Probe, 13: Refusal, 15: Ping}
+    parsers = {1: Hello, 4: Keepalive, 5: Ack, 6: Probe, 7: Probe, 13: Refusal, 15: Ping}
     packets = [each for each in opened(GOLDEN["sessions"][name]) if each.kind in parsers]
     assert len(packets) > 10
     for each in packets:
@@ -286,14 +288,16 @@ def test_the_specification_opens_them(name, nodes):
 
 
 def check_acknowledgements(there, back):
-    lost = {each.counter for each in there if each.lost}
+    lost = {each.packet_number for each in there if each.lost}
     acks = [each.fields for each in back if each.kind == 5]
     assert acks
     for ack in acks:
         newest, gaps = ack["newest"], ack.get("gaps", [])
         pairs = zip(gaps[::2], gaps[1::2], strict=True)
         missing = {newest - behind + n for behind, count in pairs for n in range(count)}
-        assert missing == {counter for counter in lost if 0 <= newest - counter <= ack["span"]}
+        assert missing == {
+            packet_number for packet_number in lost if 0 <= newest - packet_number <= ack["span"]
+        }
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -313,15 +317,19 @@ def test_the_tapes_hold_every_new_kind_and_field():
 
 def test_each_path_counts_and_acknowledges_its_own_packets():
     packets = [each for each in opened(GOLDEN["sessions"]["two paths"]) if each.kind != 2]
-    assert all(each.counter >> 31 for each in packets)
+    assert all(each.packet_number >> 31 for each in packets)
     for sender in ("source", "destination"):
         for place in (0, 1):
-            sent = [p for p in packets if p.sender == sender and place_of(p.counter) == place]
-            counters = [p.counter % (1 << 28) for p in sent if p.kind != 1]
-            assert counters == list(range(len(counters)))
-            assert {place_of(p.fields["newest"]) for p in sent if p.kind == 5} == {place}
-    (lost,) = {(p.fields["number"], place_of(p.counter)) for p in packets if p.lost and p.kind == 8}
-    copies = {(p.fields["number"], place_of(p.counter)) for p in packets if p.kind == 12}
+            sent = [
+                p for p in packets if p.sender == sender and path_id_of(p.packet_number) == place
+            ]
+            packet_numbers = [p.packet_number % (1 << 28) for p in sent if p.kind != 1]
+            assert packet_numbers == list(range(len(packet_numbers)))
+            assert {path_id_of(p.fields["newest"]) for p in sent if p.kind == 5} == {place}
+    (lost,) = {
+        (p.fields["number"], path_id_of(p.packet_number)) for p in packets if p.lost and p.kind == 8
+    }
+    copies = {(p.fields["number"], path_id_of(p.packet_number)) for p in packets if p.kind == 12}
     assert copies == {(lost[0], 1 - lost[1])}
 
 

@@ -7,7 +7,7 @@ import pytest
 from burstline.channel.net.machine import LISTEN
 from burstline.channel.wire import handshake, keys, packet, seal
 from burstline.channel.wire.cipher import PureCipher
-from burstline.channel.wire.shortcut import PureFastPath
+from burstline.channel.wire.flow_cache import PureFastPath
 from burstline.nodes.session.delivery import offload
 from burstline.nodes.session.handshake import answering
 from burstline.nodes.session.hello import Extensions, Hello
@@ -117,7 +117,7 @@ def test_no_nonce_is_used_twice_under_one_key(terms, monkeypatch):
 
         def seal(self, *given):
             packets = super().seal(*given)
-            used.extend((self.key, packet.counter_of(each)) for each in packets)
+            used.extend((self.key, packet.packet_number_of(each)) for each in packets)
             return packets
 
     monkeypatch.setattr(keys, "Cipher", Watched)
@@ -165,11 +165,11 @@ def test_only_authentic_hellos_within_the_budget_cost_an_exchange(terms, monkeyp
         assert len(exchanges) == most
 
 
-def test_a_spent_counter_seals_nothing(terms):
+def test_a_spent_packet_number_seals_nothing(terms):
     sealer = seal.Sealer(keys.derive(KEY, b"salt", "caller"), 1)
-    sealer.counter = seal.LAST_COUNTER - 1
-    assert sealer.seal(packet.BEAT, [b""])
-    assert not sealer.seal(packet.BEAT, [b""])
+    sealer.packet_number = seal.LAST_PACKET_NUMBER - 1
+    assert sealer.seal(packet.KEEPALIVE, [b""])
+    assert not sealer.seal(packet.KEEPALIVE, [b""])
 
 
 @pytest.mark.parametrize("other", [bytes(32), None], ids=["another", "none"])
@@ -219,11 +219,11 @@ def test_a_copied_hello_does_not_move_a_half_open_session(terms):
     assert [s.connection.path.address[0] for s in rig.relay.sessions.values()] == ["source"]
 
 
-def test_a_live_session_draws_no_nudge(terms):
+def test_a_live_session_draws_no_reset(terms):
     rig, tapes = recorded(terms)
     genuine = tapes["source", "relay"][20]
-    rig.applications[STRANGER] = lambda datagrams, sender: pytest.fail("a nudge")
-    for kind in (packet.HELLO, packet.WELCOME, packet.BEAT):
+    rig.applications[STRANGER] = lambda datagrams, sender: pytest.fail("a reset")
+    for kind in (packet.HELLO, packet.WELCOME, packet.KEEPALIVE):
         rig.send([genuine[:3] + bytes([kind]) + genuine[4:]], STRANGER, ("relay", LISTEN))
         rig.wait(0.1)
     assert sum(rig.relay.drops.values()) == 3

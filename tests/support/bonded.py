@@ -14,8 +14,8 @@ class Bonded(Rig):
         self.wait(2)
         self._bytes_before = self.path_bytes()
 
-    def cut(self, place, after, seconds=3):
-        self.at(self.now + after, lambda: self.paths[place].there.cut(seconds, self.now))
+    def cut(self, path_id, after, seconds=3):
+        self.at(self.now + after, lambda: self.paths[path_id].there.cut(seconds, self.now))
 
     def echo(self):
         """A datagram then counts as delivered once it is back."""

@@ -144,11 +144,11 @@ def _ping(script, sent, now):
     return packet.pack_head([script.byte() % 3])
 
 
-def _beat(script, sent, now):
-    clock, tally = int(now * 1e6), [script.byte(), script.byte(), script.byte() == 255, 0]
-    troubles = [script.byte() % 14, script.byte() % 9] * (script.byte() % 2)
-    news = [troubles, sent, script.byte(), script.pick([8900, 576, 1000])]
-    return packet.pack_head([clock, script.pick([None, 0, clock]), *tally, *news])
+def _keepalive(script, sent, now):
+    clock, report = int(now * 1e6), [script.byte(), script.byte(), script.byte() == 255, 0]
+    warnings = [script.byte() % 14, script.byte() % 9] * (script.byte() % 2)
+    news = [warnings, sent, script.byte(), script.pick([8900, 576, 1000])]
+    return packet.pack_head([clock, script.pick([None, 0, clock]), *report, *news])
 
 
 def _request(script, sent, now):
@@ -156,10 +156,10 @@ def _request(script, sent, now):
 
 
 def _record(script, sent, now):
-    size, birth = script.pick([*_SIZES, 65_459]), stamp(now - 2 - script.byte() / 1000)
+    size, ingress = script.pick([*_SIZES, 65_459]), stamp(now - 2 - script.byte() / 1000)
     part, parts = script.pick([(0, 1), (0, 2), (1, 2), (254, 255)])
     flow = script.pick([0, 1, 2, 65535])
-    return RECORD_HEADER.pack(script.byte(), birth, flow, size, part, parts) + bytes(size)
+    return RECORD_HEADER.pack(script.byte(), ingress, flow, size, part, parts) + bytes(size)
 
 
 def _aged_record(script, sent, now):
@@ -196,7 +196,7 @@ _MESSAGES = [
     (packet.PROBE_ANSWER, _probe),
     (packet.PADDING, _noise),
     (packet.PING, _ping),
-    (packet.BEAT, _beat),
+    (packet.KEEPALIVE, _keepalive),
     (packet.REQUEST, _request),
     (packet.RECORD, _record),
     (packet.AGED_RECORD, _aged_record),

@@ -33,10 +33,10 @@ with (
     from burstline.nodes.path.ack import Ack
     from burstline.nodes.path.size_search import Probe
     from burstline.nodes.relay import Relay
-    from burstline.nodes.session.handshake.events import Feedback, Received
+    from burstline.nodes.session.handshake.events import Feedback, Received, event_of
     from burstline.nodes.session.handshake.refusal import Refusal, objection
     from burstline.nodes.session.hello import Extensions, Hello, Welcome
-    from burstline.nodes.session.messages import Beat, Ping, Request
+    from burstline.nodes.session.messages import Keepalive, Ping, Request
     from burstline.nodes.session.settings import Settings
     from burstline.nodes.session.terms import describe_budget
     from burstline.nodes.session.transport.connection import Connection
@@ -72,7 +72,7 @@ def connection_to_nowhere(terms, extensions=ONE_PATH, hop=1, hops=2):
 
 
 def packets_sent(connection):
-    return connection.path.sealer.counter
+    return connection.path.sealer.packet_number
 
 
 # Parsers: one body, for one of them.
@@ -99,7 +99,7 @@ _PARSERS = [
     (partial(Welcome.unpack, asked=_ASKED), forgery.welcome),
     (lambda body: Refusal.unpack(body).explain(_ASKED), forgery.refusal),
     (lambda body: Ack.unpack(body).missing(0, 64), None),
-    (lambda body: Beat.unpack(body).pack(), None),
+    (lambda body: Keepalive.unpack(body).pack(), None),
     (lambda body: Request.unpack([body]), None),
     (partial(_read_symbols, TERMS[1]), None),
     (partial(_read_symbols, TERMS[-1]), None),
@@ -160,7 +160,7 @@ class Stages:
         outbox, machine.outbox = machine.outbox[-16:], []
         for index, (_, _, packets) in enumerate(outbox):
             kind, opened = packets[0][3], []
-            kept = [each for each in packets if not losses >> packet.counter_of(each) % 8 & 1]
+            kept = [each for each in packets if not losses >> packet.packet_number_of(each) % 8 & 1]
             if kept:
                 opened = self.connections[place ^ 1].receive(kind, kept, CLIENT, self.now)
             if opened and index == victim % 16:
@@ -176,7 +176,7 @@ class Stages:
     def hand_over(self, place, kind, bodies):
         connection = self.connections[place]
         try:
-            event = connection.read(kind, bodies, self.now)
+            event = event_of(connection, kind, bodies, self.now)
         except packet.Rejected as rejection:
             connection.drops[rejection.reason] += 1
             return
@@ -259,7 +259,7 @@ class Nodes(Network):
             self.tape.append((packets, sender, to))
             if packets[0][3:4] == bytes([packet.HELLO]):
                 self.calls.append((packets[0], sender, to))
-            packets = [p for p in packets if not self.losses >> packet.counter_of(p) % 8 & 1]
+            packets = [p for p in packets if not self.losses >> packet.packet_number_of(p) % 8 & 1]
         if packets:
             super().send(packets, sender, to)
 
@@ -300,7 +300,7 @@ class Nodes(Network):
             return
         host, connection = self.script.pick([*self.intrusions, *ends])
         path = self.script.pick(connection.paths or [connection.path])
-        kind, body = forgery.message(self.script, path.opener.counter, self.now)
+        kind, body = forgery.message(self.script, path.opener.packet_number, self.now)
         connection.send(kind, [body] * self.script.pick([1, 1, 2]), self.now, path)
         self.flush(host)
 
@@ -337,7 +337,7 @@ class Nodes(Network):
         hello, caller, _ = script.pick(self.calls)
         number, way = packet.session_of(hello), script.byte() % 4
         if way == 3:
-            answer = [handshake.nudge(self.key, number, entropy)]
+            answer = [handshake.reset(self.key, number, entropy)]
         elif way == 2:
             reason = forgery.refusal(script)
             answer = [handshake.refusal(self.key, number, hello[14:30], reason, entropy)]

@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 FIELDS = {
     1: "hop source serial max_packet terms extensions ceiling ports name public_key",
     2: "max_packet extensions hops ports public_key",
-    4: "clock echo position datagrams closing earlier troubles received erased max_packet",
+    4: "clock echo position datagrams closing earlier warnings received erased max_packet",
     5: "newest came held max_delay span gaps rebuilt",
     6: "search size",
     7: "search size",
@@ -28,7 +28,7 @@ class Packet(NamedTuple):
     receiver: str
     kind: int
     session: int
-    counter: int
+    packet_number: int
     size: int
     lost: bool
     body: bytes
@@ -40,7 +40,9 @@ def fields_of(kind, body):
         record = body[RECORD_AT[kind] :]
         values = (*struct.unpack_from(">IIHHBB", record), record[14:])
         return dict(
-            zip(["number", "birth", "flow", "size", "part", "parts", "bytes"], values, strict=True)
+            zip(
+                ["number", "ingress", "flow", "size", "part", "parts", "bytes"], values, strict=True
+            )
         )
     if kind not in FIELDS:
         return {}
@@ -79,7 +81,7 @@ def read(tape, key, private_keys):
     for _, sender, receiver, text, lost in tape:
         packet = bytes.fromhex(text)
         version, tag, sealed = msgpack.unpackb(packet)
-        kind, session, counter = tag >> 56, tag >> 32 & 0xFFFFFF, tag & 0xFFFFFFFF
+        kind, session, packet_number = tag >> 56, tag >> 32 & 0xFFFFFF, tag & 0xFFFFFFFF
         there, back = (sender, receiver, session), (receiver, sender, session)
         if kind in (1, 2, 3, 13):
             salt, sealed = sealed[:16], sealed[16:]
@@ -101,7 +103,7 @@ def read(tape, key, private_keys):
             keys[back] = _cipher(key + secret, salt, "caller")
             keys[there] = _cipher(key + secret, salt, "answerer")
         packets.append(
-            Packet(sender, receiver, kind, session, counter, len(packet), lost, body, fields)
+            Packet(sender, receiver, kind, session, packet_number, len(packet), lost, body, fields)
         )
     return packets
 

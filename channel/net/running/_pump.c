@@ -163,7 +163,7 @@ PyObject *pump(PyObject *module, PyObject *const *arguments, Py_ssize_t given) {
         PyObject *other = key ? PyDict_GetItemWithError(intakes, key) : NULL;
         if (other == NULL || !read_intake(other, &intake)) break;
         Py_SETREF(current, Py_NewRef(other));
-        visit.port = intake.port, visit.shortcut = NULL;
+        visit.port = intake.port, visit.entry = NULL;
     }
     Py_XDECREF(visit.sender);
     Py_XDECREF(visit.now);

@@ -1,7 +1,7 @@
 """Counts the datagrams of one stream: on time, late, and lost.
 
-A gap says little about how many datagrams fell into it. So the sender tallies them, and once a
-tally's deadline has passed, what has not come is lost. The count runs across a source's sessions,
+A gap says little about how many datagrams fell into it. So the sender reports them, and once a
+report's deadline has passed, what has not come is lost. The count runs across a source's sessions,
 because the worst losses end one.
 """
 
@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ...monitoring.counts import DELAY_EDGES, HopCounts
-from ..messages import LAST_POSITION, Tally
+from ..messages import LAST_POSITION, SenderReport
 from ..transport.connection import Connection
 from .stream import Receipt
 
@@ -35,28 +35,28 @@ class Account:
 
     def __init__(self, counts: HopCounts) -> None:
         self.counts = counts
-        self.unsettled: deque[tuple[_Place, int]] = deque()  # arrivals past the last tally
+        self.unsettled: deque[tuple[_Place, int]] = deque()  # arrivals past the last sender report
         self.arrived = 0
-        self._tallies: deque[_Expected] = deque(maxlen=64)
+        self._reports: deque[_Expected] = deque(maxlen=64)
         self._place, self.sent, self.lost = (0, 0), 0, 0
         self.serial = self._highest = self._offset = 0
 
-    def expect(self, serial: int, tally: Tally, due: float) -> None:
+    def expect(self, serial: int, report: SenderReport, due: float) -> None:
         if serial < self.serial:
-            return  # the later session's tallies cover it
-        if serial > self.serial and not (self.serial and tally.earlier):
-            self._offset = self._highest - tally.earlier  # one of the two ends has just begun
-        total = self._offset + tally.earlier + tally.datagrams
+            return  # the later session's sender reports cover it
+        if serial > self.serial and not (self.serial and report.earlier):
+            self._offset = self._highest - report.earlier  # one of the two ends has just begun
+        total = self._offset + report.earlier + report.datagrams
         self.serial, self._highest = serial, max(self._highest, total)
-        self._tallies.append(_Expected(due, (serial, tally.position), total))
+        self._reports.append(_Expected(due, (serial, report.position), total))
 
     def settle(self, now: float = math.inf) -> None:
-        """Apply the tallies whose deadline has passed."""
-        if not self._tallies and not self.unsettled:
+        """Apply the sender reports whose deadline has passed."""
+        if not self._reports and not self.unsettled:
             return
-        while self._tallies and self._tallies[0].due <= now:
-            tally = self._tallies.popleft()
-            self._place, self.sent = max(self._place, tally.place), max(self.sent, tally.sent)
+        while self._reports and self._reports[0].due <= now:
+            report = self._reports.popleft()
+            self._place, self.sent = max(self._place, report.place), max(self.sent, report.sent)
         self.arrived += self.take_unsettled(lambda place: place < self._place)
         lost = max(0, self.sent - self.arrived)
         self.counts.lost += lost - self.lost
@@ -85,7 +85,7 @@ class Ledger:
         """Count these datagrams as passed on now."""
         account, counts = self.account, self.account.counts
         for receipt in receipts:
-            count, delay = receipt.datagrams, max(0.0, now - receipt.birth)
+            count, delay = receipt.datagrams, max(0.0, now - receipt.ingress)
             self.delivered += count
             counts.delivered += count
             counts.late += count * (delay > self._deadline)
@@ -96,9 +96,9 @@ class Ledger:
             _, count = account.unsettled.popleft()
             account.arrived += count
 
-    def expect(self, tally: Tally, now: float) -> None:
+    def expect(self, report: SenderReport, now: float) -> None:
         self._last_due = now + self._deadline + GRACE
-        self.account.expect(self._serial, tally, self._last_due)
+        self.account.expect(self._serial, report, self._last_due)
 
     def close(self) -> None:
         """Shrink what is left of this session to one entry, as the account may outlive it."""

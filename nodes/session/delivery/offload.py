@@ -1,4 +1,4 @@
-"""Lends one direction of a session to the fast path, for as long as nothing needs deciding.
+"""Offloads one direction of a session to the fast path, for as long as nothing needs deciding.
 
 Each time that Python runs, it first reads what the fast path has carried, and at last gives it new
 orders. A dense stream is left alone until its first record could need anything: an acknowledgement,
@@ -11,8 +11,8 @@ from typing import NamedTuple, Protocol, TypeGuard, runtime_checkable
 
 from ....channel.net.address import SocketAddress
 from ....channel.net.machine import Outlet
+from ....channel.wire.flow_cache import FastPath, FlowEntry
 from ....channel.wire.packet import PARITY, RECORD, route_bytes
-from ....channel.wire.shortcut import FastPath, Shortcut
 from ..transport.connection import Connection
 from .stream import Receipt
 
@@ -24,7 +24,7 @@ LAPSE_SECONDS = 1.0
 """An idle session is not worth its orders."""
 
 
-class Leave(NamedTuple):
+class ReadInterval(NamedTuple):
     seconds: float
     """For so long the log may lie unread."""
     is_calm: bool
@@ -36,63 +36,63 @@ class Carried(NamedTuple):
 
 
 @runtime_checkable
-class Lender(Protocol):
+class Offloadable(Protocol):
     """A sender, a forwarder or a receiver that can do without seeing each record at once."""
 
-    def give_orders(self, shortcut: Shortcut, now: float) -> Leave: ...
+    def give_orders(self, entry: FlowEntry, now: float) -> ReadInterval: ...
 
-    def read_log(self, shortcut: Shortcut, is_batch: bool) -> list[Carried]:
+    def read_log(self, entry: FlowEntry, is_batch: bool) -> list[Carried]:
         """Does what it would have done, had it carried those records itself."""
 
 
-def can_lend(stage: object, *connections: Connection) -> TypeGuard[Lender]:
+def can_offload(stage: object, *connections: Connection) -> TypeGuard[Offloadable]:
     """An older neighbour and the live page each need to hear of every record."""
     plain = all(each.acknowledges and each.journal is None for each in connections)
-    return plain and isinstance(stage, Lender)
+    return plain and isinstance(stage, Offloadable)
 
 
-class ShortcutTable:
+class FlowCache:
     """A node's. It is a cache: what is missing is punted, and then entered again."""
 
     def __init__(self) -> None:
         self.carry = FastPath()
-        self.entries, self.unread = self.carry.shortcuts, self.carry.unread
+        self.entries, self.unread = self.carry.entries, self.carry.unread
         self.carried = 0  # datagrams
-        self.with_flows: set[Shortcut] = set()
+        self.with_flows: set[FlowEntry] = set()
         """Those that know of any application."""
 
     def clear(self) -> None:
-        for shortcut in self.with_flows:
-            shortcut.flows.clear()
-            shortcut.exits.clear()
+        for entry in self.with_flows:
+            entry.flows.clear()
+            entry.exits.clear()
         self.with_flows.clear()
         self.entries.clear()
 
 
-class Lease:
+class Offload:
     def __init__(
         self,
-        lender: Lender,
-        table: ShortcutTable,
+        stage: Offloadable,
+        table: FlowCache,
         session: int,
         count: Callable[[Receipt, float], None],
         may_pass: Callable[[int, float], bool] = lambda position, now: True,
     ) -> None:
-        self._lender, self._table, self._count = lender, table, count
+        self._stage, self._table, self._count = stage, table, count
         self._may_pass = may_pass
-        self.shortcut = Shortcut(session)
+        self.entry = FlowEntry(session)
         self._keys: list[tuple[int, SocketAddress, bytes]] = []
         self._last_data, self._gap = -math.inf, 1.0  # the mean time between two packets
 
     def admit_application(self, port: int, sender: SocketAddress, flow: int, now: float) -> None:
         """Python has just taken its datagrams."""
-        self.shortcut.flows[port, sender] = flow
-        self._table.entries[port, sender] = self.shortcut
-        self._table.with_flows.add(self.shortcut)
+        self.entry.flows[port, sender] = flow
+        self._table.entries[port, sender] = self.entry
+        self._table.with_flows.add(self.entry)
         self._note_data(1, now)
 
     def admit_neighbour(self, connection: Connection, now: float) -> None:
-        """Likewise. Its earlier path or address loses the shortcut."""
+        """Likewise. Its earlier path or address loses the flow-cache entry."""
         assert connection.inlet is not None
         port, sender, number = (
             connection.inlet.path.port,
@@ -102,42 +102,42 @@ class Lease:
         for key in self._keys:
             self._table.entries.pop(key, None)
         self._keys = [(port, sender, route_bytes(kind, number)) for kind in (RECORD, PARITY)]
-        self._table.entries.update(dict.fromkeys(self._keys, self.shortcut))
+        self._table.entries.update(dict.fromkeys(self._keys, self.entry))
         self._note_data(1, now)
 
     def admit_exit(self, flow: int, outlet: Outlet) -> None:
         """Python has just delivered a datagram there."""
-        self.shortcut.exits[flow] = outlet
-        self._table.with_flows.add(self.shortcut)
+        self.entry.exits[flow] = outlet
+        self._table.with_flows.add(self.entry)
 
     def catch_up(self) -> None:
-        shortcut = self.shortcut
-        if shortcut.came > -math.inf:
-            for receipt, time in self._lender.read_log(shortcut, shortcut.quiet_until > -math.inf):
+        entry = self.entry
+        if entry.came > -math.inf:
+            for receipt, time in self._stage.read_log(entry, entry.quiet_until > -math.inf):
                 self._count(receipt, time)
-            if shortcut.records:
-                self._table.carried += len(shortcut.records)
-                self._note_data(len(shortcut.records), shortcut.came)
-            shortcut.records.clear()
-            shortcut.times.clear()
-            shortcut.came = -math.inf
+            if entry.records:
+                self._table.carried += len(entry.records)
+                self._note_data(len(entry.records), entry.came)
+            entry.records.clear()
+            entry.times.clear()
+            entry.came = -math.inf
 
     def renew(self, now: float) -> float:
         """Returns when to catch up."""
-        shortcut = self.shortcut
+        entry = self.entry
         if now > self._last_data + LAPSE_SECONDS:
-            shortcut.until = shortcut.quiet_until = -math.inf
+            entry.until = entry.quiet_until = -math.inf
             return math.inf
-        shortcut.until = math.inf
-        patience, is_calm = self._lender.give_orders(shortcut, now)
-        if not self._may_pass(shortcut.number, now):
-            shortcut.until = -math.inf
+        entry.until = math.inf
+        patience, is_calm = self._stage.give_orders(entry, now)
+        if not self._may_pass(entry.number, now):
+            entry.until = -math.inf
         enough = DENSE_WHEN_CALM if is_calm else DENSE
         is_dense = max(enough * self._gap, now - self._last_data) < patience
-        if is_dense and shortcut.until > now:
-            shortcut.quiet_until = now + patience
-            return shortcut.quiet_until
-        shortcut.quiet_until = -math.inf
+        if is_dense and entry.until > now:
+            entry.quiet_until = now + patience
+            return entry.quiet_until
+        entry.quiet_until = -math.inf
         return math.inf
 
     def _note_data(self, packets: int, now: float) -> None:

@@ -46,7 +46,7 @@ class PlayoutBuffer:
         self._held_bytes = 0
         self._complete_to = 0  # nothing before this position is awaited
         self._last_given = -1
-        self._last_birth = -math.inf
+        self._last_ingress = -math.inf
         self._transit = -math.inf  # of the last packet that brought a datagram in its turn
 
     def put(self, arrivals: list[Arrival], now: float) -> list[Arrival]:
@@ -88,10 +88,10 @@ class PlayoutBuffer:
             return math.inf
         first = self._held.peek()
         if self._delivery == "paced":
-            return max(first.birth + self._hold, self.not_before)
+            return max(first.ingress + self._hold, self.not_before)
         if first.position <= self._complete_to:
             return self.not_before
-        return max(first.birth + self._patience(), self.not_before)
+        return max(first.ingress + self._patience(), self.not_before)
 
     def release(self, now: float) -> list[Arrival]:
         given = []
@@ -101,8 +101,8 @@ class PlayoutBuffer:
             self._complete_to = max(self._complete_to, arrival.next_position)
             if arrival.datagrams:
                 # The path may have been found to be shorter since the last one.
-                arrival.birth = max(arrival.birth, self._last_birth)
-                self._last_given, self._last_birth = arrival.position, arrival.birth
+                arrival.ingress = max(arrival.ingress, self._last_ingress)
+                self._last_given, self._last_ingress = arrival.position, arrival.ingress
                 given.append(arrival)
         return given
 

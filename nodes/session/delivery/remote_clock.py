@@ -10,7 +10,7 @@ class RemoteClock:
     """The offset is the least of the recent samples, because a packet is only ever delayed.
 
     It falls at once. It rises by more than `jitter` within two `SPAN`s, as the path has grown;
-    by less, only as fast as a clock can drift, so that the next node sees a steady beat. After
+    by less, only as fast as a clock can drift, so that the next node sees a steady keepalive. After
     `silence` seconds without a sample it starts afresh.
     """
 

@@ -18,7 +18,7 @@ class Arrival:
     position: int
     """Positions rise in the order in which the source took the datagrams."""
     next_position: int
-    birth: float
+    ingress: float
     """When the source took them, on this node's clock and with the path's own delay left out."""
     flow: int
     datagrams: list[bytes]
@@ -29,7 +29,7 @@ class Receipt:
     """What is counted of an arrival that was passed on."""
 
     position: int
-    birth: float
+    ingress: float
     datagrams: int
     payload_bytes: int
 
@@ -79,7 +79,7 @@ class Forwarder(Protocol):
 
 def receipts(arrivals: list[Arrival]) -> list[Receipt]:
     return [
-        Receipt(arrival.position, arrival.birth, len(datagrams), sum(map(len, datagrams)))
+        Receipt(arrival.position, arrival.ingress, len(datagrams), sum(map(len, datagrams)))
         for arrival in arrivals
         if (datagrams := arrival.datagrams)
     ]

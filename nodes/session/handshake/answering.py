@@ -1,4 +1,4 @@
-"""The side of a hop that answers: it admits callers, and nudges those that it does not know.
+"""The side of a hop that answers: it admits callers, and resets those that it does not know.
 
 A connection is half open until the caller's first sealed packet proves that its HELLO was no
 recording. Until then it is sent nothing but WELCOME, and no work is spent on its terms, but for
@@ -18,11 +18,11 @@ from ....channel.wire.handshake import Answerer, open_hello, salt_of
 from ....channel.wire.keys import KEY_SIZE, Ephemeral
 from ....channel.wire.packet import (
     HELLO,
-    NUDGE,
     REFUSAL,
+    RESET,
     WELCOME,
     Rejected,
-    counter_of,
+    packet_number_of,
     route,
     session_of,
 )
@@ -44,7 +44,7 @@ IDLE_SECONDS = 120.0
 CROWDED_IDLE_SECONDS = 10.0
 
 STRANGER_PERIOD, STRANGERS_A_PERIOD = 0.05, 128
-"""HELLOs and NUDGEs cost a key derivation before they prove anything. Each has this budget."""
+"""HELLOs and RESETs cost a key derivation before they prove anything. Each has this budget."""
 
 
 class _WayBack(NamedTuple):
@@ -58,7 +58,7 @@ class _HalfOpen:
     public_key: bytes
     way_back: _WayBack
     """Of its last HELLO."""
-    last_hello: int = -1  # its counter
+    last_hello: int = -1  # its packet number
     welcomed: bool = False
 
 
@@ -69,36 +69,36 @@ class AnsweringSide:
         self.admitting = True
         self._connections: dict[int, Connection] = {}  # both by session number
         self._half_open: dict[int, _HalfOpen] = {}
-        self._hellos, self._nudged, self._period_ends = 0, set[int](), -math.inf
+        self._hellos, self._reset_sessions, self._period_ends = 0, set[int](), -math.inf
 
     def __contains__(self, number: object) -> bool:
         return number in self._connections
 
     def receive(
-        self, port: int, train: list[bytes], sender: SocketAddress, now: float
+        self, port: int, batch: list[bytes], sender: SocketAddress, now: float
     ) -> Iterator[Event]:
-        """The packets of a `train` share their route."""
+        """The packets of a `batch` share their route."""
         try:
-            kind, number = route(train[0])
+            kind, number = route(batch[0])
             connection = self._connections.get(number)
             if kind == HELLO:
-                yield from self._take_hello(number, train[-1], port, sender, now)
-                self._hops.machine.drops.update(["repeated"] * (len(train) - 1))
-            elif connection is None or kind in (WELCOME, NUDGE, REFUSAL):
+                yield from self._take_hello(number, batch[-1], port, sender, now)
+                self._hops.machine.drops.update(["repeated"] * (len(batch) - 1))
+            elif connection is None or kind in (WELCOME, RESET, REFUSAL):
                 raise Rejected("unknown_session")
-            elif bodies := connection.receive(kind, train, sender, now):
+            elif bodies := connection.receive(kind, batch, sender, now):
                 if number in self._half_open:
                     yield from self._confirm(connection, now)
                 if not connection.closing:
                     connection.expires = now + IDLE_SECONDS
                 yield event_of(connection, kind, bodies, now)
             elif number in self._half_open:  # it may hold a WELCOME from before a restart
-                self._turn_away(train[0], port, sender, now)
+                self._turn_away(batch[0], port, sender, now)
         except Rejected as rejection:
-            self._hops.reject(rejection.reason, train, sender, now)
-            # A nudge that will not open also tells the caller that keys or versions differ.
+            self._hops.reject(rejection.reason, batch, sender, now)
+            # A reset that will not open also tells the caller that keys or versions differ.
             if rejection.reason in ("unknown_session", "unauthentic", "version"):
-                self._turn_away(train[0], port, sender, now)
+                self._turn_away(batch[0], port, sender, now)
 
     def welcome(self, connection: Connection) -> None:
         half_open, hello = self._half_open[connection.number], connection.hello
@@ -117,9 +117,9 @@ class AnsweringSide:
         half_open = self._half_open[connection.number]
         self._refuse(connection.number, half_open.answerer.caller_salt, refusal, half_open.way_back)
 
-    def nudge(self, connection: Connection) -> None:
+    def reset(self, connection: Connection) -> None:
         for path in connection.scheduler.usable:
-            self._nudge(connection.number, _WayBack(path.port, path.address))
+            self._reset(connection.number, _WayBack(path.port, path.address))
 
     def forget(self, number: int) -> None:
         self._connections.pop(number, None)
@@ -148,10 +148,10 @@ class AnsweringSide:
             yield from self._make_room(now)
             self._admit(number, hello, packet, way_back, now)
         half_open = self._half_open.get(number)
-        if half_open is None or counter_of(packet) <= half_open.last_hello:
+        if half_open is None or packet_number_of(packet) <= half_open.last_hello:
             raise Rejected("repeated")
         connection = self._connections[number]
-        half_open.last_hello, half_open.way_back = counter_of(packet), way_back
+        half_open.last_hello, half_open.way_back = packet_number_of(packet), way_back
         connection.path.address = way_back.address
         yield Called(connection)
 
@@ -182,8 +182,8 @@ class AnsweringSide:
             secret, public_key = ephemeral.agree(hello.public_key), ephemeral.public
         answerer = Answerer(settings.key, number, packet, settings.entropy)
         ciphers = answerer.ciphers(secret, self._hops.machine.drops)
-        hop, place = self._hops[hello.hop], uplink_at(way_back.port)
-        connection = Connection(hop, number, hello, ciphers, *way_back, now, place)
+        hop, path_id = self._hops[hello.hop], uplink_at(way_back.port)
+        connection = Connection(hop, number, hello, ciphers, *way_back, now, path_id)
         connection.expires = now + HALF_OPEN_SECONDS
         self._connections[number] = connection
         self._half_open[number] = _HalfOpen(answerer, public_key, way_back)
@@ -220,13 +220,15 @@ class AnsweringSide:
         self._renew_budgets(now)
         kind, number = packet[3], session_of(packet)
         live = number in self._connections and number not in self._half_open
-        affordable = number not in self._nudged and len(self._nudged) < STRANGERS_A_PERIOD
-        if kind not in (NUDGE, REFUSAL) and not live and affordable:
-            self._nudged.add(number)
-            self._nudge(number, self._way_back(port, sender), len(packet))
+        affordable = (
+            number not in self._reset_sessions and len(self._reset_sessions) < STRANGERS_A_PERIOD
+        )
+        if kind not in (RESET, REFUSAL) and not live and affordable:
+            self._reset_sessions.add(number)
+            self._reset(number, self._way_back(port, sender), len(packet))
 
-    def _nudge(self, number: int, way_back: _WayBack, largest: float = math.inf) -> None:
-        packet = handshake.nudge(self._hops.settings.key, number, self._hops.settings.entropy)
+    def _reset(self, number: int, way_back: _WayBack, largest: float = math.inf) -> None:
+        packet = handshake.reset(self._hops.settings.key, number, self._hops.settings.entropy)
         if len(packet) <= largest:
             self._hops.machine.outbox.append(Transmit(*way_back, [packet]))
 
@@ -236,4 +238,4 @@ class AnsweringSide:
     def _renew_budgets(self, now: float) -> None:
         if now >= self._period_ends:
             self._hellos, self._period_ends = 0, now + STRANGER_PERIOD
-            self._nudged.clear()
+            self._reset_sessions.clear()

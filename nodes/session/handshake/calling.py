@@ -7,14 +7,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from ....channel.net.address import SocketAddress
-from ....channel.wire.handshake import Caller, check_nudge
+from ....channel.wire.handshake import Caller, check_reset
 from ....channel.wire.keys import KEY_SIZE, Ephemeral
-from ....channel.wire.packet import NUDGE, REFUSAL, WELCOME, Rejected, route
+from ....channel.wire.packet import REFUSAL, RESET, WELCOME, Rejected, route
 from ..hello import Extensions, Hello, Welcome
 from ..transport.connection import Connection
 from ..transport.hop import Hops
 from ..transport.uplinks import port_of, uplink_at
-from .events import Connected, Event, Nudged, Refused, event_of
+from .events import Connected, Event, Refused, ResetReceived, event_of
 from .refusal import Reason, Refusal, objection
 
 ANSWER_TIMEOUT = 3.0
@@ -39,25 +39,25 @@ class CallingSide:
         return number in self._connections or number in self._calls
 
     def receive(
-        self, port: int, train: list[bytes], sender: SocketAddress, now: float
+        self, port: int, batch: list[bytes], sender: SocketAddress, now: float
     ) -> Iterator[Event]:
-        """The packets of a `train` share their route."""
+        """The packets of a `batch` share their route."""
         try:
-            kind, number = route(train[0])
+            kind, number = route(batch[0])
             connection, is_answer = self._connections.get(number), kind in (WELCOME, REFUSAL)
-            if kind == NUDGE and number in self:
-                check_nudge(self._hops.settings.key, train[0])
+            if kind == RESET and number in self:
+                check_reset(self._hops.settings.key, batch[0])
                 bond = None if connection is None else connection.bond
-                if bond is None or bond.believes_nudge(port, now):
-                    yield Nudged(number)
+                if bond is None or bond.believes_reset(port, now):
+                    yield ResetReceived(number)
             elif is_answer and number in self._calls:
-                yield self._take_answer(number, train[0], port, sender, now)
+                yield self._take_answer(number, batch[0], port, sender, now)
             elif connection is None or is_answer:
                 raise Rejected("unknown_session" if connection is None else "repeated")
-            elif bodies := connection.receive(kind, train, sender, now):
+            elif bodies := connection.receive(kind, batch, sender, now):
                 yield event_of(connection, kind, bodies, now)
         except Rejected as rejection:
-            self._hops.reject(rejection.reason, train, sender, now)
+            self._hops.reject(rejection.reason, batch, sender, now)
 
     def call(self, number: int, hello: Hello, bonded: bool = False) -> None:
         """`bonded` says that the other end has several uplinks."""
@@ -76,12 +76,12 @@ class CallingSide:
     def say_hello(
         self, number: int, now: float, addresses: Mapping[int, SocketAddress] | None = None
     ) -> None:
-        """On its own uplinks, or else to the other end's, which are given by their places."""
+        """On its own uplinks, or else to the other end's, which are given by their path IDs."""
         call = self._calls[number]
         hop, attempt = self._hops[call.hello.hop], call.hellos
         call.hellos, call.addresses = attempt + 1, addresses or {}
-        for place in self._hops.uplinks.for_hello(attempt, now) if addresses is None else ():
-            hop.transmit(port_of(place, self._port), None, call.caller.hello())
+        for path_id in self._hops.uplinks.for_hello(attempt, now) if addresses is None else ():
+            hop.transmit(port_of(path_id, self._port), None, call.caller.hello())
         for address in call.addresses.values():
             hop.transmit(self._port, address, call.caller.hello())
 
@@ -109,10 +109,10 @@ class CallingSide:
         ciphers = call.caller.ciphers(packet, secret, self._hops.machine.drops)
         hello = call.hello._replace(max_packet=welcome.max_packet, extensions=welcome.extensions)
         hop = self._hops[hello.hop]
-        places = {address: place for place, address in call.addresses.items()}
-        address = sender if sender in places else next(iter(places), None)
-        place = uplink_at(port) if address is None else places[address]
-        connection = Connection(hop, number, hello, ciphers, port, address, now, place)
+        path_ids = {address: path_id for path_id, address in call.addresses.items()}
+        address = sender if sender in path_ids else next(iter(path_ids), None)
+        path_id = uplink_at(port) if address is None else path_ids[address]
+        connection = Connection(hop, number, hello, ciphers, port, address, now, path_id)
         if connection.bond is not None:
             connection.bond.open_on(connection.path)
         connection.path_hops = welcome.hops

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from ....channel.net.address import SocketAddress, show
 from ....channel.wire.packet import Rejected
 from ..hello import REGISTRATION, Hello, show_name
-from ..messages import News, Tally
+from ..messages import News, SenderReport
 from ..transport.connection import Connection
 from .answering import AnsweringSide
 from .calling import ANSWER_TIMEOUT
-from .events import BeatReceived, Called, Connected, Event, Evicted, Nudged, Refused
+from .events import Called, Connected, Event, Evicted, KeepaliveReceived, Refused, ResetReceived
 from .refusal import Reason, Refusal
 
 PING_INTERVAL, PATIENCE = 0.05, 0.3
@@ -54,11 +54,11 @@ class Directory:
         return self._holders[name].line
 
     def addresses_of(self, name: bytes, now: float) -> dict[int, SocketAddress]:
-        """Where to call it, by the places of its paths. A metered one is spared if it can be."""
+        """Where to call it, by the path IDs of its paths. A metered one is spared if it can be."""
         scheduler = self.line_of(name).scheduler
         best = scheduler.choose(now)
         paths = [path for path in scheduler.usable if path is best or not path.metered]
-        return {path.place: path.address for path in paths if path.address is not None}
+        return {path.path_id: path.address for path in paths if path.address is not None}
 
     def screen(self, hello: Hello, now: float) -> Refusal | None:
         """Raises Rejected while it has yet to find out."""
@@ -80,7 +80,7 @@ class Directory:
         if isinstance(event, Evicted) and event.number in self._lines:
             self._remove(event.number)
             return True
-        if isinstance(event, Evicted | Nudged | Refused):
+        if isinstance(event, Evicted | ResetReceived | Refused):
             return False
         if event.connection.hello.hop == REGISTRATION:
             self._handle(event.connection, event, now)
@@ -103,10 +103,10 @@ class Directory:
                 line.drain(now)
             case Connected():
                 self._grant(line)
-            case BeatReceived() if not line.closing:
-                line.send_beat(Tally(0, 0), News(), now)
-            case BeatReceived():
-                self._side.nudge(line)
+            case KeepaliveReceived() if not line.closing:
+                line.send_keepalive(SenderReport(0, 0), News(), now)
+            case KeepaliveReceived():
+                self._side.reset(line)
         holder, address = self._holders.get(line.hello.name), line.path.address
         if holder is None or holder.line is not line or address in (None, holder.address):
             return

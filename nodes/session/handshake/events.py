@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ...path.ack import Ack
-from ..messages import Request, Tally
+from ..messages import Request, SenderReport
 from ..transport.connection import CONTROL, Connection
 from .refusal import Refusal
 
@@ -26,9 +26,9 @@ class Feedback:
 
 
 @dataclass(slots=True)
-class BeatReceived:
+class KeepaliveReceived:
     connection: Connection
-    tally: Tally
+    report: SenderReport
 
 
 @dataclass(slots=True)
@@ -53,7 +53,7 @@ class Connected:
 
 
 @dataclass(slots=True)
-class Nudged:
+class ResetReceived:
     """The neighbour has lost this session."""
 
     number: int
@@ -75,7 +75,15 @@ class Evicted:
 
 
 Event = (
-    Received | Feedback | BeatReceived | Probed | Called | Connected | Nudged | Refused | Evicted
+    Received
+    | Feedback
+    | KeepaliveReceived
+    | Probed
+    | Called
+    | Connected
+    | ResetReceived
+    | Refused
+    | Evicted
 )
 
 
@@ -84,6 +92,6 @@ def event_of(connection: Connection, kind: int, bodies: list[bytes], now: float)
     if kind not in CONTROL:
         return Received(connection, kind, bodies)
     message = connection.read_control(kind, bodies, now)
-    if isinstance(message, Tally):
-        return BeatReceived(connection, message)
+    if isinstance(message, SenderReport):
+        return KeepaliveReceived(connection, message)
     return Probed(connection) if message is None else Feedback(connection, message)

@@ -9,15 +9,15 @@ import math
 from ....channel.net.address import SocketAddress
 from ....channel.net.machine import LISTEN
 from ..hello import REGISTRATION, Hello, show_name
-from ..messages import News, Tally
+from ..messages import News, SenderReport
 from ..terms import EagerTerms
 from ..transport.connection import Connection
 from ..transport.hop import Hops
 from .calling import ANSWER_TIMEOUT, CallingSide
 from .dialer import Dialer, retry_interval
-from .events import BeatReceived, Connected, Nudged, Refused
+from .events import Connected, KeepaliveReceived, Refused, ResetReceived
 
-BEAT_INTERVAL = 0.5
+KEEPALIVE_INTERVAL = 0.5
 """After a restart, a source has to wait for this, so it is shorter than a session's."""
 
 
@@ -28,16 +28,16 @@ class Registration:
         self._identity = int.from_bytes(hops.settings.entropy(7))
         self._dialer = Dialer(self.side, self._make_hello, hops.settings)
         self.line: Connection | None = None
-        self._next_beat = self._asking_since = math.inf
+        self._next_keepalive = self._asking_since = math.inf
         self.is_open = False
-        """Whether the relay has answered on the line, since it last nudged or refused."""
+        """Whether the relay has answered on the line, since it last reset or refused."""
 
-    def receive(self, port: int, train: list[bytes], sender: SocketAddress, now: float) -> None:
+    def receive(self, port: int, batch: list[bytes], sender: SocketAddress, now: float) -> None:
         machine = self._hops.machine
-        for event in self.side.receive(port, train, sender, now):
+        for event in self.side.receive(port, batch, sender, now):
             match event:
-                case BeatReceived():
-                    self._next_beat, self._asking_since = now + BEAT_INTERVAL, math.inf
+                case KeepaliveReceived():
+                    self._next_keepalive, self._asking_since = now + KEEPALIVE_INTERVAL, math.inf
                     if not self.is_open:
                         text = f"connected to the relay, with {show_name(self._name)}"
                         machine.notice("connected", text, now)
@@ -45,11 +45,11 @@ class Registration:
                 case Connected(connection):
                     self._drop_line()
                     self._dialer.answered()
-                    self.line, self._next_beat, self._asking_since = connection, now, math.inf
+                    self.line, self._next_keepalive, self._asking_since = connection, now, math.inf
                 case Refused():
                     self._drop_line()
                     self._asking_since = math.inf
-                case Nudged() if not self._dialer.is_calling:
+                case ResetReceived() if not self._dialer.is_calling:
                     self._dialer.dial(now)
 
     def is_silent(self, now: float) -> bool:
@@ -57,12 +57,12 @@ class Registration:
 
     def wake(self) -> float:
         pings = math.inf if self.line is None else self.line.wake()
-        return min(self._dialer.next_hello, self._next_beat, pings)
+        return min(self._dialer.next_hello, self._next_keepalive, pings)
 
     def tick(self, now: float) -> None:
         if self.line is not None:
             self.line.tick(now)
-        if now < min(self._dialer.next_hello, self._next_beat):
+        if now < min(self._dialer.next_hello, self._next_keepalive):
             return
         self._asking_since = min(self._asking_since, now)
         if self.is_silent(now):
@@ -70,9 +70,9 @@ class Registration:
             if not self._dialer.is_calling:
                 self._dialer.dial(now)
         self._dialer.tick(now)
-        if self.line is not None and now >= self._next_beat:
-            self.line.send_beat(Tally(0, 0), News(), now)
-            self._next_beat = now + retry_interval(now - self._asking_since)
+        if self.line is not None and now >= self._next_keepalive:
+            self.line.send_keepalive(SenderReport(0, 0), News(), now)
+            self._next_keepalive = now + retry_interval(now - self._asking_since)
 
     def _make_hello(self, serial: int) -> Hello:
         max_packet, terms = self._hops.settings.max_packet, EagerTerms.self_tuning()
@@ -81,4 +81,4 @@ class Registration:
     def _drop_line(self) -> None:
         if self.line is not None:
             self.side.forget(self.line.number)
-        self.line, self._next_beat, self.is_open = None, math.inf, False
+        self.line, self._next_keepalive, self.is_open = None, math.inf, False

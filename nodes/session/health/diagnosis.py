@@ -11,7 +11,7 @@ from ..warning import Cause
 
 WINDOW = 8
 """In looks."""
-TALLY_LAG = 2
+REPORT_LAG = 2
 """Looks by which the count of lost datagrams may trail that of erased packets."""
 BARREN_LOOKS = 3
 FEWEST_LOST, WORSE_BY = 10, 1.1
@@ -36,7 +36,7 @@ class Diagnosis:
         self._fixed = isinstance(connection.hello.terms, FixedTerms)
         self._sent = _Sent(connection.opened, 0, 0)
         self._full_looks = self._barren_looks = self._arrived = self._lost = 0
-        self._received: deque[_Received] = deque(maxlen=WINDOW + TALLY_LAG + 1)
+        self._received: deque[_Received] = deque(maxlen=WINDOW + REPORT_LAG + 1)
 
     def look(self, now: float) -> None:
         connection = self._connection
@@ -50,7 +50,7 @@ class Diagnosis:
             return
         self._look_at_width(now)
         # What the session before it lost is counted in this one's first seconds.
-        settled = now > connection.opened + TALLY_LAG + connection.hello.terms.deadline_us / 1e6
+        settled = now > connection.opened + REPORT_LAG + connection.hello.terms.deadline_us / 1e6
         if self._fixed and self._ledger is not None and settled and not self._ledger.is_superseded:
             self._look_at_loss(self._ledger, now)
 
@@ -91,11 +91,11 @@ class Diagnosis:
         hops = (connection.incoming, connection.news.hop_before)
         self._received.append(_Received(account.sent, account.lost, hops))
         looks = list(self._received)
-        if len(looks) <= TALLY_LAG + 1:
+        if len(looks) <= REPORT_LAG + 1:
             return
-        first, last = looks[TALLY_LAG], looks[-1]
+        first, last = looks[REPORT_LAG], looks[-1]
         bare = max(
-            _bare_loss(looks[TALLY_LAG - lag], looks[-1 - lag]) for lag in range(TALLY_LAG + 1)
+            _bare_loss(looks[REPORT_LAG - lag], looks[-1 - lag]) for lag in range(REPORT_LAG + 1)
         )
         lost, datagrams = last.lost - first.lost, last.datagrams - first.datagrams
         if lost >= FEWEST_LOST and lost > WORSE_BY * bare * datagrams:

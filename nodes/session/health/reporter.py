@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from ...monitoring.conditions import Conditions, PathConditions, PathState
-from ..transport.connection import TROUBLE_MEMORY, Connection
-from ..warning import Cause, Trouble
+from ..transport.connection import WARNING_MEMORY, Connection
+from ..warning import Cause, HopWarning
 
 LASTING_LOOKS = 4
 """A hop's conditions are logged again once they have been very different for so many seconds."""
@@ -31,26 +31,26 @@ def worst_conditions(connections: Iterable[Connection], hop: int, now: float) ->
     )
 
 
-def troubles(connections: list[Connection], now: float) -> list[Trouble]:
+def warnings(connections: list[Connection], now: float) -> list[HopWarning]:
     """Those found here, and those that the other nodes tell of."""
-    found = {trouble for c in connections for trouble in c.troubles(now) | c.heard_troubles(now)}
-    heard = {each.hop.number for each in connections if now < each.heard + TROUBLE_MEMORY}
+    found = {warning for c in connections for warning in c.warnings(now) | c.heard_warnings(now)}
+    heard = {each.hop.number for each in connections if now < each.heard + WARNING_MEMORY}
     silent = {each.hop.number for each in connections} - heard
-    return sorted(found | {Trouble(Cause.SILENT, hop) for hop in silent})
+    return sorted(found | {HopWarning(Cause.SILENT, hop) for hop in silent})
 
 
 def fault(connections: list[Connection], refusal: str | None, now: float) -> str | None:
     """A node that carries any session's datagrams has none, whatever becomes of the others."""
-    dead = Trouble(Cause.NOTHING_ARRIVES, 0)
-    heard = [each for each in connections if now < each.heard + TROUBLE_MEMORY]
+    dead = HopWarning(Cause.NOTHING_ARRIVES, 0)
+    heard = [each for each in connections if now < each.heard + WARNING_MEMORY]
     if not heard:
         return refusal
-    failing = {each.hello.source for each in heard if dead in troubles([each], now)}
+    failing = {each.hello.source for each in heard if dead in warnings([each], now)}
     return str(dead) if failing == {each.hello.source for each in heard} else None
 
 
-def describe_trouble(trouble: Trouble) -> dict[str, Any]:
-    return {"cause": trouble.cause.name.lower(), "hop": trouble.hop or None, "text": str(trouble)}
+def describe_warning(warning: HopWarning) -> dict[str, Any]:
+    return {"cause": warning.cause.name.lower(), "hop": warning.hop or None, "text": str(warning)}
 
 
 class _Logged(NamedTuple):
@@ -62,7 +62,7 @@ class Reporter:
     def __init__(self, log: deque[str]) -> None:
         self._log = log
         self._conditions: dict[int, Conditions] = {}  # as last logged, by hop
-        self._quiet_until: dict[Trouble, float] = {}
+        self._quiet_until: dict[HopWarning, float] = {}
         self._differing: Counter[int] = Counter()
         self._paths: dict[tuple[int, int], _Logged] = {}  # by hop and number
 
@@ -75,10 +75,10 @@ class Reporter:
             if is_news and conditions.loss is not None:
                 self._conditions[hop], self._differing[hop] = conditions, 0
                 self._log.append(f"hop {hop}: {conditions}")
-        for trouble in troubles(connections, now):
-            if now >= self._quiet_until.get(trouble, -math.inf):
-                self._quiet_until[trouble] = now + REMINDER_SECONDS
-                self._log.append(f"warning: {trouble}")
+        for warning in warnings(connections, now):
+            if now >= self._quiet_until.get(warning, -math.inf):
+                self._quiet_until[warning] = now + REMINDER_SECONDS
+                self._log.append(f"warning: {warning}")
 
     def report_paths(self, hop: int, paths: Iterable[PathConditions], now: float) -> None:
         """One that flaps is logged only now and then, but its last state always is."""

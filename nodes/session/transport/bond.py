@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from ....channel.net.address import SocketAddress, show
 from ....channel.wire.handshake import Ciphers
-from ....channel.wire.packet import BONDED, Rejected, counter_of, place_of
+from ....channel.wire.packet import BONDED, Rejected, packet_number_of, path_id_of
 from ...monitoring.conditions import PathConditions, PathState
 from ...path.ack import Ack
 from ...path.liveness import Liveness
@@ -33,9 +33,9 @@ class Bond:
         timing: Timing,
         port: int,
         address: SocketAddress | None,
-        place: int,
+        path_id: int,
     ) -> None:
-        """The handshake crossed at `place`. Without an address, this end has the uplinks."""
+        """The handshake crossed at `path_id`. Without an address, this end has the uplinks."""
         self._hop, self._ciphers, self._timing = hop, ciphers, timing
         self._port, self._address = port, address
         self._uplinks = hop.uplinks if address is None else None
@@ -48,28 +48,30 @@ class Bond:
         self._loads: dict[Path, float] = {}  # and lately
         for each in range(len(hop.uplinks.given)) if address is None else ():
             self._know(self._at(each))
-        self.scheduler = Scheduler(self._at(place).path, timing)
+        self.scheduler = Scheduler(self._at(path_id).path, timing)
 
     def open_on(self, path: Path) -> None:
         """The handshake has proved this one."""
         self._has_opened = True
-        self._know(self._made[path.place])
-        self._made[path.place].prove()
+        self._know(self._made[path.path_id])
+        self._made[path.path_id].prove()
         self.scheduler.main = self.scheduler.busiest = path
         self.scheduler.usable = [path]
 
     def path_of(self, packet: bytes) -> Path:
         """The one that it claims. Raises Rejected."""
-        counter = counter_of(packet)
-        if counter < BONDED or (self._uplinks and place_of(counter) not in self._made):
+        packet_number = packet_number_of(packet)
+        if packet_number < BONDED or (
+            self._uplinks and path_id_of(packet_number) not in self._made
+        ):
             raise Rejected("unauthentic")
-        return self._at(place_of(counter)).path
+        return self._at(path_id_of(packet_number)).path
 
     def heard(self, path: Path, sender: SocketAddress, is_newest: bool, now: float) -> None:
         """An authentic packet came on this path."""
-        liveness = self._made[path.place]
+        liveness = self._made[path.path_id]
         if self._uplinks is not None:
-            self._uplinks.answered(path.place)
+            self._uplinks.answered(path.path_id)
         elif is_newest:
             self._know(liveness)
             liveness.heard_from(sender, now)
@@ -77,19 +79,19 @@ class Bond:
             self.open_on(path)
 
     def take_ack(self, path: Path, ack: Ack, now: float) -> None:
-        self._made[path.place].take_ack(ack)
+        self._made[path.path_id].take_ack(ack)
         if path not in self.scheduler.usable or len(self.scheduler.usable) == 1:
             self._choose_usable(now)
 
-    def believes_nudge(self, port: int, now: float) -> bool:
-        """A nudge on a path that never worked, while another does, comes from some other node."""
+    def believes_reset(self, port: int, now: float) -> bool:
+        """A reset on a path that never worked, while another does, comes from some other node."""
         if self._uplinks is None:
             return True
         liveness = self._made[uplink_at(port)]
         if liveness.proved or all(path.state is PathState.DOWN for path in self.scheduler.usable):
             return True
         liveness.strayed_since = min(liveness.strayed_since, now)
-        self._uplinks.strayed(liveness.path.place, now)
+        self._uplinks.strayed(liveness.path.path_id, now)
         return False
 
     def wake(self) -> float:
@@ -104,7 +106,7 @@ class Bond:
         for liveness in self._known if self._has_opened else ():
             if liveness.ping_due(last_data) <= now:
                 if self._uplinks is not None:
-                    self._uplinks.asked(liveness.path.place, now)
+                    self._uplinks.asked(liveness.path.path_id, now)
                 yield liveness.path, liveness.aim_ping(now)
 
     def review(self, heard: float, now: float) -> set[Cause]:
@@ -117,11 +119,11 @@ class Bond:
         self._choose_usable(now)
         self.scheduler.busiest = max(self.scheduler.usable, key=self._loads.__getitem__)
         states = {path.state for path in self.paths}
-        troubles = {Cause.PATH_ELSEWHERE} if PathState.ELSEWHERE in states else set()
+        warnings = {Cause.PATH_ELSEWHERE} if PathState.ELSEWHERE in states else set()
         is_partly_up = PathState.DOWN in states and states & {PathState.UP, PathState.STANDBY}
         if is_partly_up and now > self._timing.opened + SETTLING_SECONDS:
-            troubles.add(Cause.PATH_DOWN)
-        return troubles
+            warnings.add(Cause.PATH_DOWN)
+        return warnings
 
     @property
     def load(self) -> float:
@@ -135,8 +137,8 @@ class Bond:
             path.state in (PathState.UP, PathState.STANDBY) and path.round_trip.recent < math.inf
         )
         return PathConditions(
-            path.place + 1,
-            show(path.address) if path.address else self._hop.uplinks.given[path.place].name,
+            path.path_id + 1,
+            show(path.address) if path.address else self._hop.uplinks.given[path.path_id].name,
             path.state,
             path.metered,
             round_trip=path.round_trip.recent if measured else None,
@@ -145,17 +147,17 @@ class Bond:
             share=self._loads.get(path, 0.0) / self.load if self.load else None,
         )
 
-    def _at(self, place: int) -> Liveness:
-        if place not in self._made:
-            port = self._port if self._uplinks is None else port_of(place, self._port)
-            path = Path(place, port, self._address, self._ciphers.for_path(place), self._timing)
-            path.metered = self._uplinks is not None and self._uplinks.given[place].metered
-            self._made[place] = Liveness(path)
-        return self._made[place]
+    def _at(self, path_id: int) -> Liveness:
+        if path_id not in self._made:
+            port = self._port if self._uplinks is None else port_of(path_id, self._port)
+            path = Path(path_id, port, self._address, self._ciphers.for_path(path_id), self._timing)
+            path.metered = self._uplinks is not None and self._uplinks.given[path_id].metered
+            self._made[path_id] = Liveness(path)
+        return self._made[path_id]
 
     def _know(self, liveness: Liveness) -> None:
         if liveness not in self._known:
-            self._known = sorted([*self._known, liveness], key=lambda each: each.path.place)
+            self._known = sorted([*self._known, liveness], key=lambda each: each.path.path_id)
             self.paths[:] = [each.path for each in self._known]
 
     def _choose_usable(self, now: float) -> None:

@@ -7,11 +7,11 @@ from ....channel.net.address import SocketAddress
 from ....channel.wire.handshake import Ciphers
 from ....channel.wire.packet import (
     ACK,
-    BEAT,
     HEADER_SIZE,
+    KEEPALIVE,
     MIN_PACKET,
     PADDING,
-    PATH_COUNTERS,
+    PATH_PACKET_NUMBERS,
     PING,
     PROBE,
     PROBE_ANSWER,
@@ -25,10 +25,10 @@ from ...path.path import Path, Timing
 from ...path.scheduler import Scheduler
 from ...path.size_search import Probe
 from ..hello import Extensions, Hello
-from ..messages import Beat, News, PacketCounts, Ping, Request, Tally
+from ..messages import Keepalive, News, PacketCounts, Ping, Request, SenderReport
 from ..settings import Journal
 from ..terms import EagerTerms, Terms
-from ..warning import Cause, Trouble
+from ..warning import Cause, HopWarning
 from .bond import Bond
 from .hop import Hop
 from .probing import Prober
@@ -36,9 +36,9 @@ from .probing import Prober
 WORN, WORN_PACKET_SIZE = 1 << 28, 2048
 """A session is replaced after so many packets, or fewer larger ones: RFC 9001's limit for a key."""
 
-TROUBLE_MEMORY = 5.0
+WARNING_MEMORY = 5.0
 _DRAIN_MARGIN = 3.0
-CONTROL = frozenset((BEAT, ACK, PROBE, PROBE_ANSWER, PADDING, REQUEST, PING))
+CONTROL = frozenset((KEEPALIVE, ACK, PROBE, PROBE_ANSWER, PADDING, REQUEST, PING))
 """These carry no data. Only a ping is acknowledged."""
 
 
@@ -61,9 +61,9 @@ class Connection:
         port: int,
         address: SocketAddress | None,
         now: float,
-        place: int = 0,
+        path_id: int = 0,
     ) -> None:
-        """`hello` holds what both ends have agreed to. It crossed the path at `place`."""
+        """`hello` holds what both ends have agreed to. It crossed the path at `path_id`."""
         self.hop, self.number, self.hello = hop, number, hello
         self.max_packet, terms = hello.max_packet, hello.terms
         self.path_hops = hello.hop
@@ -79,7 +79,7 @@ class Connection:
         )
         self.bond: Bond | None = None
         if self.acknowledges and Extensions.PATHS in hello.extensions:
-            self.bond = Bond(hop, ciphers, timing, port, address, place)
+            self.bond = Bond(hop, ciphers, timing, port, address, path_id)
             self.scheduler, self.paths = self.bond.scheduler, self.bond.paths
         else:
             self.paths = [Path(0, port, address, ciphers, timing)]
@@ -99,7 +99,7 @@ class Connection:
         self.last_gap = -math.inf
         self._heard_on = self.path
         self._their_clock: float | None = None  # add it to local time
-        self._troubled: dict[Trouble, float] = {}  # when each was last seen
+        self._warned: dict[HopWarning, float] = {}  # when each was last seen
 
     @property
     def path(self) -> Path:
@@ -120,7 +120,7 @@ class Connection:
     @property
     def worn(self) -> bool:
         sent, came = (sum(p.packets_out for p in self.paths), sum(p.packets_in for p in self.paths))
-        most = WORN if self.bond is None else min(WORN, PATH_COUNTERS // 2)
+        most = WORN if self.bond is None else min(WORN, PATH_PACKET_NUMBERS // 2)
         return max(sent, came) * max(self.max_packet, WORN_PACKET_SIZE) > most * WORN_PACKET_SIZE
 
     @property
@@ -154,13 +154,13 @@ class Connection:
             self.expires = now + 2 * self.hello.terms.deadline_us / 1e6 + _DRAIN_MARGIN
 
     def send(self, kind: int, bodies: list[bytes], now: float, path: Path | None = None) -> int:
-        """Returns the first packet's counter, by which acknowledgements name it."""
+        """Returns the first packet's packet number, by which acknowledgements name it."""
         if path is None:
             path = self.scheduler.choose(now)
-        first, packets = path.sealer.counter, path.sealer.seal(kind, bodies)
+        first, packets = path.sealer.packet_number, path.sealer.seal(kind, bodies)
         wire_bytes = self.hop.transmit(path.port, path.address, packets, kind == PROBE)
         if self.bond is not None:
-            self.hop.path_bytes[path.place] += wire_bytes
+            self.hop.path_bytes[path.path_id] += wire_bytes
         if wire_bytes and self.acknowledges and kind not in CONTROL:
             path.sent(Batch(first, len(packets), now, wire_bytes, max(map(len, packets))))
         return first
@@ -168,11 +168,11 @@ class Connection:
     def note_sent(
         self, path: Path, first: int, size: int, longest: int, times: list[float]
     ) -> None:
-        """The fast path has sent a body at each of these times, from this counter on."""
+        """The fast path has sent a body at each of these times, from this packet number on."""
         framing, count = HEADER_SIZE + path.sealer.cipher.growth, len(times)
         wire_bytes = self.hop.count(path.port, path.address, count, size + framing * count)
         if self.bond is not None:
-            self.hop.path_bytes[path.place] += wire_bytes
+            self.hop.path_bytes[path.path_id] += wire_bytes
         path.sent(Batch(first, count, times[-1], wire_bytes, longest + framing, times=times))
 
     def ping(self, now: float) -> None:
@@ -187,10 +187,12 @@ class Connection:
             self.path.port, self.path.address
         )
 
-    def send_beat(self, tally: Tally, news: News, now: float) -> None:
+    def send_keepalive(self, report: SenderReport, news: News, now: float) -> None:
         echo = None if self._their_clock is None else max(0, int((now + self._their_clock) * 1e6))
         told = news if self.acknowledges else None
-        self.send(BEAT, [Beat(int((now - self.opened) * 1e6), echo, tally, told).pack()], now)
+        self.send(
+            KEEPALIVE, [Keepalive(int((now - self.opened) * 1e6), echo, report, told).pack()], now
+        )
 
     def receive(
         self, kind: int, packets: list[bytes], sender: SocketAddress, now: float
@@ -199,11 +201,11 @@ class Connection:
         bond = self.bond
         path = self.scheduler.main if bond is None else bond.path_of(packets[0])
         opener = path.opener
-        expected, erased = opener.counter, opener.erased
+        expected, erased = opener.packet_number, opener.erased
         bodies = opener.open(packets)
         if bodies:
             skipped = opener.erased - erased
-            newest = opener.counter - 1 if opener.counter > expected else None
+            newest = opener.packet_number - 1 if opener.packet_number > expected else None
             self.counts.erased += skipped
             self.last_gap = now if skipped > 0 else self.last_gap
             self._hear(path, sender, len(bodies), newest is not None, now)
@@ -222,19 +224,19 @@ class Connection:
         path = inlet.path
         self._hear(path, inlet.sender, packets, True, now)
         path.received_bytes += size
-        assert path.acknowledger is not None  # or nothing would have been lent
+        assert path.acknowledger is not None  # or nothing would have been offloaded
         if ack_by is None:
-            path.acknowledger.received(path.opener.counter - 1, 0, now)
+            path.acknowledger.received(path.opener.packet_number - 1, 0, now)
         else:
-            path.acknowledger.received_batch(path.opener.counter - 1, now, ack_by)
+            path.acknowledger.received_batch(path.opener.packet_number - 1, now, ack_by)
 
     def read_control(
         self, kind: int, bodies: list[bytes], now: float
-    ) -> Tally | Ack | Request | None:
+    ) -> SenderReport | Ack | Request | None:
         """What `receive` has just given. Returns what is for the mode. Raises Rejected."""
         path = self._heard_on
-        if kind == BEAT:
-            return self._take_beat(bodies[-1], now)
+        if kind == KEEPALIVE:
+            return self._take_keepalive(bodies[-1], now)
         if kind == PING:
             self._prober.take_ping(path, Ping.unpack(bodies[-1]), now)
             self.tick(now)
@@ -278,18 +280,18 @@ class Connection:
                 self.send(ACK, [path.acknowledger.make(now).pack()], now, path)
 
     def complain(self, cause: Cause, now: float, of_this_hop: bool = True) -> None:
-        self._troubled[Trouble(cause, self.hop.number if of_this_hop else 0)] = now
+        self._warned[HopWarning(cause, self.hop.number if of_this_hop else 0)] = now
 
-    def troubles(self, now: float) -> frozenset[Trouble]:
+    def warnings(self, now: float) -> frozenset[HopWarning]:
         """Those that were found here."""
-        return frozenset(t for t, seen in self._troubled.items() if now < seen + TROUBLE_MEMORY)
+        return frozenset(t for t, seen in self._warned.items() if now < seen + WARNING_MEMORY)
 
-    def heard_troubles(self, now: float) -> frozenset[Trouble]:
-        return self.news.troubles if now < self.heard + TROUBLE_MEMORY else frozenset()
+    def heard_warnings(self, now: float) -> frozenset[HopWarning]:
+        return self.news.warnings if now < self.heard + WARNING_MEMORY else frozenset()
 
     def conditions(self, now: float) -> Conditions:
         path = self.scheduler.busiest
-        measured = now < path.last_ack + TROUBLE_MEMORY
+        measured = now < path.last_ack + WARNING_MEMORY
         return Conditions(
             self.protection,
             max_packet=self.max_packet,
@@ -310,12 +312,12 @@ class Connection:
         elif path.address is not None and is_newest:
             path.address = sender
 
-    def _take_beat(self, body: bytes, now: float) -> Tally:
-        beat = Beat.unpack(body)
-        self._their_clock, self.news = beat.clock / 1e6 - now, beat.news or News()
-        if beat.echo is not None and self.bond is None:  # it may have come by another path
-            self.path.round_trip.add(max(0.0, now - self.opened - beat.echo / 1e6))
-        return beat.tally
+    def _take_keepalive(self, body: bytes, now: float) -> SenderReport:
+        keepalive = Keepalive.unpack(body)
+        self._their_clock, self.news = keepalive.clock / 1e6 - now, keepalive.news or News()
+        if keepalive.echo is not None and self.bond is None:  # it may have come by another path
+            self.path.round_trip.add(max(0.0, now - self.opened - keepalive.echo / 1e6))
+        return keepalive.report
 
     def _note(self, event: dict[str, Any]) -> None:
         if (journal := self.hop.settings.journal) is not None:

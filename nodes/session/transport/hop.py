@@ -26,7 +26,7 @@ class Hop:
         self.number, self.machine, self.settings, self.uplinks = number, machine, settings, uplinks
         self.counts = HopCounts()
         self.path_bytes: Counter[int] = Counter()
-        """What it has sent on each of several paths, by place."""
+        """What it has sent on each of several paths, by path ID."""
 
     def transmit(
         self, port: int, address: SocketAddress | None, packets: list[bytes], probing: bool = False

@@ -85,7 +85,7 @@ class Prober:
             before = sizes.limit
             sizes.take_answer(answer, now)
             if sizes.limit not in (0, before, self._connection.max_packet):
-                where = f"hop {hop.number}" + f" path {path.place + 1}" * bool(self._bond)
+                where = f"hop {hop.number}" + f" path {path.path_id + 1}" * bool(self._bond)
                 mtu = sizes.limit + hop.header_bytes(path.port, path.address)
                 hop.machine.notices.append(
                     f"{where} carries packets of up to {sizes.limit} bytes, an MTU of {mtu}"
@@ -99,7 +99,7 @@ class Prober:
             count = -(-padding.wire_bytes // room(connection.max_packet))
             bodies = [bytes(padding.wire_bytes // count)] * count
             first = connection.send(PADDING, bodies, now, path)
-            padding.counters = range(first, first + count)
+            padding.packet_numbers = range(first, first + count)
 
     def _start_searches(self, now: float) -> None:
         """A path's begins once it is up, so a metered one is spared until it is needed."""
@@ -110,7 +110,10 @@ class Prober:
                 path.sizes.start(connection.max_packet, ceiling, now)
 
     def _send_ping(self, path: Path, address: SocketAddress | None, now: float) -> None:
-        counter, packets = path.sealer.counter, path.sealer.seal(PING, [Ping(path.metered).pack()])
+        packet_number, packets = (
+            path.sealer.packet_number,
+            path.sealer.seal(PING, [Ping(path.metered).pack()]),
+        )
         wire_bytes = self._hop.transmit(path.port, address, packets)
-        self._hop.path_bytes[path.place] += wire_bytes
-        path.pinged(counter, wire_bytes, now)
+        self._hop.path_bytes[path.path_id] += wire_bytes
+        path.pinged(packet_number, wire_bytes, now)

@@ -18,13 +18,13 @@ METERED_HELLO_INTERVAL, METERED_HELLO_BURST = 4.0, 8
 
 
 def uplink_at(port: int) -> int:
-    """Its place among them."""
+    """Its path ID among them."""
     return port - FORWARD if port >= FORWARD else LISTEN - port
 
 
-def port_of(place: int, beside: int) -> int:
+def port_of(path_id: int, beside: int) -> int:
     """`beside` is the port of any other."""
-    return FORWARD + place if beside >= FORWARD else LISTEN - place
+    return FORWARD + path_id if beside >= FORWARD else LISTEN - path_id
 
 
 @dataclass(slots=True)
@@ -41,30 +41,32 @@ class Uplinks:
         self._records = [_Record() for _ in given]
 
     def for_hello(self, attempt: int, now: float) -> list[int]:
-        """The places on which to say a call's nth HELLO.
+        """The path IDs on which to say a call's nth HELLO.
 
         The answer goes to the last one, so each takes a turn there: it may work one way only.
         """
         if not self.are_several:
             return [0]
-        places = [place for place in range(len(self.given)) if self._may_call(place, attempt, now)]
-        for place in places:
-            self.asked(place, now)
-        turn = attempt % max(1, len(places))
-        return places[turn:] + places[:turn]
+        path_ids = [
+            path_id for path_id in range(len(self.given)) if self._may_call(path_id, attempt, now)
+        ]
+        for path_id in path_ids:
+            self.asked(path_id, now)
+        turn = attempt % max(1, len(path_ids))
+        return path_ids[turn:] + path_ids[:turn]
 
-    def asked(self, place: int, now: float) -> None:
-        record = self._records[place]
+    def asked(self, path_id: int, now: float) -> None:
+        record = self._records[path_id]
         if now > record.last_asked + ASKING_MEMORY:
             record.asking_since = now
         record.asking_since, record.last_asked = min(record.asking_since, now), now
 
-    def answered(self, place: int) -> None:
-        self._records[place].asking_since, self._records[place].strayed = math.inf, -math.inf
+    def answered(self, path_id: int) -> None:
+        self._records[path_id].asking_since, self._records[path_id].strayed = math.inf, -math.inf
 
-    def strayed(self, place: int, now: float) -> None:
+    def strayed(self, path_id: int, now: float) -> None:
         """A node that does not have the session answered there."""
-        self._records[place].strayed = now
+        self._records[path_id].strayed = now
 
     def stop_asking(self) -> None:
         for record in self._records:
@@ -78,15 +80,15 @@ class Uplinks:
         """For when no session measures them."""
         states = {True: PathState.UP, False: PathState.DOWN}
         return [
-            PathConditions(place + 1, uplink.name, states[place in in_use], uplink.metered)
-            for place, uplink in enumerate(self.given)
+            PathConditions(path_id + 1, uplink.name, states[path_id in in_use], uplink.metered)
+            for path_id, uplink in enumerate(self.given)
         ]
 
-    def _may_call(self, place: int, attempt: int, now: float) -> bool:
-        record = self._records[place]
+    def _may_call(self, path_id: int, attempt: int, now: float) -> bool:
+        record = self._records[path_id]
         if attempt < WARY_HELLOS and now < record.strayed + STRAY_MEMORY:
             return False
-        if not self.given[place].metered:
+        if not self.given[path_id].metered:
             return True
         saved_since = now - METERED_HELLO_BURST * METERED_HELLO_INTERVAL
         paid_until = max(record.hellos_paid_until, saved_since) + METERED_HELLO_INTERVAL

@@ -17,8 +17,10 @@ WORKERS, SENDERS = 3, 60
 
 
 def packet(session, bonded):
-    counter = bonded << 31 | 0x7FFFFFFF
-    return OPENING[:2] + NONCE.pack(0xCF, RECORD << 24 | session, counter, 0xC5, 20) + bytes(20)
+    packet_number = bonded << 31 | 0x7FFFFFFF
+    return (
+        OPENING[:2] + NONCE.pack(0xCF, RECORD << 24 | session, packet_number, 0xC5, 20) + bytes(20)
+    )
 
 
 @pytest.fixture(params=[("127.0.0.1", 0), ("::1", 0, 0, 0)], ids=["v4", "v6"])

@@ -47,7 +47,7 @@ def test_slot_bursts_take_whole_slots_of_each_session_and_nothing_else(spec, bur
             symbols = packet.OPENING + bytes([packet.SYMBOLS + slot % 128]) + session
             (verdict,) = {model.drops(symbols, 0) for _ in range(3)}
             lost.append(verdict)
-        assert not model.drops(packet.OPENING + bytes([packet.BEAT]) + b"abc", 0)
+        assert not model.drops(packet.OPENING + bytes([packet.KEEPALIVE]) + b"abc", 0)
         assert not model.drops(b"", 0)
     for lost in slots.values():
         assert tuple(map(set, runs(lost))) == ({burst}, {12})
@@ -142,7 +142,7 @@ def test_a_shadow_meets_the_same_loss_and_does_not_change_it():
 def test_a_train_fares_as_its_packets_would_singly(spec):
     together, singly = Link(link(spec, 7), "seed"), Link(link(spec, 7), "seed")
     for turn in range(100):
-        kinds = [packet.SYMBOLS + turn] * 9 + [packet.BEAT]
+        kinds = [packet.SYMBOLS + turn] * 9 + [packet.KEEPALIVE]
         train = [packet.OPENING + bytes([kind]) + b"abc%d" % n for n, kind in enumerate(kinds)]
         out = [(time, p) for time, kept in together.carry_train(train, turn / 500) for p in kept]
         assert out == [copy for sent in train for copy in singly.carry(sent, turn / 500)]

@@ -131,11 +131,11 @@ def test_a_source_that_is_stopping_carries_nothing_more():
     assert rig.source.drops["stopping"] == len(rig.missing()) == 20
 
 
-def test_a_dense_stream_outlives_a_cut_of_the_path_that_it_was_lent():
+def test_a_dense_stream_outlives_a_cut_of_the_path_that_it_was_offloaded():
     rig = Bonded([clean(10), clean(30)])
     rig.cut(0, after=0.5, seconds=0.5)
     rig.stream(0.4, RATE, 200)
-    assert rig.source.shortcuts.entries[LISTEN, CLIENT].records
+    assert rig.source.flow_cache.entries[LISTEN, CLIENT].records
     rig.stream(1.2, RATE, 200)
     rig.wait(1)
     assert rig.missed(10) == 0

@@ -165,7 +165,7 @@ def test_whatever_the_links_do_each_datagram_comes_once_or_is_counted(seed):
     rig = Rig(tuning(dice.choice([30, 120, 600])), hop(), hop(), seed)
     rig.ragged(5)
     rig.wait(1)
-    for name in HOPS:  # the last tally has to get through
+    for name in HOPS:  # the last sender report has to get through
         rig.links[name].set_loss(link().loss)
     rig.wait(2)
     rig.finish()

@@ -92,7 +92,7 @@ def test_a_lost_packet_hurts_only_its_lane():
 
 
 @pytest.mark.parametrize("make", [fixed, adaptive], ids=["extended", "adaptive"])
-def test_the_link_falls_quiet_but_for_beats(make):
+def test_the_link_falls_quiet_but_for_keepalives(make):
     rig = Rig(make())
     rig.stream(1)
     rig.wait(0.3)

@@ -19,10 +19,10 @@ def test_nothing_that_did_not_come_is_acknowledged(order):
     cipher = derive(None, b"", "test")
     packets, opener = Sealer(cipher, 1).seal(packet.RECORD, [b""] * 300), Opener(cipher, Counter())
     acknowledger, came = Acknowledger(opener.gaps, RoundTrip(), 0.1, 0), set()
-    for turn, counter in enumerate(order):
-        assert len(opener.open([packets[counter]])) == (counter not in came)
-        came.add(counter)
-        acknowledger.received(counter if counter == max(came) else None, 0, turn / 100)
+    for turn, packet_number in enumerate(order):
+        assert len(opener.open([packets[packet_number]])) == (packet_number not in came)
+        came.add(packet_number)
+        acknowledger.received(packet_number if packet_number == max(came) else None, 0, turn / 100)
         acknowledger.rebuilt(2 * turn, turn / 100)
         body = acknowledger.make(turn / 100).pack()
         assert len(body) <= packet.room(packet.MIN_PACKET)

@@ -1,4 +1,4 @@
-/* Shortcut and FastPath: the compiled twins of those in shortcut.py, function for function. */
+/* FlowEntry and FastPath: the compiled twins of those in flow_cache.py, function for function. */
 
 #include "../fast_path.h"
 
@@ -9,10 +9,10 @@
 #define RECORD_HEADER 14
 #define MOST_LOGGED 4096
 
-struct Shortcut {
+struct FlowEntry {
     PyObject_HEAD
     double until, quiet_until, origin, came;
-    long long session, number, largest, expected, counter;
+    long long session, number, largest, expected, packet_number;
     char skips_parity;
     PyObject *opener, *sealer, *outlet; /* anything, or NULL */
     PyObject *flows, *exits, *records, *times;
@@ -20,27 +20,27 @@ struct Shortcut {
 
 typedef struct {
     PyObject_HEAD
-    PyObject *shortcuts, *unread;
+    PyObject *entries, *unread;
 } FastPath;
 
 static int is_set(PyObject *direction) { return direction != NULL && direction != Py_None; }
 
 /* Whether it is one that C can use, and stands where the orders say. */
-static int stands_at(PyObject *direction, long long counter) {
+static int stands_at(PyObject *direction, long long packet_number) {
     Direction *self = (Direction *)direction;
-    return PyObject_TypeCheck(direction, &DirectionType) && self->counter == counter &&
+    return PyObject_TypeCheck(direction, &DirectionType) && self->packet_number == packet_number &&
            self->cipher != NULL && Py_IS_TYPE(self->cipher, &CipherType);
 }
 
-static int is_open(Shortcut *self, double now) {
+static int is_open(FlowEntry *self, double now) {
     return now < self->until && PyList_GET_SIZE(self->records) < MOST_LOGGED &&
            self->number <= UINT32_MAX &&
            (!is_set(self->opener) || stands_at(self->opener, self->expected)) &&
-           (!is_set(self->sealer) || (stands_at(self->sealer, self->counter) &&
-                                      self->counter < ((Direction *)self->sealer)->last));
+           (!is_set(self->sealer) || (stands_at(self->sealer, self->packet_number) &&
+                                      self->packet_number < ((Direction *)self->sealer)->last));
 }
 
-static PyObject *wrap(Shortcut *self, Bytes datagram, long flow, double now) {
+static PyObject *wrap(FlowEntry *self, Bytes datagram, long flow, double now) {
     double micros = (now - self->origin) * 1e6;
     if (!(fabs(micros) < 9e18)) return PyErr_Format(PyExc_ValueError, "the clock has no origin");
     PyObject *record = PyBytes_FromStringAndSize(NULL, RECORD_HEADER + datagram.size);
@@ -55,21 +55,21 @@ static PyObject *wrap(Shortcut *self, Bytes datagram, long flow, double now) {
     return record;
 }
 
-static int is_plain(Shortcut *self, Bytes record) {
+static int is_plain(FlowEntry *self, Bytes record) {
     Py_ssize_t size = record.size - RECORD_HEADER;
     return size >= 0 && size <= self->largest && get32(record.at) == self->number &&
            get16(record.at + 10) == size && get16(record.at + 12) == 1;
 }
 
 /* The record has a whole header. The log keeps it, and so the bytes that `output` may point to. */
-static int pass_on(Shortcut *self, PyObject *record, PyObject *now, uint8_t *room, Output *output) {
+static int pass_on(FlowEntry *self, PyObject *record, PyObject *now, uint8_t *room, Output *output) {
     Bytes bytes = bytes_of(record);
     if (is_set(self->sealer)) {
         Direction *sealer = (Direction *)self->sealer;
-        uint32_t route = RECORD << 24 | sealer->session, counter = (uint32_t)sealer->counter;
-        self->counter = ++sealer->counter;
+        uint32_t route = RECORD << 24 | sealer->session, packet_number = (uint32_t)sealer->packet_number;
+        self->packet_number = ++sealer->packet_number;
         Cipher *cipher = (Cipher *)sealer->cipher;
-        Py_ssize_t size = seal_packet(cipher, route, counter, (Bytes){0}, bytes, room);
+        Py_ssize_t size = seal_packet(cipher, route, packet_number, (Bytes){0}, bytes, room);
         *output = (Output){size < 0 ? NULL : self->outlet, {room, size}};
     } else {
         OWNED *flow = PyLong_FromLong(get16(bytes.at + 8));
@@ -81,7 +81,7 @@ static int pass_on(Shortcut *self, PyObject *record, PyObject *now, uint8_t *roo
     return PyList_Append(self->records, record) == 0 && PyList_Append(self->times, now) == 0;
 }
 
-static int carry(Shortcut *self, Visit *visit, Bytes packet, uint8_t *room, Output *output) {
+static int carry(FlowEntry *self, Visit *visit, Bytes packet, uint8_t *room, Output *output) {
     if (!is_set(self->opener)) {
         if (packet.size > self->largest) return 0;
         OWNED *record = wrap(self, packet, visit->flow, PyFloat_AS_DOUBLE(visit->now));
@@ -96,37 +96,37 @@ static int carry(Shortcut *self, Visit *visit, Bytes packet, uint8_t *room, Outp
     if (!is_needless &&
         !(is_plain(self, bytes_of(body)) && pass_on(self, body, visit->now, room, output)))
         return 0;
-    opener->counter = ++self->expected;
+    opener->packet_number = ++self->expected;
     return 1;
 }
 
-/* Packets that came together are mostly alike, so the last one's shortcut is tried first. */
-static Shortcut *find(Visit *visit, PyObject *sender, Bytes packet) {
+/* Packets that came together are mostly alike, so the last one's flow-cache entry is tried first. */
+static FlowEntry *find(Visit *visit, PyObject *sender, Bytes packet) {
     Py_ssize_t size = Py_MIN(packet.size, ROUTE_SIZE);
-    if (visit->shortcut != NULL && sender == visit->sender &&
+    if (visit->entry != NULL && sender == visit->sender &&
         (visit->flow >= 0 || (size == ROUTE_SIZE && memcmp(packet.at, visit->route, size) == 0)))
-        return visit->shortcut;
-    PyObject *shortcuts = ((FastPath *)visit->fast_path)->shortcuts;
+        return visit->entry;
+    PyObject *entries = ((FastPath *)visit->fast_path)->entries;
     OWNED *inlet = PyTuple_Pack(2, visit->port, sender);
-    PyObject *found = inlet ? PyDict_GetItemWithError(shortcuts, inlet) : NULL;
+    PyObject *found = inlet ? PyDict_GetItemWithError(entries, inlet) : NULL;
     int is_application = found != NULL;
     if (found == NULL && !PyErr_Occurred()) {
         OWNED *route = PyBytes_FromStringAndSize((const char *)packet.at, size);
         OWNED *key = route ? PyTuple_Pack(3, visit->port, sender, route) : NULL;
-        found = key ? PyDict_GetItemWithError(shortcuts, key) : NULL;
+        found = key ? PyDict_GetItemWithError(entries, key) : NULL;
     }
-    if (found == NULL || !Py_IS_TYPE(found, &ShortcutType)) return visit->shortcut = NULL;
-    OWNED *flow = is_application ? PyObject_GetItem(((Shortcut *)found)->flows, inlet) : NULL;
+    if (found == NULL || !Py_IS_TYPE(found, &FlowEntryType)) return visit->entry = NULL;
+    OWNED *flow = is_application ? PyObject_GetItem(((FlowEntry *)found)->flows, inlet) : NULL;
     visit->flow = flow ? PyLong_AsLong(flow) : -1;
     Py_XSETREF(visit->sender, Py_NewRef(sender));
     memcpy(visit->route, packet.at, size);
-    return visit->shortcut = PyErr_Occurred() ? NULL : (Shortcut *)found;
+    return visit->entry = PyErr_Occurred() ? NULL : (FlowEntry *)found;
 }
 
 int carry_packet(Visit *visit, PyObject *sender, Bytes packet, uint8_t *room, Output *output) {
     if (!Py_IS_TYPE(visit->fast_path, &FastPathType)) return 0;
     double now = PyFloat_AS_DOUBLE(visit->now);
-    Shortcut *self = find(visit, sender, packet);
+    FlowEntry *self = find(visit, sender, packet);
     output->outlet = NULL;
     if (self == NULL || !is_open(self, now) || !carry(self, visit, packet, room, output)) return 0;
     int was_read = self->came == -INFINITY;
@@ -171,8 +171,8 @@ static PyObject *call_fast_path(PyObject *self, PyObject *arguments, PyObject *k
 
 /* The rest makes the two structures into Python's objects. */
 
-static PyObject *new_shortcut(PyTypeObject *type, PyObject *arguments, PyObject *keywords) {
-    Shortcut *self = (Shortcut *)type->tp_alloc(type, 0);
+static PyObject *new_entry(PyTypeObject *type, PyObject *arguments, PyObject *keywords) {
+    FlowEntry *self = (FlowEntry *)type->tp_alloc(type, 0);
     if (self == NULL) return NULL;
     self->until = self->quiet_until = self->came = -INFINITY;
     if (!PyArg_ParseTuple(arguments, "L", &self->session) || !(self->flows = PyDict_New()) ||
@@ -184,7 +184,7 @@ static PyObject *new_shortcut(PyTypeObject *type, PyObject *arguments, PyObject 
 
 static PyObject *new_fast_path(PyTypeObject *type, PyObject *arguments, PyObject *keywords) {
     FastPath *self = (FastPath *)type->tp_alloc(type, 0);
-    if (self && !((self->shortcuts = PyDict_New()) && (self->unread = PyList_New(0))))
+    if (self && !((self->entries = PyDict_New()) && (self->unread = PyList_New(0))))
         Py_CLEAR(self);
     return (PyObject *)self;
 }
@@ -195,22 +195,22 @@ static void free_with_members(PyObject *self) {
     Py_TYPE(self)->tp_free(self);
 }
 
-#define ORDER(name, type) {#name, type, offsetof(Shortcut, name)}
+#define ORDER(name, type) {#name, type, offsetof(FlowEntry, name)}
 #define FIXED(owner, name) {#name, T_OBJECT, offsetof(owner, name), READONLY}
 
-PyTypeObject ShortcutType = {
+PyTypeObject FlowEntryType = {
     PyVarObject_HEAD_INIT(NULL, 0)
-    .tp_name = "Shortcut",
-    .tp_basicsize = sizeof(Shortcut),
-    .tp_new = new_shortcut,
+    .tp_name = "FlowEntry",
+    .tp_basicsize = sizeof(FlowEntry),
+    .tp_new = new_entry,
     .tp_dealloc = free_with_members,
     .tp_members = (PyMemberDef[]){
         ORDER(until, T_DOUBLE), ORDER(quiet_until, T_DOUBLE), ORDER(origin, T_DOUBLE),
         ORDER(came, T_DOUBLE), ORDER(session, T_LONGLONG), ORDER(number, T_LONGLONG),
-        ORDER(largest, T_LONGLONG), ORDER(expected, T_LONGLONG), ORDER(counter, T_LONGLONG),
+        ORDER(largest, T_LONGLONG), ORDER(expected, T_LONGLONG), ORDER(packet_number, T_LONGLONG),
         ORDER(skips_parity, T_BOOL), ORDER(opener, T_OBJECT), ORDER(sealer, T_OBJECT),
-        ORDER(outlet, T_OBJECT), FIXED(Shortcut, flows), FIXED(Shortcut, exits),
-        FIXED(Shortcut, records), FIXED(Shortcut, times), {NULL}},
+        ORDER(outlet, T_OBJECT), FIXED(FlowEntry, flows), FIXED(FlowEntry, exits),
+        FIXED(FlowEntry, records), FIXED(FlowEntry, times), {NULL}},
 };
 
 PyTypeObject FastPathType = {
@@ -220,5 +220,5 @@ PyTypeObject FastPathType = {
     .tp_new = new_fast_path,
     .tp_dealloc = free_with_members,
     .tp_call = call_fast_path,
-    .tp_members = (PyMemberDef[]){FIXED(FastPath, shortcuts), FIXED(FastPath, unread), {NULL}},
+    .tp_members = (PyMemberDef[]){FIXED(FastPath, entries), FIXED(FastPath, unread), {NULL}},
 };
