@@ -10,8 +10,8 @@ from ..session.delivery.stream import Receipt, receipts
 from ..session.messages import Request
 from ..session.terms import EagerTerms
 from ..session.transport.connection import Connection
-from .carried import receipts_for
 from .incoming import Incoming
+from .log_reader import receipts_for
 from .outgoing import Outgoing
 from .receiver import Assembler
 from .records import Run

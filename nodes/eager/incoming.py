@@ -24,7 +24,7 @@ from ..session.delivery.remote_clock import RemoteClock
 from ..session.terms import EagerTerms
 from ..session.transport.connection import Connection, Inlet
 from .by_number import ByNumber
-from .carried import TimedRun, cut, ingress_of
+from .log_reader import TimedRun, cut, ingress_of
 from .records import MAX_HELD_BYTES, Run, elapsed, part_size, unpack_parity
 from .requests import Requester
 

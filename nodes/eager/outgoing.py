@@ -15,10 +15,10 @@ from ..session.terms import EagerTerms
 from ..session.transport.connection import Connection
 from ..session.warning import Cause
 from .allowance import Allowance
-from .carried import FINE, TimedRun, coarse_grain
-from .grouping import Grouper
-from .overflow import OverflowTest
-from .parity_plan import ParityPlan
+from .fec.groups import Grouper
+from .fec.plan import ParityPlan
+from .log_reader import FINE, TimedRun, coarse_grain
+from .policer import PolicerTest
 from .records import MAX_HELD_BYTES, Run
 from .requests import Responder
 from .resender import Resender
@@ -58,7 +58,7 @@ class Outgoing:
         self._deadline = terms.deadline_us / 1e6
         self._allowance = Allowance(connection, terms.max_overhead)
         self._grouper = Grouper(self._allowance, self._on_parity_withheld)
-        self._overflow = OverflowTest(connection.paths, terms.promised)
+        self._overflow = PolicerTest(connection.paths, terms.promised)
         parts = (terms, connection, self._allowance, self._grouper)
         acknowledged = connection.acknowledges
         self._copier: Resender | Responder = (

@@ -8,8 +8,8 @@ from ..session.delivery.offload import Carried, ReadInterval
 from ..session.delivery.stream import Arrival
 from ..session.terms import EagerTerms
 from ..session.transport.connection import Connection
-from .carried import coarse_grain, receipts_for
 from .incoming import Incoming
+from .log_reader import coarse_grain, receipts_for
 from .records import MAX_HELD_BYTES, Run
 
 LATEST_PART = 2.0

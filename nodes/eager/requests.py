@@ -12,7 +12,7 @@ from ..session.messages import MAX_REQUESTED, Request
 from ..session.terms import EagerTerms
 from ..session.transport.connection import Connection
 from .allowance import Allowance, Savings
-from .grouping import Grouper
+from .fec.groups import Grouper
 from .records import Run
 
 MAX_GAPS = 4096

@@ -25,10 +25,10 @@ from ..session.messages import Request
 from ..session.terms import EagerTerms
 from ..session.transport.connection import Connection
 from .allowance import Allowance
-from .grouping import Grouper
-from .overflow import OverflowTest
+from .fec.groups import Grouper
 from .patience import MAX_COPIES, Patience
 from .pending import InFlight, Pending, Transmission
+from .policer import PolicerTest
 from .records import MAX_HELD_BYTES, Run
 
 RETRY_INTERVAL = 0.004
@@ -46,7 +46,7 @@ class Resender:
         connection: Connection,
         allowance: Allowance,
         grouper: Grouper,
-        overflow: OverflowTest,
+        overflow: PolicerTest,
     ) -> None:
         self._connection, self._scheduler = connection, connection.scheduler
         self._allowance, self._grouper, self._overflow = allowance, grouper, overflow

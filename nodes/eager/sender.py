@@ -11,7 +11,7 @@ from ..session.delivery.stream import Progress
 from ..session.messages import Request
 from ..session.terms import EagerTerms
 from ..session.transport.connection import Connection
-from .carried import cut, receipts_for
+from .log_reader import cut, receipts_for
 from .outgoing import Outgoing
 from .records import Run, part_size
 

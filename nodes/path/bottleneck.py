@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 from .ack import Ack
 from .base_delay import BaseDelay
-from .flight import Batch, Outcome
+from .flight import Outcome, SentPackets
 from .padding import Padding, PaddingTest
 
 LIMIT_SHARE, LONGEST_LIMIT = 1 / 8, 0.025
@@ -84,12 +84,17 @@ class Bottleneck:
         self._free_at = max(self._free_at, now) + wire_bytes / self.capacity
         return self._free_at - now
 
-    def explained(self, batch: Batch) -> float:
+    def explained(self, batch: SentPackets) -> float:
         """How long the oldest batch in flight may queue, and be no surprise."""
         return max(batch.expected_wait, self._samples[-1] + batch.wire_bytes / self.capacity)
 
     def measure(
-        self, outcome: Outcome, ack: Ack, round_trip: float, flight: Iterable[Batch], now: float
+        self,
+        outcome: Outcome,
+        ack: Ack,
+        round_trip: float,
+        flight: Iterable[SentPackets],
+        now: float,
     ) -> None:
         newest, base = outcome.newest, self._base
         excess = base.excess(ack.came - newest.time, round_trip, outcome.delivered_bytes, now)

@@ -13,7 +13,7 @@ PATIENCE = 10.0
 
 
 @dataclass(slots=True)
-class Batch:
+class SentPackets:
     """Packets that left together, or nearly."""
 
     first: int
@@ -35,7 +35,7 @@ class Batch:
 class Outcome:
     """What one acknowledgement settled."""
 
-    newest: Batch
+    newest: SentPackets
     packets: int = 0
     delivered_bytes: float = 0.0
     largest_crossed: int = 0
@@ -46,11 +46,11 @@ class Outcome:
 
 class Flight:
     def __init__(self) -> None:
-        self.batches: deque[Batch] = deque()
+        self.batches: deque[SentPackets] = deque()
         self.wire_bytes = 0.0
         self._last_settled = -math.inf  # when it was sent
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: SentPackets) -> None:
         batches = self.batches
         batches.append(batch)
         self.wire_bytes += batch.wire_bytes
@@ -78,7 +78,7 @@ class Flight:
                 self._count_loss(gap, settled, earlier, outcome)
         return outcome
 
-    def _take_up_to(self, newest: int) -> list[Batch]:
+    def _take_up_to(self, newest: int) -> list[SentPackets]:
         batches, taken = self.batches, []
         while batches and batches[0].first <= newest:
             batch = batches.popleft()
@@ -96,7 +96,9 @@ class Flight:
         return taken
 
     @staticmethod
-    def _count_loss(gap: range, settled: list[Batch], before: float, outcome: Outcome) -> None:
+    def _count_loss(
+        gap: range, settled: list[SentPackets], before: float, outcome: Outcome
+    ) -> None:
         """`before` is when the packet before the first of `settled` was sent."""
         packets, times, after = 0, [], math.inf
         for batch in settled:

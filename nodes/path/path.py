@@ -11,7 +11,7 @@ from ..monitoring.conditions import PathState
 from .ack import Ack
 from .acknowledger import USUAL_DELAYS, Acknowledger
 from .bottleneck import Bottleneck
-from .flight import Batch, Flight
+from .flight import Flight, SentPackets
 from .losses import LossHistory, LossRun
 from .round_trip import RoundTrip
 from .size_search import ProbeEcho, SizeSearch
@@ -83,7 +83,7 @@ class Path:
     def has_sent(self, packet_number: int) -> bool:
         return self._first <= packet_number < self.sealer.packet_number
 
-    def sent(self, batch: Batch) -> None:
+    def sent(self, batch: SentPackets) -> None:
         """Packets that carry data."""
         self.sent_bytes += int(batch.wire_bytes)
         self.last_sent = self.last_data = batch.time
@@ -93,7 +93,9 @@ class Path:
 
     def pinged(self, packet_number: int, wire_bytes: int, now: float) -> None:
         self.last_sent, wait = now, self.bottleneck.wait(now)
-        self._flight.add(Batch(packet_number, 1, now, wire_bytes, 0, wait, now - self.last_data))
+        self._flight.add(
+            SentPackets(packet_number, 1, now, wire_bytes, 0, wait, now - self.last_data)
+        )
 
     def take_ack(self, ack: Ack, now: float) -> None:
         self.ack_delay, self.last_ack = ack.max_delay, now

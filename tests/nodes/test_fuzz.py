@@ -16,7 +16,7 @@ from burstline.channel.wire.packet import (
     stamp,
 )
 from burstline.codec.adaptive.knowledge import Knowledge
-from burstline.nodes.eager import parity_plan
+from burstline.nodes.eager.fec import plan
 from burstline.nodes.eager.records import Run
 from burstline.nodes.eager.resender import Resender
 from burstline.nodes.path.bottleneck import Bottleneck
@@ -37,7 +37,7 @@ MUST_REACH = {
         (Resender, "_copy"),
         (Bottleneck, "measure"),
         (SizeSearch, "_sizes_between"),
-        (parity_plan, "fit_groups"),
+        (plan, "fit_groups"),
         (Knowledge, "note_erased"),
     ],
     "nodes": [

@@ -20,7 +20,7 @@ from ....channel.wire.packet import (
 )
 from ...monitoring.conditions import Conditions, PathState, Protection
 from ...path.ack import Ack
-from ...path.flight import Batch
+from ...path.flight import SentPackets
 from ...path.path import Path, Timing
 from ...path.scheduler import Scheduler
 from ...path.size_search import Probe
@@ -162,7 +162,7 @@ class Connection:
         if self.bond is not None:
             self.hop.path_bytes[path.path_id] += wire_bytes
         if wire_bytes and self.acknowledges and kind not in CONTROL:
-            path.sent(Batch(first, len(packets), now, wire_bytes, max(map(len, packets))))
+            path.sent(SentPackets(first, len(packets), now, wire_bytes, max(map(len, packets))))
         return first
 
     def note_sent(
@@ -173,7 +173,7 @@ class Connection:
         wire_bytes = self.hop.count(path.port, path.address, count, size + framing * count)
         if self.bond is not None:
             self.hop.path_bytes[path.path_id] += wire_bytes
-        path.sent(Batch(first, count, times[-1], wire_bytes, longest + framing, times=times))
+        path.sent(SentPackets(first, count, times[-1], wire_bytes, longest + framing, times=times))
 
     def ping(self, now: float) -> None:
         """Draw an answer from the neighbour, if it is there."""

@@ -14,13 +14,13 @@ import math
 from collections.abc import Callable, Container
 from typing import NamedTuple
 
-from ...channel.net.schedule import Schedule
-from ...channel.wire.packet import PARITY, stamp
-from ...codec.groups import parity_of_each
-from ..path.path import Path
-from .allowance import Allowance
-from .by_number import ByNumber
-from .records import MAX_OFFSET, Run, parity_heads, parity_size
+from ....channel.net.schedule import Schedule
+from ....channel.wire.packet import PARITY, stamp
+from ....codec.groups import parity_of_each
+from ...path.path import Path
+from ..allowance import Allowance
+from ..by_number import ByNumber
+from ..records import MAX_OFFSET, Run, parity_heads, parity_size
 
 _EPSILON = 1e-7  # times are whole microseconds, and their sums as floats are not
 _MOST_SLACK = 0.004

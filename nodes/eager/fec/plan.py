@@ -9,12 +9,12 @@ for a loss.
 import math
 from typing import NamedTuple
 
-from ..path.path import Path
-from ..path.scheduler import Scheduler
-from ..session.terms import EagerTerms
-from .grouping import GroupShape
-from .records import max_members
-from .tuning import Demand, fit_groups, parity_ratio
+from ...path.path import Path
+from ...path.scheduler import Scheduler
+from ...session.terms import EagerTerms
+from ..records import max_members
+from .fit import Demand, fit_groups, parity_ratio
+from .groups import GroupShape
 
 QUICK_SHARE, QUICK_MEMBERS, QUICK_SCATTER = 1 / 4, 5, 0.002
 """A stream is dense if so many members come within this share of a round trip."""

@@ -54,7 +54,7 @@ class _Score:
         return self.missed / self.records - other.missed / other.records > 2 * error
 
 
-class OverflowTest:
+class PolicerTest:
     def __init__(self, paths: Sequence[Path], promised: bool) -> None:
         self.holding_back = False
         self._paths, self._counted = paths, _Counts()

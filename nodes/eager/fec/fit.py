@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from ...codec.groups import MAX_PARITIES
-from ..path.losses import LossHistory
-from .grouping import GroupShape
-from .records import USUAL_MAX_MEMBERS
+from ....codec.groups import MAX_PARITIES
+from ...path.losses import LossHistory
+from ..records import USUAL_MAX_MEMBERS
+from .groups import GroupShape
 
 ACCEPTED_LOSS = 0.0002
 """The share of records that scattered loss may still take."""

@@ -1,0 +1,1 @@
+"""Forward error correction: which groups to form, and their parities."""
