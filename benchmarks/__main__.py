@@ -21,7 +21,8 @@ from .conditions import CONDITIONS
 from .harness import Bench, LeftOut
 from .links import Condition, compare
 from .picture import PICTURE_PARTS
-from .tcp import bonded_tcp, tcp
+from .queueing import QUEUE_PARTS
+from .tcp import bonded_tcp, ping_beside_upload, tcp
 
 
 def _compare_on(condition: Callable[[Bench], Condition], bench: Bench) -> None:
@@ -34,10 +35,12 @@ PARTS: dict[str, Callable[[Bench], None]] = {
     "tcp": tcp,
     **{name: partial(_compare_on, condition) for name, condition in BONDED_CONDITIONS.items()},
     "bond-tcp": bonded_tcp,
+    **QUEUE_PARTS,
+    "upload": ping_beside_upload,
     **{
         part.__name__: part
         for part in (
-            *(speed.delay, speed.rates, speed.cpu, coding.codec),
+            *(speed.delay, speed.rates, speed.cpu, speed.overload, coding.codec),
             *(footprint.memory, footprint.scaling, footprint.timing),
             *(soak.soak, soak.flood),
         )
@@ -47,6 +50,7 @@ GROUPS = {
     "picture": [*PICTURE_PARTS],
     "links": [*CONDITIONS, "tcp"],
     "bonding": [*BONDED_CONDITIONS, "bond-tcp"],
+    "queue": [*QUEUE_PARTS, "upload"],
     "speed": ["delay", "rates", "cpu"],
 }
 
@@ -63,6 +67,12 @@ def _file(text: str) -> Path:
     return Path(text).resolve()
 
 
+def _folder(text: str) -> Path:
+    if not Path(text).is_dir():
+        raise argparse.ArgumentTypeError(f"{text} is not a folder")
+    return Path(text).resolve()
+
+
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     groups = (f"{name}, for all from {parts[0]} to {parts[-1]}" for name, parts in GROUPS.items())
@@ -74,6 +84,7 @@ def _arguments() -> argparse.Namespace:
         for option, meaning in _TWICE.items()
     ]
     add("--capacity-recording", type=_file, metavar="FILE", help="Mahimahi's, for cellular")
+    add("--traces", type=_folder, metavar="FOLDER", help="the recordings that queue names")
     add("--only-burstline", action="store_true", help="leave out the peers and the bare link")
     add("--brief", action="store_true", help="on the links, only each tunnel's first setting")
     add("--seconds", type=number(1, 600), metavar="N", help="stream this long on each of the links")
@@ -104,6 +115,7 @@ def main() -> None:
             only_burstline=args.only_burstline,
             seconds=args.seconds,
             brief=args.brief,
+            traces=args.traces,
         )
         bench.set_up()
         for name in parts or PARTS:

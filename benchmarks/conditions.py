@@ -4,6 +4,7 @@ A peer's setting is left out where another misses fewer datagrams for no more ov
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -79,6 +80,10 @@ def outages(bench: Bench) -> Condition:
     )
 
 
+def promise(bench: Bench) -> Condition:
+    return replace(outages(bench), field=[_promising(bench, "eager", "30,40")])
+
+
 def scatter(bench: Bench, delay_ms: int) -> Condition:
     field = [
         *_reference(bench),
@@ -124,6 +129,7 @@ CONDITIONS: dict[str, Callable[[Bench], Condition]] = {
     "clean": clean,
     **{f"wifi-{ms}": partial(wifi, delay_ms=ms) for ms in (40, 5, 100)},
     "outages": outages,
+    "promise": promise,
     **{f"scatter-{ms}": partial(scatter, delay_ms=ms) for ms in (40, 100)},
     "narrow": narrow,
     "cellular": cellular,

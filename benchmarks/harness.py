@@ -47,6 +47,7 @@ class Bench:
     """In place of each link's own."""
     brief: bool = False
     """On the links, only the first setting of each tunnel."""
+    traces: Path | None = None
 
     @property
     def load_program(self) -> Path:

@@ -20,6 +20,7 @@ PLAIN_SPEEDER = f"{SPEEDER} --disable-obscure --disable-checksum"
 SIZE = 1200
 TRIALS, TRIAL_SECONDS, IDLE_SECONDS = 3, 4, 3
 CPU_RATES = (1000, 10_000)
+OVERLOAD_RATES = (50_000, 75_000, 100_000, 125_000, 150_000, 200_000)
 MOST_LOSS = 0.001
 LOWEST_RATE, HIGHEST_RATE = 12_000.0, 480_000.0
 
@@ -92,6 +93,20 @@ def rates(bench: Bench) -> None:
     print_markdown(
         f"Highest rate of {SIZE}-byte datagrams", ("tunnel", "links", "datagrams/s"), rows
     )
+
+
+def overload(bench: Bench) -> None:
+    """What is carried in time when more and more is offered. It should level off, and not fall."""
+
+    def carried(contender: Contender, rate: int) -> str:
+        with running(bench, contender) as tunnel:
+            load = tunnel.load(rate, SIZE, TRIAL_SECONDS)
+        return f"{round((load.sent - load.lost - load.late) / load.seconds, -2):,.0f}"
+
+    field = contenders.self_tuning(130, bench.key_file), contenders.burstline(EAGER, bench.key_file)
+    rows = ((each, *(carried(each, rate) for rate in OVERLOAD_RATES)) for each in field)
+    header = ("tunnel", *(f"of {rate:,}/s" for rate in OVERLOAD_RATES))
+    print_markdown("Datagrams a second that arrive within half a second", header, rows)
 
 
 def cpu(bench: Bench) -> None:

@@ -8,10 +8,13 @@ import contextlib
 import json
 import math
 import os
+import re
 import shutil
+import statistics
 import subprocess
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from burstline.channel.net.address import Address
@@ -22,6 +25,7 @@ from .contenders import BARE, Command, Contender, alone, self_tuning, udpspeeder
 from .harness import Bench, LeftOut, print_markdown, spawned, started
 
 DEADLINE_MS, WARM_UP, SECONDS = 150, 5, 20
+UPLOAD_SECONDS = 12
 LOSSES = {"clean": "none", "2% loss each way": "random:2"}
 
 _PROGRAMS = ("iperf3", "wireguard-go", "wg", "ip", "ss", "ping", "unshare", "nsenter")
@@ -111,9 +115,41 @@ def bonded_tcp(bench: Bench) -> None:
     print_markdown(title, ("tunnel", "Mbit/s"), rows)
 
 
+def ping_beside_upload(bench: Bench) -> None:
+    _check_machine()
+    bloated = LinkSpec(20, capacity="10mbit", queue_kb=1000)
+    hops: Topology[Options] = in_a_row(bloated.proxy_flags(), LinkSpec(20).proxy_flags())
+
+    def row(contender: Contender) -> tuple[object, ...]:
+        with _in_wireguard(bench, contender, hops) as sender, ThreadPoolExecutor(1) as pool:
+            pings = pool.submit(sender.run, f"ping -i 0.1 -w {UPLOAD_SECONDS} {_RECEIVER} || true")
+            mbit = _upload(sender, UPLOAD_SECONDS, warm_up=0)
+            times = map(float, re.findall(r"time=([\d.]+)", pings.result()))
+        return contender, f"{statistics.median(times):.0f}", f"{mbit:.2f}"
+
+    title = "Ping beside a TCP upload in WireGuard: 10 Mbit/s, 800 ms of queue, 80 ms round trip"
+    rows = map(row, bench.chosen([BARE, self_tuning(100, bench.key_file)]))
+    print_markdown(title, ("tunnel", "median ping, ms", "Mbit/s"), rows)
+
+
 def _goodput(bench: Bench, contender: Contender, hops: Topology[Options]) -> float:
+    with _in_wireguard(bench, contender, hops) as sender:
+        return _upload(sender, math.ceil(bench.seconds or SECONDS), WARM_UP)
+
+
+def _upload(sender: Namespace, seconds: int, warm_up: int) -> float:
     """In Mbit/s, as the receiver counts it after the warm-up."""
-    seconds = math.ceil(bench.seconds or SECONDS)
+    test = f"--congestion cubic --omit {warm_up} --time {seconds} --json"
+    report = sender.run(f"exec iperf3 --client {_RECEIVER} {test}", seconds + _PATIENCE)
+    bits_a_second: float = json.loads(report)["end"]["sum_received"]["bits_per_second"]
+    return bits_a_second / 1e6
+
+
+@contextlib.contextmanager
+def _in_wireguard(
+    bench: Bench, contender: Contender, hops: Topology[Options]
+) -> Iterator[Namespace]:
+    """The sender's, with iperf3 listening at the other end."""
     with contextlib.ExitStack() as stack:
         sender, receiver = Namespace(stack), Namespace(stack)
         sender.run(f"ip link add eth0 type veth peer name eth0 netns {receiver.pid}")
@@ -131,7 +167,4 @@ def _goodput(bench: Bench, contender: Contender, hops: Topology[Options]) -> flo
             f"wg set wg0 peer {receiver_key} allowed-ips {_RECEIVER} endpoint {tunnel.entries[0]}"
         )
         sender.wait_until(f"ping -c 1 -W 1 {_RECEIVER}")
-        test = f"--congestion cubic --omit {WARM_UP} --time {seconds} --json"
-        report = sender.run(f"exec iperf3 --client {_RECEIVER} {test}", seconds + _PATIENCE)
-    bits_a_second: float = json.loads(report)["end"]["sum_received"]["bits_per_second"]
-    return bits_a_second / 1e6
+        yield sender

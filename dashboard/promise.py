@@ -86,7 +86,9 @@ def _eager_terms(order: Order, last: EagerTerms) -> EagerTerms:
     deadline = _microseconds(order, "deadline_ms", 0, MAX_DEADLINE_US)
     if order.keys() == {"mode", "deadline_ms"}:
         terms = EagerTerms.self_tuning(deadline, last.jitter_us)
-        return replace(terms, resend=last.resend, max_overhead=last.max_overhead)
+        return replace(
+            terms, resend=last.resend, max_overhead=last.max_overhead, max_late_us=last.max_late_us
+        )
     first, second = (_microseconds(order, f"outage{hop}_ms", 0, MAX_DEADLINE_US) for hop in (1, 2))
     return replace(last, outages_us=(first, second), deadline_us=deadline, promised=True)
 

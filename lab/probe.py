@@ -43,17 +43,16 @@ class Latencies:
     def over(self, milliseconds: float) -> int:
         return sum(count for value, count in self._counts.items() if value > milliseconds)
 
-    def summary(self) -> dict[str, float | None]:
+    def percentile(self, share: float) -> float | None:
         """In milliseconds, by nearest rank."""
         values = sorted(self._counts)
         ranks = list(accumulate(self._counts[value] for value in values))
-        return {
-            name: next(
-                (v for v, rank in zip(values, ranks, strict=True) if rank >= share * ranks[-1]),
-                None,
-            )
-            for name, share in (("p50", 0.5), ("p99", 0.99), ("max", 1.0))
-        }
+        ranked = zip(values, ranks, strict=True)
+        return next((value for value, rank in ranked if rank >= share * ranks[-1]), None)
+
+    def summary(self) -> dict[str, float | None]:
+        shares = {"p50": 0.5, "p99": 0.99, "max": 1.0}
+        return {name: self.percentile(share) for name, share in shares.items()}
 
 
 class Probe:

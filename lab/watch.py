@@ -98,14 +98,14 @@ class PathWatch:
 class Watch:
     def __init__(self) -> None:
         self.paths = PathWatch()
-        self.warnings: dict[str, dict[str, Any]] = {}  # by their text
+        self.warnings: dict[tuple[str, int | None], dict[str, Any]] = {}  # by cause and hop
         self.saw_parity, self.always_resent = False, True
         self._protections: defaultdict[str, Counter[str]] = defaultdict(Counter)
 
     def look(self, statuses: Sequence[Status], now: float) -> None:
         self.paths.look(statuses, now)
         for status in statuses:
-            self.warnings |= {warning["text"]: warning for warning in status["warnings"]}
+            self.warnings |= {(each["cause"], each["hop"]): each for each in status["warnings"]}
             if hop := onward_hop(status):
                 self._protections[hop][status["hops"][hop]["protection"]] += 1
                 self.saw_parity |= status["hops"][hop]["parity"] > 0

@@ -123,6 +123,7 @@ class Endpoint:
 
     def close(self, now: float) -> None:
         self._hand_on(self._playout.release(math.inf), now)
+        self.sender.close()
         self.ledger.close()
 
     def _hand_on(self, arrivals: list[Arrival], now: float) -> None:

@@ -12,7 +12,7 @@ from ..channel.net.address import SocketAddress
 from ..channel.net.machine import FORWARD, LISTEN
 from ..channel.wire.packet import session_of
 from .modes import make_forwarder
-from .path.ack import Ack
+from .path.path import Settled
 from .session.delivery.ledger import Ledger
 from .session.delivery.offload import Offload, can_offload
 from .session.delivery.stream import Receipt
@@ -87,6 +87,7 @@ class RelaySession(Session):
 
     def close(self, now: float) -> None:
         for direction in self.directions.values():
+            direction.forwarder.close()
             direction.ledger.close()
 
 
@@ -174,10 +175,10 @@ class Relay(Node[RelaySession]):
             self.schedule(session)
 
     def _take_feedback(
-        self, session: RelaySession, outward: Connection, message: Ack | Request, now: float
+        self, session: RelaySession, outward: Connection, message: Settled | Request, now: float
     ) -> None:
         if opposite := self._direction(session, outward, 1):
-            if outward is session.downstream and isinstance(message, Ack):
+            if outward is session.downstream and isinstance(message, Settled):
                 self._asking_since = math.inf
             session.directions[opposite.outward].forwarder.take_feedback(message, now)
             self.schedule(session)

@@ -28,6 +28,7 @@ REASONS = {
     "refused": "sent to an application, and turned back by ICMP (a lower bound)",
     "stopping": "it came while the node was stopping",
     # It is past a limit.
+    "expired": "it waited for room on a link that is too narrow, until it was late",
     "overload": "more traffic, or more handshakes, than the node takes",
     "kernel_buffer": "the socket's receive buffer was full (a lower bound)",
     "session_limit": "the table of sessions is full",
@@ -35,8 +36,10 @@ REASONS = {
     "client_limit": "the proxy's table of clients is full",
     "too_long": "a datagram of more than 65,507 bytes",
     "resend_cap": "a resend that was not affordable",
-    "unprotected": "a parity that was not affordable",
 }
+
+RETIRED = ("unprotected",)
+"""Released in the metrics, where they stay at 0."""
 
 ROUTINE = frozenset({"repeated", "already_repaired"})
 """A healthy tunnel on a lossy path drops these all day."""

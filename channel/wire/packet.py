@@ -17,7 +17,7 @@ VERSION = 1
 HELLO, WELCOME, RESET, KEEPALIVE, ACK, PROBE, PROBE_ANSWER = 1, 2, 3, 4, 5, 6, 7
 RECORD, AGED_RECORD, PARITY, REQUEST, RESENT_RECORD = 8, 9, 10, 11, 12
 REFUSAL, PADDING, PING = 13, 14, 15
-RESCUE = 16
+RESCUE, SKIP = 16, 17
 SYMBOLS = 128
 """Kinds from here up carry a slot's symbols, and show the slot's number modulo 128."""
 
@@ -33,7 +33,7 @@ SEAL_SIZE = 16  # the most that sealing adds
 
 RECORD_HEADER = struct.Struct(">IIHHBB")
 """Of eager mode's records: number, ingress time, flow, size, part, parts."""
-CLOCK_MASK = (1 << 32) - 1
+CLOCK_SIZE, CLOCK_MASK = 4, (1 << 32) - 1
 
 BONDED, PATH_PACKET_NUMBERS = 1 << 31, 1 << 28
 """On a bonded hop a packet number has its top bit set, and the next three are the path ID."""

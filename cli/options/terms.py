@@ -1,6 +1,7 @@
 """The options that set a code, in the paper's terms or an operator's."""
 
 import argparse
+import math
 from dataclasses import replace
 
 from ... import UsageError
@@ -47,6 +48,15 @@ def add_terms_options(parser: argparse.ArgumentParser, with_cap: bool = True) ->
             metavar="X",
             help="eager: at most X bytes of repair for each byte of data, over a few seconds",
         )
+        add(
+            "--max-late-ms",
+            type=_max_late,
+            metavar="N",
+            help="eager: on a link that is too narrow, send what is late for N ms, and then shed "
+            f"it; inf sheds nothing (default: {limits.DEFAULT_MAX_LATE_US // 1000})",
+        )
+    else:
+        parser.set_defaults(max_late_ms=None)
     add(
         "--code",
         type=_triple,
@@ -118,6 +128,8 @@ def terms_from(args: argparse.Namespace, usual_code: tuple[int, int, int] | None
         raise UsageError(
             "--scatter, --no-resend and --max-overhead belong to eager mode; add --mode eager"
         )
+    if mode == "fixed" and args.max_late_ms is not None:
+        raise UsageError("fixed mode has no queue; leave out --max-late-ms, or add --mode eager")
     if in_milliseconds and in_slots:
         raise UsageError(f"{ASK_FOR_A_CODE}, but not both")
     if mode == "eager" and (args.outage_ms is not None or not has_code):
@@ -165,6 +177,8 @@ def eager_terms(
             outages_us or (), deadline_us, jitter_us(args, "eager"), args.scatter or 1
         )
     cap = None if args.max_overhead is None else round(args.max_overhead, 3)
+    if (late := args.max_late_ms) is not None:
+        terms = replace(terms, max_late_us=None if late == math.inf else microseconds(late))
     return replace(terms, resend=not args.no_resend, max_overhead=cap)
 
 
@@ -182,6 +196,16 @@ def _outages(text: str) -> tuple[int, ...]:
             f"give one length for each of at most {limits.MAX_HOPS} hops, like 45,20, not {text!r}"
         )
     return tuple(microseconds(milliseconds(part)) for part in text.split(","))
+
+
+def _max_late(text: str) -> float:
+    longest = limits.LONGEST_MAX_LATE_US // 1000
+    try:
+        return math.inf if text.lower() == "inf" else number(0, longest)(text)
+    except argparse.ArgumentTypeError:
+        raise argparse.ArgumentTypeError(
+            f"give milliseconds from 0 to {longest}, or inf to shed nothing, not {text!r}"
+        ) from None
 
 
 def _triple(text: str) -> tuple[int, int, int]:

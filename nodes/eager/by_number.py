@@ -23,14 +23,19 @@ class ByNumber(Generic[Item]):
         place = bisect_right(self._starts, number) - 1
         return self._items[place] if place >= 0 and number < self._stops[place] else None
 
+    def within(self, start: int, stop: int) -> list[Item]:
+        return self._items[bisect_right(self._stops, start) : bisect_left(self._starts, stop)]
+
     def put(self, start: int, stop: int, item: Item) -> None:
-        """The numbers are new, or else are the end of a range, which then gives them up."""
+        """The numbers are new."""
         place = bisect_left(self._starts, start)
-        if place and self._stops[place - 1] > start:
-            self._stops[place - 1] = start
         self._starts.insert(place, start)
         self._stops.insert(place, stop)
         self._items.insert(place, item)
+
+    def remove(self, start: int) -> None:
+        place = bisect_left(self._starts, start)
+        del self._starts[place], self._stops[place], self._items[place]
 
     def forget_before(self, number: int) -> None:
         """A range that reaches it stays whole."""

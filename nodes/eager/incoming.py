@@ -21,6 +21,7 @@ from ...channel.wire.ranges import Ranges
 from ...codec.groups import rebuild
 from ..session.delivery.offload import ReadInterval
 from ..session.delivery.remote_clock import RemoteClock
+from ..session.messages import unpack_ranges
 from ..session.terms import EagerTerms
 from ..session.transport.connection import Connection, Inlet
 from .by_number import ByNumber
@@ -30,6 +31,9 @@ from .requests import Requester
 
 LATENESS = 0.2
 """How long past the deadline records are kept, for a late parity to use."""
+
+LONGEST_STALL = 5.0
+"""After a longer silence the source's clock is read afresh, as it may have drifted."""
 
 MAX_STUCK_GROUPS = MAX_GAPS = 4096
 
@@ -60,7 +64,7 @@ class Incoming:
         self._part_size = part_size(terms, connection.max_packet)
         self._asks = terms.resend and not connection.acknowledges
         self._deadline, self._spacing = terms.deadline_us / 1e6, terms.spacing_us(hop) / 1e6
-        self.clock = RemoteClock(terms.jitter_us / 1e6, silence=max(1.0, 2 * self._deadline))
+        self.clock = RemoteClock(terms.jitter_us / 1e6, max(LONGEST_STALL, 2 * self._deadline))
         self._runs: ByNumber[Run] = ByNumber()
         self._held: deque[_Held] = deque()
         self._held_bytes = self._floor = self._expected = 0
@@ -80,10 +84,10 @@ class Incoming:
             self._read_clock(bodies[-1][4:8], now)
             self._admit(bodies, came, now)
         elif kind in (AGED_RECORD, RESENT_RECORD):
-            self._read_clock(bodies[-1][:4], now)
+            self._read_clock(bodies[-1][:4], now, is_aged=True)
             self._admit([body[4:] for body in bodies], came, now)
         elif kind == PARITY:
-            self._read_clock(bodies[-1][:4], now)
+            self._read_clock(bodies[-1][:4], now, is_aged=True)
             self._take_parities(bodies, rebuilt, now)
         else:
             self._connection.drops["malformed"] += len(bodies)
@@ -94,6 +98,14 @@ class Incoming:
                         number, "resent" if kind == RESENT_RECORD else "arrived", rebuilt, now
                     )
         return came, rebuilt
+
+    def skip(self, bodies: list[bytes]) -> list[range]:
+        """The records that a relay says that it has shed."""
+        try:
+            return unpack_ranges(bodies, 1 << 32)
+        except Rejected as rejection:
+            self._connection.drops[rejection.reason] += len(bodies)
+            return []
 
     def give_orders(self, entry: FlowEntry, now: float) -> ReadInterval:
         connection, inlet = self._connection, self._connection.inlet
@@ -117,6 +129,7 @@ class Incoming:
         offloaded.expected = entry.expected
         ack_by = offloaded.ack_by if is_batch else None
         self._connection.note_received(offloaded.inlet, packets, size, entry.came, ack_by)
+        self.forget(entry.came)
         return timed_runs
 
     def forget(self, now: float) -> None:
@@ -130,10 +143,10 @@ class Incoming:
         while self._stuck and min(oldest := next(iter(self._stuck))) < self._floor:
             self._release(oldest)
 
-    def _read_clock(self, field: bytes, now: float) -> None:
+    def _read_clock(self, field: bytes, now: float, is_aged: bool = False) -> None:
         expected, reading = now - self.clock.offset, int.from_bytes(field)
         remote = expected + elapsed(reading, stamp(expected))
-        self.clock.observe(remote, now)
+        self.clock.observe(remote, now, is_aged)
         self._stamp, self._stamp_time = reading, remote + self.clock.offset
 
     def _admit(self, records: list[bytes], admitted: list[Run], now: float) -> None:

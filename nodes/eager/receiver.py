@@ -3,7 +3,7 @@
 from operator import itemgetter
 
 from ...channel.wire.flow_cache import FlowEntry
-from ...channel.wire.packet import RECORD_HEADER, RESENT_RECORD
+from ...channel.wire.packet import RECORD_HEADER, RESENT_RECORD, SKIP
 from ..session.delivery.offload import Carried, ReadInterval
 from ..session.delivery.stream import Arrival
 from ..session.terms import EagerTerms
@@ -26,18 +26,18 @@ class EagerReceiver:
         self._grain = coarse_grain(terms.deadline_us / 1e6)
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Arrival]:
+        if kind == SKIP:
+            skipped = self._incoming.skip(bodies)
+            return [Arrival(numbers.start, numbers.stop, now, 0, []) for numbers in skipped]
         came, rebuilt = self._incoming.receive(kind, bodies, now)
         self._incoming.forget(now)
-        arrivals = self._assembler.assemble(came, repaired=kind == RESENT_RECORD)
-        return arrivals + self._assembler.assemble(rebuilt, repaired=True) if rebuilt else arrivals
+        return self._assembler.assemble(came, rebuilt, kind == RESENT_RECORD)
 
     def give_orders(self, entry: FlowEntry, now: float) -> ReadInterval:
         return self._incoming.give_orders(entry, now)
 
     def read_log(self, entry: FlowEntry, is_batch: bool) -> list[Carried]:
-        timed_runs = self._incoming.read_log(entry, self._grain, is_batch)
-        self._incoming.forget(entry.came)
-        return receipts_for(timed_runs)
+        return receipts_for(self._incoming.read_log(entry, self._grain, is_batch))
 
     def wake(self) -> float:
         return self._incoming.requester.wake()
@@ -61,9 +61,10 @@ class Assembler:
         self._unfinished: dict[int, Unfinished] = {}  # by first number, oldest first
         self._held_bytes = 0
 
-    def assemble(self, runs: list[Run], repaired: bool) -> list[Arrival]:
+    def assemble(self, came: list[Run], rebuilt: list[Run], was_resent: bool) -> list[Arrival]:
         arrivals: list[Arrival] = []
-        for run in runs:
+        for index, run in enumerate(came + rebuilt):
+            repaired = was_resent or index >= len(came)
             first, ingress, records = run.first, run.ingress, run.records
             _, _, flow, _, part, parts = RECORD_HEADER.unpack_from(records[0])
             if parts == 1:

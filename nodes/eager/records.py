@@ -26,6 +26,9 @@ MAX_OFFSET = (1 << 15) - 1
 
 MAX_HELD_BYTES = 64 << 20
 
+UNNUMBERED = -1
+"""As a run's `first`: it holds datagrams, which are yet to become records."""
+
 USUAL_MAX_MEMBERS = 16
 """Their parity's header leaves room for 1316 bytes of MPEG-TS in one packet of 1400."""
 
@@ -58,6 +61,24 @@ class Run:
     @property
     def numbers(self) -> range:
         return range(self.first, self.first + len(self.records))
+
+    def split(self, count: int) -> tuple["Run", "Run"]:
+        following = UNNUMBERED if self.first == UNNUMBERED else self.first + count
+        return (
+            Run(self.first, self.ingress, self.records[:count]),
+            Run(following, self.ingress, self.records[count:]),
+        )
+
+
+def flow_of(run: Run) -> int:
+    flow: int = RECORD_HEADER.unpack_from(run.records[0])[2]
+    return flow
+
+
+def datagrams_in(run: Run) -> int:
+    """A long one counts with its last part."""
+    *_, part, parts = RECORD_HEADER.unpack_from(run.records[0])
+    return len(run.records) if part == parts - 1 else 0
 
 
 class Parity(NamedTuple):

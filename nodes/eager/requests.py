@@ -1,28 +1,22 @@
 """Resending on request, for a hop whose other end does not acknowledge."""
 
-import math
 from collections.abc import Container
 from dataclasses import dataclass
 
 from ...channel.net.schedule import Schedule
-from ...channel.wire.packet import REQUEST, RESENT_RECORD, pack_head, stamp
-from ..path.ack import Ack
-from ..path.path import Path
-from ..session.messages import MAX_REQUESTED, Request
+from ...channel.wire.packet import REQUEST
+from ..session.messages import MAX_REQUESTED, Request, pack_ranges
 from ..session.terms import EagerTerms
 from ..session.transport.connection import Connection
-from .allowance import Allowance, Savings
-from .fec.groups import Grouper
+from .budget import TokenBucket
+from .history import History
 from .records import Run
+from .recovery import Recovery
 
 MAX_GAPS = 4096
-_RANGES_A_PACKET = 48
 
 RESEND_SHARE = 0.25
 """Nothing tells of a queue here, so resent bytes are held to this share of those sent."""
-
-WARY_SECONDS = 1.0
-"""Requests are left to the parities, until those fail. Then, for this long, all are answered."""
 
 
 @dataclass(slots=True)
@@ -58,88 +52,44 @@ class Requester:
         for gap in self._gaps.take_due(now):
             missing = [number for number in gap.numbers if number not in self._present]
             if missing and now + round_trip <= gap.due:
-                ranges += _as_ranges(missing)
+                ranges += [range(number, number + 1) for number in missing]
                 self._connection.counts.requested += len(missing)
                 pause = 1.3 * gap.pause or first_pause
                 self._gaps.add(
                     now + pause, _Gap(range(missing[0], missing[-1] + 1), gap.due, pause)
                 )
-        step = 2 * _RANGES_A_PACKET
         if ranges:
-            bodies = [pack_head(ranges[at : at + step]) for at in range(0, len(ranges), step)]
-            self._connection.send(REQUEST, bodies, now)
-
-
-@dataclass(slots=True)
-class _Sent:
-    time: float
-    run: Run
+            self._connection.send(REQUEST, pack_ranges(ranges), now)
 
 
 class Responder:
-    """Answers requests, while the answer could still come in time."""
+    """Takes a request for a known loss, as far as that is affordable."""
 
-    def __init__(
-        self, terms: EagerTerms, connection: Connection, allowance: Allowance, grouper: Grouper
+    def __init__(self, terms: EagerTerms, connection: Connection) -> None:
+        self._connection, self._enabled = connection, terms.resend
+        self._bucket = TokenBucket(RESEND_SHARE)
+
+    def on_sent(self, run: Run, now: float) -> None:
+        self._bucket.earn(run.size, now)
+
+    def on_request(
+        self, request: Request, history: History, recovery: Recovery, now: float
     ) -> None:
-        self._connection, self._allowance, self._grouper = connection, allowance, grouper
-        self._enabled, self._deadline = terms.resend, terms.deadline_us / 1e6
-        self._by_number: dict[int, _Sent] = {}
-        self._asked: set[int] = set()
-        self._savings = Savings(RESEND_SHARE)
-        self._wary_until = -math.inf
-
-    def is_in_time(self, rate: float) -> bool:
-        return self._enabled
-
-    def keep(self, run: Run, path: Path, packet_number: int, now: float) -> None:
-        self._by_number.update(dict.fromkeys(run.numbers, _Sent(now, run)))
-        self._savings.earn(len(run.records) * len(run.records[0]), now)
-
-    def forget(self, numbers: range) -> None:
-        for number in numbers:
-            del self._by_number[number]
-        if self._asked:
-            self._asked.difference_update(numbers)
-
-    def wake(self) -> float:
-        return math.inf
-
-    def tick(self, now: float, clock: float) -> None:
-        """It acts only when it is asked."""
-
-    def take_feedback(self, request: Ack | Request, now: float, clock: float) -> None:
-        assert isinstance(request, Request)  # its connection lets no acknowledgement through
-        path, sent = self._connection.path, self._by_number
-        round_trip = path.round_trip.recent
         # A record that left less than half a round trip ago crossed the request on its way.
-        asked = [n for n in request.numbers if n in sent and sent[n].time <= now - round_trip / 2]
-        self._asked.update(asked)
-        if not all(self._grouper.will_repair(n, self._asked, now - round_trip) for n in asked):
-            self._wary_until = now + WARY_SECONDS
-        bodies, prefix = [], stamp(clock).to_bytes(4)
-        for number in asked if self._enabled and now < self._wary_until else ():
-            run = sent[number].run
-            if now > run.ingress + self._deadline:
+        round_trip = self._connection.path.round_trip.recent
+        found = (each for numbers in request.ranges for each in history.find(numbers))
+        asked = [
+            (sent, records) for sent, records in found if sent.last_sent <= now - round_trip / 2
+        ]
+        for sent, records in asked:
+            sent.lost = sent.unacked = records
+            sent.is_doubted = True
+        for sent, records in asked if self._enabled else ():
+            if recovery.is_left_to_parity(sent, round_trip, now):
                 continue
-            record = run.records[number - run.first]
-            affordable = len(record) <= self._savings.balance
-            if not affordable or not self._allowance.grant(1, 1, len(prefix + record), path, now):
-                self._connection.drops["resend_cap"] += 1
-                continue
-            self._savings.balance -= len(record)
-            sent[number] = _Sent(now, run)
-            bodies.append(prefix + record)
-        if bodies:
-            self._connection.counts.resent += len(bodies)
-            self._allowance.send(RESENT_RECORD, bodies, path, now)
-
-
-def _as_ranges(numbers: list[int]) -> list[int]:
-    ranges: list[int] = []
-    for number in numbers:
-        if ranges and ranges[-2] + ranges[-1] == number:
-            ranges[-1] += 1
-        else:
-            ranges += (number, 1)
-    return ranges
+            cost = records.bit_count() * len(sent.records[0])
+            if cost > self._bucket.balance:
+                self._connection.drops["resend_cap"] += records.bit_count()
+            else:
+                self._bucket.balance -= cost
+                recovery.declare_lost(sent)

@@ -15,7 +15,7 @@ from ...channel.wire.packet import RESCUE, pack_head
 from ...codec.block import lane_runs
 from ...codec.matrix import collect
 from ...codec.stages import relay_stage
-from ..path.ack import Ack
+from ..path.path import Settled
 from ..session.delivery.stream import Receipt, receipts
 from ..session.messages import Request
 from ..session.terms import EASING_US
@@ -44,9 +44,12 @@ class FixedForwarder:
             counted += self._take(stretches, now)
         return counted
 
-    def take_feedback(self, message: Ack | Request, now: float) -> None:
+    def take_feedback(self, message: Settled | Request, now: float) -> None:
         if isinstance(message, Request):
             self._outward.drops["malformed"] += 1
+
+    def close(self) -> None:
+        """It has no queue."""
 
     def wake(self) -> float:
         return min(self._gatherer.wake, self._next_send())

@@ -4,7 +4,7 @@ import math
 
 from ...codec.block import Block
 from ...codec.stages import source_stage
-from ..path.ack import Ack
+from ..path.path import Settled
 from ..session.delivery.stream import Progress
 from ..session.messages import Request
 from ..session.transport.connection import Connection
@@ -42,9 +42,12 @@ class FixedSender:
     def can_wait(self) -> float:
         return self._layout.slot if self._slot <= self._last_slot else 0.0
 
-    def take_feedback(self, message: Ack | Request, now: float) -> None:
+    def take_feedback(self, message: Settled | Request, now: float) -> None:
         if isinstance(message, Request):
             self._connection.drops["malformed"] += 1
+
+    def close(self) -> None:
+        """It has no queue."""
 
     def wake(self) -> float:
         if self._slot > self._last_slot:

@@ -14,7 +14,7 @@ from prometheus_client.core import (
 from prometheus_client.process_collector import ProcessCollector
 from prometheus_client.registry import Collector
 
-from ...channel.net.drops import REASONS
+from ...channel.net.drops import REASONS, RETIRED
 from .conditions import PathState
 from .counts import DELAY_EDGES
 
@@ -95,7 +95,7 @@ class Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         status = self._status()
         drops = CounterMetricFamily("burstline_drops", "Dropped, by reason", labels=["reason"])
-        for reason, count in (dict.fromkeys(REASONS, 0) | status["drops"]).items():
+        for reason, count in (dict.fromkeys([*REASONS, *RETIRED], 0) | status["drops"]).items():
             drops.add_metric([reason], count)
         yield drops
         if "hops" in status:

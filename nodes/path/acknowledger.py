@@ -2,7 +2,8 @@
 
 Acknowledgements are most of the overhead on a clean link, so each waits for more packets to
 cover. A gap is told at once. On a link that has outages the sender must act on silence, and every
-millisecond of waiting comes out of its time to repair, so they are prompt there.
+millisecond of waiting comes out of its time to repair, so they are prompt there, unless a promise
+leaves outages to parity.
 """
 
 import math
@@ -43,13 +44,19 @@ class _Rebuilt(NamedTuple):
 
 class Acknowledger:
     def __init__(
-        self, gaps: Ranges, round_trip: RoundTrip, repair_time: float, now: float, first: int = 0
+        self,
+        gaps: Ranges,
+        round_trip: RoundTrip,
+        repair_time: float,
+        now: float,
+        first: int = 0,
+        is_promised: bool = False,
     ) -> None:
         """`repair_time` is how long the sender has to resend a packet, or 0 if it never does.
         The path's packet numbers begin at `first`."""
         self.due = math.inf
         self._gaps, self._round_trip, self._repair_time = gaps, round_trip, repair_time
-        self._began = now
+        self._began, self._is_promised = now, is_promised
         self._newest, self._came = 0, -math.inf
         self._mean_gap, self._prompt_until = 1.0, -math.inf
         # One of several paths is never calm: its silence must be noticed at once.
@@ -72,7 +79,7 @@ class Acknowledger:
             due = min(self.due, now + SHORTEST_DELAY)
             self._calm_from = max(self._calm_from, now + CALM_SECONDS)
             self._mean_gap += (min(skipped, 8) - self._mean_gap) / 4
-            if self._mean_gap >= OUTAGE_GAP:
+            if self._mean_gap >= OUTAGE_GAP and not self._is_promised:
                 self._prompt_until = now + PROMPT_SECONDS
         if self._came > -math.inf:
             self.due = due
@@ -127,7 +134,7 @@ class Acknowledger:
             return STATISTICS_DELAY
         least, most = USUAL_DELAYS
         slack = self._repair_time - self._round_trip.recent
-        if slack <= 0:
+        if slack <= 0 or (self._is_promised and now >= self._dense_until):
             return most
         if now < self._prompt_until:  # the less of its time is slack, the less of that is spent
             return min(most, max(SHORTEST_DELAY, slack / 4 * slack / self._repair_time))

@@ -1,4 +1,4 @@
-"""The packets that carry data, from their sending until an acknowledgement passes them."""
+"""The packets that are in flight on a path, until an acknowledgement passes them."""
 
 import math
 from collections import deque
@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 from .ack import Ack
 from .losses import LossRun
 
-MAX_BATCHES = 1 << 15
-PATIENCE = 10.0
+MAX_ENTRIES, MAX_SECONDS = 1 << 15, 10.0
+"""The bounds of the table, for a path that does not answer."""
 
 
 @dataclass(slots=True)
@@ -22,96 +22,94 @@ class SentPackets:
     """When the last of them left."""
     wire_bytes: float
     largest: int
-    """The size of one packet."""
-    expected_wait: float = 0.0
-    """In the bottleneck's queue, for the last of them."""
-    since_data: float = 0.0
-    """If it is a ping, how long the path had then been without data."""
+    """The size of one packet. 0 for a ping."""
+    cargo: object = None
+    """What the mode knows their records by."""
+    offset: int = 0
+    """Of the first packet's record, in the cargo."""
     times: Sequence[float] = ()
     """When each of them left, unless it was all at one time."""
+    expected_wait: float = 0.0
+    """In the bottleneck's queue, for the last of them."""
 
 
 @dataclass(slots=True)
 class Outcome:
-    """What one acknowledgement settled."""
+    """What became of the packets that one acknowledgement settled."""
 
-    newest: SentPackets
     packets: int = 0
-    delivered_bytes: float = 0.0
     largest_crossed: int = 0
-    longest_pause: float = 0.0
-    """Between the sending of two of them."""
     losses: list[LossRun] = field(default_factory=list)
 
 
 class Flight:
     def __init__(self) -> None:
-        self.batches: deque[SentPackets] = deque()
+        self.sent: deque[SentPackets] = deque()
         self.wire_bytes = 0.0
         self._last_settled = -math.inf  # when it was sent
 
-    def add(self, batch: SentPackets) -> None:
-        batches = self.batches
-        batches.append(batch)
-        self.wire_bytes += batch.wire_bytes
-        if batches[0].time < batch.time - PATIENCE or len(batches) > MAX_BATCHES:
-            self.wire_bytes -= batches.popleft().wire_bytes
+    def add(self, packets: SentPackets) -> None:
+        sent = self.sent
+        sent.append(packets)
+        self.wire_bytes += packets.wire_bytes
+        if sent[0].time < packets.time - MAX_SECONDS or len(sent) > MAX_ENTRIES:
+            self.wire_bytes -= sent.popleft().wire_bytes
 
-    def settle(self, ack: Ack) -> Outcome | None:
-        """None if it tells of no packet that is still in flight."""
-        settled = self._take_up_to(ack.newest)
-        if not settled or settled[-1].first + settled[-1].count <= ack.newest:
-            return None
-        outcome, earlier = Outcome(settled[-1]), self._last_settled
-        for batch in settled:
-            outcome.longest_pause = max(outcome.longest_pause, batch.time - self._last_settled)
-            self._last_settled = batch.time
-            if batch.first >= ack.oldest:
-                outcome.packets += batch.count
-                if batch.largest > outcome.largest_crossed and not ack.missing(
-                    batch.first, batch.count
-                ):
-                    outcome.largest_crossed = batch.largest
-            outcome.delivered_bytes += batch.wire_bytes
-        for gap in ack.gaps:
-            if gap.stop > settled[0].first:
-                self._count_loss(gap, settled, earlier, outcome)
-        return outcome
-
-    def _take_up_to(self, newest: int) -> list[SentPackets]:
-        batches, taken = self.batches, []
-        while batches and batches[0].first <= newest:
-            batch = batches.popleft()
-            if (rest := batch.first + batch.count - newest - 1) > 0:
-                size = batch.wire_bytes * rest / batch.count
-                times = batch.times[-rest:]
-                batches.appendleft(
-                    replace(batch, first=newest + 1, count=rest, wire_bytes=size, times=times)
-                )
-                batch.time = batch.times[-rest - 1] if times else batch.time
-                batch.count, batch.wire_bytes = batch.count - rest, batch.wire_bytes - size
-                batch.expected_wait, batch.largest = 0.0, 0  # they hold for the whole batch
-            taken.append(batch)
-            self.wire_bytes -= batch.wire_bytes
+    def take_up_to(self, newest: int) -> list[SentPackets]:
+        sent, taken = self.sent, []
+        while sent and sent[0].first <= newest:
+            each = sent.popleft()
+            if (count := newest + 1 - each.first) < each.count:
+                sent.appendleft(_split(each, count))
+            taken.append(each)
+            self.wire_bytes -= each.wire_bytes
         return taken
 
-    @staticmethod
-    def _count_loss(
-        gap: range, settled: list[SentPackets], before: float, outcome: Outcome
-    ) -> None:
-        """`before` is when the packet before the first of `settled` was sent."""
-        packets, times, after = 0, [], math.inf
-        for batch in settled:
-            stop = batch.first + batch.count
-            if batch.first < gap.start:
-                before = batch.time
-            if stop > gap.stop:
-                after = min(after, batch.time)
-            if (lost := min(gap.stop, stop) - max(gap.start, batch.first)) > 0:
-                packets += lost
-                times.append(batch.time)
-                outcome.delivered_bytes -= batch.wire_bytes * lost / batch.count
-        if packets:
-            seconds = times[-1] - times[0]
-            margin = min(PATIENCE, (after - before - seconds) / 2)
-            outcome.losses.append(LossRun(gap, packets, seconds, margin))
+    def judge(self, settled: list[SentPackets], ack: Ack) -> Outcome:
+        """Those that were lost are left with no `wire_bytes`."""
+        outcome, before = Outcome(), self._last_settled
+        self._last_settled = settled[-1].time
+        for each in settled:
+            missing = ack.missing(each.first, each.count)
+            each.wire_bytes *= 1 - missing.bit_count() / each.count
+            outcome.packets += each.count * (each.first >= ack.oldest)
+            if not missing and each.largest > outcome.largest_crossed:
+                outcome.largest_crossed = each.largest
+        gaps = (gap for gap in ack.gaps if gap.stop > settled[0].first)
+        outcome.losses = [run for gap in gaps if (run := _loss_in(gap, settled, before))]
+        return outcome
+
+
+def _split(packets: SentPackets, count: int) -> SentPackets:
+    """Keeps so many, and returns the rest."""
+    share = count / packets.count
+    rest = replace(
+        packets,
+        first=packets.first + count,
+        count=packets.count - count,
+        wire_bytes=packets.wire_bytes * (1 - share),
+        offset=packets.offset + count,
+        times=packets.times[count:],
+    )
+    packets.count, packets.wire_bytes = count, packets.wire_bytes * share
+    if packets.times:
+        packets.time = packets.times[count - 1]
+    return rest
+
+
+def _loss_in(gap: range, settled: list[SentPackets], before: float) -> LossRun | None:
+    """`before` is when the packet before the first of `settled` was sent."""
+    packets, times, after = 0, [], math.inf
+    for each in settled:
+        stop = each.first + each.count
+        if each.first < gap.start:
+            before = each.time
+        if stop > gap.stop:
+            after = min(after, each.time)
+        if (lost := min(gap.stop, stop) - max(gap.start, each.first)) > 0:
+            packets += lost
+            times.append(each.time)
+    if not packets:
+        return None
+    seconds = times[-1] - times[0]
+    return LossRun(gap, packets, seconds, min(MAX_SECONDS, (after - before - seconds) / 2))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...channel.net.address import SocketAddress
 from ...channel.net.schedule import Schedule
 from ...channel.wire.handshake import Ciphers
-from ...channel.wire.packet import BONDED
+from ...channel.wire.packet import DEFAULT_PACKET
 from ..monitoring.conditions import PathState
 from .ack import Ack
 from .acknowledger import USUAL_DELAYS, Acknowledger
@@ -15,9 +15,18 @@ from .flight import Flight, SentPackets
 from .losses import LossHistory, LossRun
 from .round_trip import RoundTrip
 from .size_search import ProbeEcho, SizeSearch
+from .window import MEMORY, ONSET, Window
 
+NOISE_MARGIN = 3
+"""So many times the error of its forecasts is not held against repair. It may be all jitter."""
 REORDERING = 0.015
-FIRST_WINDOW = 7000
+"""A gap that fills by itself within this time was no loss."""
+DEAD_SECONDS, BREAKER_SECONDS = 3.0, 8.0
+"""A path that has not answered for so long gets no repair on the chance that it is back, and then
+nothing but probes (RFC 8084). Until then its data may be crossing, with only the answers lost."""
+PROBE_BACKOFF, SLOWEST_PROBES = 1 / 2, 1.5
+"""A full path that is silent takes one more packet after this share of its silence. Without that,
+an outage that took all that was in flight would never be seen to end."""
 
 
 class Timing(NamedTuple):
@@ -28,8 +37,15 @@ class Timing(NamedTuple):
     jitter: float
     repair_time: float | None
     """How long a sender has to resend. None on a hop without acknowledgements."""
-    slotted: bool
-    """Its packets are timed by slots, so a change of path upsets them."""
+    promised_outage: float | None
+    """The longest that parity is to repair, if anything is promised."""
+
+
+class Settled(NamedTuple):
+    """The packets that an acknowledgement has passed, whether they came or not."""
+
+    ack: Ack
+    packets: list[SentPackets]
 
 
 class Path:
@@ -50,18 +66,27 @@ class Path:
         self._first = self.sealer.packet_number
         self.sizes, self.echo = SizeSearch(), ProbeEcho()
         self.round_trip, self.losses = RoundTrip(), LossHistory()
-        self.bottleneck = Bottleneck(timing.deadline, timing.jitter, bonded=self._first >= BONDED)
+        self.deadline, self.jitter = timing.deadline, max(timing.jitter, 0.001)
+        self.bottleneck = Bottleneck(self.deadline, self.jitter)
+        self.delay = self.bottleneck.delay
+        self.window = Window(self.delay, self.deadline)
         self.acknowledger: Acknowledger | None = None
         if timing.repair_time is not None:
             self.acknowledger = Acknowledger(
-                self.opener.gaps, self.round_trip, timing.repair_time, timing.opened, self._first
+                self.opener.gaps,
+                self.round_trip,
+                timing.repair_time,
+                timing.opened,
+                self._first,
+                timing.promised_outage is not None,
             )
-        self.ack_delay, self.jitter = USUAL_DELAYS[0], max(timing.jitter, 0.001)
+        self.ack_delay = USUAL_DELAYS[0]
         self.last_ack = self.last_sent = self.last_data = -math.inf
         self.sent_bytes = self.repair_bytes = 0  # the first includes the second
         self.received_bytes = 0  # of data, and only on a bonded hop
         self.quickest_answer = math.inf
         """Like `answer_time`, but with no queue, and no allowance for past stalls."""
+        self.own_delay, self._promised_outage = 0.0, timing.promised_outage or 0.0
         self._flight = Flight()
         self._gaps: Schedule[LossRun] = Schedule()  # by when each counts as lost
 
@@ -80,38 +105,84 @@ class Path:
         round_trip = self.round_trip
         return round_trip.smoothed + self.ack_delay + max(self.jitter, round_trip.variation)
 
+    @property
+    def is_queued(self) -> bool:
+        return self.delay.queue > self.bottleneck.limit
+
+    @property
+    def worst_delay(self) -> float:
+        """The most that it must be expected to add to its least."""
+        return self.delay.peak + self.bottleneck.unsteadiness
+
+    @property
+    def unpromised_loss(self) -> float:
+        """An outage is timed by the packets that it took, so it may seem half as long again."""
+        is_covered = self.losses.longest_outage < 1.5 * self._promised_outage
+        return self.losses.scattered_share if is_covered else self.losses.share
+
     def has_sent(self, packet_number: int) -> bool:
         return self._first <= packet_number < self.sealer.packet_number
 
-    def sent(self, batch: SentPackets) -> None:
-        """Packets that carry data."""
-        self.sent_bytes += int(batch.wire_bytes)
-        self.last_sent = self.last_data = batch.time
-        batch.expected_wait = self.bottleneck.sent(batch.wire_bytes, batch.time)
-        self.sizes.sent(batch.largest)
-        self._flight.add(batch)
+    def sent(self, packets: SentPackets, is_data: bool = True) -> None:
+        self.last_sent = now = packets.time
+        if is_data:
+            self.sent_bytes += int(packets.wire_bytes)
+            self.last_data = now
+            self.sizes.sent(packets.largest)
+            self.window.on_sent(now)
+        self.bottleneck.on_sent(packets)
+        self._flight.add(packets)
 
-    def pinged(self, packet_number: int, wire_bytes: int, now: float) -> None:
-        self.last_sent, wait = now, self.bottleneck.wait(now)
-        self._flight.add(
-            SentPackets(packet_number, 1, now, wire_bytes, 0, wait, now - self.last_data)
-        )
-
-    def take_ack(self, ack: Ack, now: float) -> None:
+    def take_ack(self, ack: Ack, now: float) -> Settled:
         self.ack_delay, self.last_ack = ack.max_delay, now
-        if (outcome := self._flight.settle(ack)) is not None:
-            round_trip = max(0.0, now - outcome.newest.time - ack.held)
+        settled = self._flight.take_up_to(ack.newest)
+        if settled and (newest := settled[-1]).first + newest.count > ack.newest:
+            outcome = self._flight.judge(settled, ack)
+            round_trip = max(0.0, now - newest.time - ack.held)
             self.round_trip.add(round_trip)
             self.sizes.crossed(outcome.largest_crossed)
             self.losses.add(outcome.packets, self._confirm_losses(ack, outcome.losses, now), now)
-            self.bottleneck.measure(outcome, ack, round_trip, self._flight.batches, now)
-            unqueued = max(0.0, self.round_trip.recent - self.bottleneck.queue)
+            self.delay.measure(ack.came - newest.time, round_trip, now)
+            self.bottleneck.on_ack(
+                settled, outcome, self._flight.sent, self.window.applies(now), now
+            )
+            self.window.on_ack(newest.time, now)
+            self.own_delay = self.delay.own
+            unqueued = max(0.0, self.round_trip.recent - self.delay.queue)
             self.quickest_answer = unqueued + self.ack_delay + self.jitter
+        return Settled(ack, settled)
+
+    def room(self, now: float) -> float:
+        """The bytes of data that it can take now."""
+        window = self.window.size(self.bottleneck.rate, self.ack_delay, DEFAULT_PACKET, now)
+        if window > self._flight.wire_bytes and self.silence(now) < BREAKER_SECONDS:
+            return window - self._flight.wire_bytes
+        return float(now >= self.probe_time())
+
+    def room_for_repair(self, is_speculative: bool, now: float) -> float:
+        """Repair comes in bursts, and must not build a queue even where no window applies."""
+        bottleneck = self.bottleneck
+        longest = bottleneck.limit if is_speculative else ONSET * self.window.target(now)
+        if not self.window.applies(now):  # what is not of our making may be no queue at all
+            longest += max(0.0, self.delay.step - self.delay.excused)
+            longest += NOISE_MARGIN * bottleneck.unsteadiness
+        return min(self.room(now), bottleneck.room_below(longest, now))
+
+    def room_for_parity(self, now: float) -> float:
+        """A promise rests on parity, so that yields to no mere forecast."""
+        has_queued = now < self.bottleneck.queued_at + MEMORY
+        return self.room_for_repair(True, now) if has_queued else self.room(now)
+
+    def probe_time(self) -> float:
+        """When a path that is full takes one packet more."""
+        quiet_since = max(self.last_data, self.last_ack)
+        pause = max(self.answer_time, PROBE_BACKOFF * self.silence(quiet_since))
+        return quiet_since + min(SLOWEST_PROBES, pause)
 
     def silence(self, now: float) -> float:
         """How long the oldest packet in flight has gone without any acknowledgement."""
-        batches = self._flight.batches
-        return now - max(batches[0].time, self.last_ack) if batches else 0.0
+        sent = self._flight.sent
+        return now - max(sent[0].time, self.last_ack) if sent else 0.0
 
     def overdue(self, now: float) -> float:
         """How much longer the oldest packet has been in flight than its queue explains."""
@@ -119,22 +190,18 @@ class Path:
 
     def answer_due(self, now: float) -> float:
         """For the oldest packet in flight, or else for one that is sent now."""
-        if not (batches := self._flight.batches):
+        if not (sent := self._flight.sent):
             return now + self.quickest_answer
-        return batches[0].time + self.quickest_answer + self.bottleneck.explained(batches[0])
+        return sent[0].time + self.quickest_answer + self.bottleneck.explained(sent[0])
 
     def wait(self, now: float) -> float:
         """How much later than on the empty path a packet that is sent now should arrive."""
-        backlog = self._flight.wire_bytes / self.bottleneck.capacity - self.quickest_answer
+        backlog = self._flight.wire_bytes / self.bottleneck.rate - self.quickest_answer
         return max(self.bottleneck.wait(now) + self.overdue(now), backlog)
-
-    def is_past_first_window(self) -> bool:
-        """Whether it has more in flight than is safe to send into a link of unknown capacity."""
-        return self.bottleneck.capacity == math.inf and self._flight.wire_bytes > FIRST_WINDOW
 
     def is_failing(self, now: float) -> bool:
         """Whether it is slower to answer than its queue and its jitter explain."""
-        return self.overdue(now) > min(2 * self.bottleneck.spread, self.bottleneck.limit / 2)
+        return self.overdue(now) > min(2 * self.delay.spread, self.bottleneck.limit / 2)
 
     def _confirm_losses(self, ack: Ack, gaps: list[LossRun], now: float) -> list[LossRun]:
         """A gap is resent at once, but is no loss if it fills by itself."""

@@ -26,7 +26,9 @@ class Extensions(IntFlag):
     """Offered only where the hop has several."""
     ADAPTIVE = 16
     """Offered only with terms that need it."""
-    ALL = ACKS | PROBES | SECRECY | PATHS | ADAPTIVE
+    SKIPS = 32
+    """A relay says which records it has shed."""
+    ALL = ACKS | PROBES | SECRECY | PATHS | ADAPTIVE | SKIPS
 
 
 class Hello(NamedTuple):

@@ -3,31 +3,43 @@
 from typing import NamedTuple
 
 from ...channel.wire.packet import MAX_PACKET, MIN_PACKET, pack_head, split_body, whole
-from .warning import HopWarning, warnings_from_wire
+from .warning import HopWarning, warnings_from_wire, warnings_to_wire
 
 LAST_POSITION = _LARGEST = (1 << 63) - 1
 
 _SHORTEST_BODY = 16
 """Keepalives and pings are padded to a RESET's size: nothing may draw a larger answer."""
 
-MAX_REQUESTED = 1024
+MAX_REQUESTED, _RANGES_A_PACKET = 1024, 48
 
 
 class Request(NamedTuple):
     """For eager records, from a neighbour that does not acknowledge."""
 
-    numbers: list[int]
+    ranges: list[range]
 
-    @classmethod
-    def unpack(cls, bodies: list[bytes]) -> "Request":
-        numbers: list[int] = []
-        for body in bodies:
-            fields, _ = split_body(body, 128)
-            for first, count in zip(fields[::2], fields[1::2], strict=True):
-                if first is not None and len(numbers) < MAX_REQUESTED:
-                    first = whole(first, 0, 1 << 32)
-                    numbers += range(first, first + whole(count, 1, MAX_REQUESTED))
-        return cls(numbers)
+
+def pack_ranges(ranges: list[range]) -> list[bytes]:
+    """The bodies of a REQUEST or a SKIP. Neighbouring ranges are joined."""
+    fields: list[int] = []
+    for numbers in ranges:
+        if fields and fields[-2] + fields[-1] == numbers.start:
+            fields[-1] += len(numbers)
+        else:
+            fields += (numbers.start, len(numbers))
+    step = 2 * _RANGES_A_PACKET
+    return [pack_head(fields[at : at + step]) for at in range(0, len(fields), step)]
+
+
+def unpack_ranges(bodies: list[bytes], longest: int) -> list[range]:
+    ranges = []
+    for body in bodies:
+        fields, _ = split_body(body, 128)
+        for first, count in zip(fields[::2], fields[1::2], strict=True):
+            if first is not None:
+                first = whole(first, 0, 1 << 32)
+                ranges.append(range(first, first + whole(count, 1, longest)))
+    return ranges[:MAX_REQUESTED]
 
 
 class Ping(NamedTuple):
@@ -81,21 +93,27 @@ class Keepalive(NamedTuple):
     def pack(self) -> bytes:
         fields: list[object] = [self.clock, self.echo, *self.report]
         if self.news is not None:
-            warnings = [number for warning in sorted(self.news.warnings) for number in warning]
-            fields += [warnings, *self.news.hop_before, self.news.max_packet]
+            warnings, rates = warnings_to_wire(self.news.warnings)
+            fields += [warnings, *self.news.hop_before, self.news.max_packet] + [rates] * bool(
+                rates
+            )
         return pack_head(fields).ljust(_SHORTEST_BODY, b"\0")
 
     @classmethod
     def unpack(cls, body: bytes) -> "Keepalive":
-        fields, _ = split_body(body, 10)
+        fields, _ = split_body(body, 11)
         clock, echo, position, datagrams, closing, earlier, warnings, received, erased, size = (
-            fields
+            fields[:10]
         )
         report = SenderReport(_count(position), _count(datagrams), bool(closing), _count(earlier))
         news = None
         if warnings is not None:
             counts = PacketCounts(_count(received), _count(erased))
-            news = News(warnings_from_wire(warnings), counts, whole(size, MIN_PACKET, MAX_PACKET))
+            news = News(
+                warnings_from_wire(warnings, fields[10]),
+                counts,
+                whole(size, MIN_PACKET, MAX_PACKET),
+            )
         return cls(_count(clock), None if echo is None else _count(echo), report, news)
 
 

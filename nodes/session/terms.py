@@ -3,6 +3,7 @@
 Times are whole microseconds, so that every node derives the same numbers.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -28,6 +29,7 @@ MAX_SCATTER = 8
 MAX_HOPS = 8
 MAX_OVERHEAD = 100
 DEFAULT_DEADLINE_US = 200_000
+DEFAULT_MAX_LATE_US, LONGEST_MAX_LATE_US = 1_000_000, 3_600_000_000
 DEFAULT_JITTER_US = {"fixed": 5000, "eager": 2000}
 
 _FIRST_RELEASE_LAST = CONSTRUCTIONS.index("mixed")
@@ -129,6 +131,8 @@ class EagerTerms:
     """If not, any outages are only what a hop falls back to if it has no acknowledgements."""
     max_overhead: float | None = None
     """The most bytes of repair for each of the application's, in whole thousandths."""
+    max_late_us: int | None = DEFAULT_MAX_LATE_US
+    """How long a stall is sat out, before what is late is shed. None if it never is."""
 
     mode = "eager"
     adaptive = False
@@ -161,6 +165,10 @@ class EagerTerms:
     def last_moment_us(self) -> int:
         """The greatest age of a datagram at which any repair of it may leave."""
         return self.deadline_us - GUARD_US - self.jitter_us
+
+    @property
+    def max_late(self) -> float:
+        return math.inf if self.max_late_us is None else self.max_late_us / 1e6
 
     def spacing_us(self, hop: int) -> int:
         """How far apart two packets must leave for one outage not to take both."""
@@ -199,6 +207,9 @@ class EagerTerms:
         if self.promised and (self.scatter > 1 or not by_outages):
             flags += f" --scatter {self.scatter}"
         flags += "" if self.max_overhead is None else f" --max-overhead {self.max_overhead:g}"
+        if self.max_late_us != DEFAULT_MAX_LATE_US:
+            late = "inf" if self.max_late_us is None else f"{self.max_late_us / 1000:.10g}"
+            flags += f" --max-late-ms {late}"
         return flags + _jitter_flag(self) + ("" if self.resend else " --no-resend")
 
     def backwards(self) -> "EagerTerms":
@@ -209,10 +220,11 @@ class EagerTerms:
         """The first release reads seven items, and takes the path for two hops."""
         first, second = (*self.for_hops(2).outages_us, 0)[:2]
         fields = [1, first, second, self.deadline_us, self.jitter_us, self.scatter, +self.resend]
-        if self.promised and self.max_overhead is None and len(self.outages_us) == 2:
+        late = [] if self.max_late_us == DEFAULT_MAX_LATE_US else [self.max_late_us]
+        if self.promised and self.max_overhead is None and len(self.outages_us) == 2 and not late:
             return fields
         cap = None if self.max_overhead is None else round(1000 * self.max_overhead)
-        return [*fields, +self.promised, cap, list(self.outages_us)]
+        return [*fields, +self.promised, cap, list(self.outages_us), *late]
 
     def _outages(self) -> str:
         *others, last = map(ms, self.outages_us)
@@ -257,6 +269,7 @@ def terms_from_wire(fields: Any) -> Terms:
                 whole(fields[6], 0, MAX_JITTER_US),
             )
         promised, cap, outages = fields[7:10] if len(fields) >= 10 else (1, None, fields[1:3])
+        late = fields[10] if len(fields) > 10 else DEFAULT_MAX_LATE_US
         if type(outages) is not list or len(outages) > MAX_HOPS:
             raise Rejected
         return EagerTerms(
@@ -267,6 +280,7 @@ def terms_from_wire(fields: Any) -> Terms:
             bool(whole(fields[6], 0, 1)),
             bool(whole(promised, 0, 1)),
             None if cap is None else whole(cap, 0, 1000 * MAX_OVERHEAD) / 1000,
+            None if late is None else whole(late, 0, LONGEST_MAX_LATE_US),
         )
     except UsageError:
         raise Rejected from None

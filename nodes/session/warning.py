@@ -1,5 +1,6 @@
 """What can be wrong with a session that is connected. Keepalives carry it to every node."""
 
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ from ...channel.wire.packet import MIN_PACKET, Rejected, whole
 from .terms import MAX_HOPS
 
 _MOST_WARNINGS = 32
+MAX_KBIT = (1 << 32) - 1
 
 
 class Cause(IntEnum):
@@ -60,21 +62,53 @@ _TEXTS = {
 }
 
 
-class HopWarning(NamedTuple):
+class Rates(NamedTuple):
+    """In kbit/s, with all headers."""
+
+    link: int
+    stream: int
+
+
+@dataclass(frozen=True, order=True)
+class HopWarning:
     cause: Cause
     hop: int
     """0 for the whole path."""
+    rates: Rates | None = field(default=None, compare=False)
+    """Of a link that is narrower than the stream, unless an older node tells of it."""
 
     def __str__(self) -> str:
-        return f"hop {self.hop}: " * bool(self.hop) + _TEXTS[self.cause]
+        text = f"hop {self.hop}: " * bool(self.hop) + _TEXTS[self.cause]
+        if self.rates is None:
+            return text
+        link, stream = (f"{kbit / 1000:.3g} Mbit/s" for kbit in self.rates)
+        return f"{text} (the link carries {link}, and the stream needs {stream})"
 
 
-def warnings_from_wire(fields: object) -> frozenset[HopWarning]:
+def warnings_to_wire(warnings: frozenset[HopWarning]) -> tuple[list[int], list[int]]:
+    """Their causes and hops, and their hops and rates."""
+    ordered = sorted(warnings)
+    return (
+        [number for each in ordered for number in (each.cause, each.hop)],
+        [number for each in ordered if each.rates for number in (each.hop, *each.rates)],
+    )
+
+
+def warnings_from_wire(causes: object, rates: object) -> frozenset[HopWarning]:
     """A cause from a later release is passed over."""
-    if type(fields) is not list or len(fields) % 2 or len(fields) > 2 * _MOST_WARNINGS:
-        raise Rejected
+    known = {
+        (Cause.NARROWER_THAN_STREAM, hop): Rates(link, stream)
+        for hop, link, stream in _tuples([] if rates is None else rates, 3)
+    }
     return frozenset(
-        HopWarning(Cause(cause), whole(hop, 0, MAX_HOPS))
-        for cause, hop in zip(fields[::2], fields[1::2], strict=True)
+        HopWarning(Cause(cause), whole(hop, 0, MAX_HOPS), known.get((Cause(cause), hop)))
+        for cause, hop in _tuples(causes, 2)
         if whole(cause, 0, 255) < len(Cause)
     )
+
+
+def _tuples(fields: object, size: int) -> list[list[int]]:
+    if type(fields) is not list or len(fields) % size or len(fields) > size * _MOST_WARNINGS:
+        raise Rejected
+    numbers = [whole(each, 0, MAX_KBIT) for each in fields]
+    return [numbers[at : at + size] for at in range(0, len(numbers), size)]

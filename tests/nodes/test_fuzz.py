@@ -18,9 +18,9 @@ from burstline.channel.wire.packet import (
 from burstline.codec.adaptive.knowledge import Knowledge
 from burstline.nodes.eager.fec import plan
 from burstline.nodes.eager.records import Run
-from burstline.nodes.eager.resender import Resender
+from burstline.nodes.eager.recovery import Recovery
+from burstline.nodes.path import scheduler
 from burstline.nodes.path.bottleneck import Bottleneck
-from burstline.nodes.path.scheduler import Scheduler
 from burstline.nodes.path.size_search import SizeSearch
 from burstline.nodes.session.delivery.ledger import MAX_ACCOUNTS, Accounts
 from burstline.nodes.session.handshake.answering import AnsweringSide
@@ -34,8 +34,8 @@ LOSSY_STREAM = bytes([4, 0, 0] + 8 * [0, 0, 0, 4, 2, 1, 0, 1, 15, 2, 1, 1, 0, 15
 MUST_REACH = {
     "parsers": [(fuzz.Refusal, "explain"), (fuzz.Ack, "missing"), (fuzz, "describe_budget")],
     "stages": [
-        (Resender, "_copy"),
-        (Bottleneck, "measure"),
+        (Recovery, "_take"),
+        (Bottleneck, "on_ack"),
         (SizeSearch, "_sizes_between"),
         (plan, "fit_groups"),
         (Knowledge, "note_erased"),
@@ -44,7 +44,7 @@ MUST_REACH = {
         (Directory, "_grant"),
         (AnsweringSide, "pass_refusal"),
         (fuzz.Nodes, "intrude"),
-        (Scheduler, "spread"),
+        (scheduler, "for_data"),
     ],
 }
 

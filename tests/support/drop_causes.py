@@ -15,11 +15,10 @@ from burstline.channel.net.sockets.options import SocketOptions
 from burstline.channel.proxy import proxy
 from burstline.channel.proxy.link import Link
 from burstline.nodes import source
-from burstline.nodes.eager import outgoing
 from burstline.nodes.session.handshake import answering
 from burstline.nodes.session.hello import Extensions
 from processes import PATIENCE, udp_socket
-from rig import CLIENT, Rig, eager, fixed, link
+from rig import CLIENT, Rig, eager, fixed, link, narrow, tuning
 
 CAUSES = {}
 
@@ -84,11 +83,8 @@ def resend_cap(monkeypatch):
 
 
 @cause
-def unprotected(monkeypatch):
-    monkeypatch.setattr(outgoing, "MAX_HELD_BYTES", 1000)
-    # The source stands for one that can hold more than the relay.
-    monkeypatch.setattr(outgoing.Outgoing, "has_room", lambda self, now: True)
-    return streamed(eager()).relay.drops
+def expired(monkeypatch):
+    return streamed(tuning(120, max_late_us=0), narrow(0.3)).source.drops
 
 
 @cause

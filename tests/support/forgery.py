@@ -198,6 +198,7 @@ _MESSAGES = [
     (packet.PING, _ping),
     (packet.KEEPALIVE, _keepalive),
     (packet.REQUEST, _request),
+    (packet.SKIP, _request),
     (packet.RECORD, _record),
     (packet.AGED_RECORD, _aged_record),
     (packet.RESENT_RECORD, _aged_record),

@@ -36,7 +36,7 @@ with (
     from burstline.nodes.session.handshake.events import Feedback, Received, event_of
     from burstline.nodes.session.handshake.refusal import Refusal, objection
     from burstline.nodes.session.hello import Extensions, Hello, Welcome
-    from burstline.nodes.session.messages import Keepalive, Ping, Request
+    from burstline.nodes.session.messages import Keepalive, Ping, unpack_ranges
     from burstline.nodes.session.settings import Settings
     from burstline.nodes.session.terms import describe_budget
     from burstline.nodes.session.transport.connection import Connection
@@ -100,7 +100,7 @@ _PARSERS = [
     (lambda body: Refusal.unpack(body).explain(_ASKED), forgery.refusal),
     (lambda body: Ack.unpack(body).missing(0, 64), None),
     (lambda body: Keepalive.unpack(body).pack(), None),
-    (lambda body: Request.unpack([body]), None),
+    (lambda body: unpack_ranges([body], 1024), None),
     (partial(_read_symbols, TERMS[1]), None),
     (partial(_read_symbols, TERMS[-1]), None),
     (lambda body: packet.route(body) and packet.fault(body.ljust(packet.HEADER_SIZE)), None),

@@ -11,20 +11,17 @@ bundle is a table: each round of records is a row, and each column is a group.
 """
 
 import math
-from collections.abc import Callable, Container
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ....channel.net.schedule import Schedule
-from ....channel.wire.packet import PARITY, stamp
+from ....channel.wire.packet import stamp
 from ....codec.groups import parity_of_each
-from ...path.path import Path
-from ..allowance import Allowance
-from ..by_number import ByNumber
+from ..budget import RETRY_INTERVAL, RepairBudget
 from ..records import MAX_OFFSET, Run, parity_heads, parity_size
 
 _EPSILON = 1e-7  # times are whole microseconds, and their sums as floats are not
 _MOST_SLACK = 0.004
-_RETRY_INTERVAL = 0.004
 
 
 class GroupShape(NamedTuple):
@@ -40,26 +37,43 @@ class GroupShape(NamedTuple):
 
 
 class Bundle:
-    __slots__ = ("closed", "due", "firsts", "longest", "rounds", "shape", "times", "withheld")
+    __slots__ = (
+        "closed",
+        "due",
+        "firsts",
+        "listings",
+        "longest",
+        "rounds",
+        "shape",
+        "times",
+        "withheld",
+    )
 
     def __init__(self, shape: GroupShape) -> None:
         self.shape, self.due = shape, math.inf
         self.closed = math.inf  # when its parities left, or were given up
         self.withheld = False
         self.longest = 0  # no record is longer
-        # For each round: its first record's number, its records, and when they left.
+        # For each round: its first record's number, its records, when they left, and their
+        # run's list of bundles.
         self.firsts: list[int] = []
         self.rounds: list[list[bytes]] = []
         self.times: list[float] = []
+        self.listings: list[list[Bundle]] = []
 
     @property
     def width(self) -> int:
         return len(self.rounds[0])
 
-    def group_of(self, number: int) -> list[int]:
-        """The numbers of a record's group. Empty if it is not in this bundle."""
+    def will_repair(self, number: int, is_lacked: Callable[[int], bool], since: float) -> bool:
+        """Whether the record's group is here, with enough parities that left after `since`."""
         columns = [number - first for first in self.firsts if 0 <= number - first < self.width]
-        return [first + column for column in columns for first in self.firsts]
+        if not columns or self.withheld or self.closed <= since:
+            return False
+        return sum(is_lacked(first + columns[0]) for first in self.firsts) <= self.shape.parities
+
+    def close(self, now: float) -> None:
+        self.closed, self.listings = now, []  # or each would keep the other from being freed
 
     def split(self, width: int) -> "Bundle":
         """Keep that many groups, and return the rest."""
@@ -68,21 +82,30 @@ class Bundle:
         rest.firsts = [first + width for first in self.firsts]
         rest.rounds = [row[width:] for row in self.rounds]
         self.rounds = [row[:width] for row in self.rounds]
+        rest.listings = self.listings.copy()
+        for listing in rest.listings:
+            listing.append(rest)
         return rest
 
 
 class Grouper:
-    def __init__(self, allowance: Allowance, on_withheld: Callable[[float], None]) -> None:
-        self._allowance, self._on_withheld = allowance, on_withheld
-        self.bundles: ByNumber[Bundle] = ByNumber()
-        """The owner takes out the old ones."""
+    def __init__(self, budget: RepairBudget, framing: int) -> None:
+        self._budget, self._framing = budget, framing
         self.cadence = 0.0
         """If not 0, parities that can wait leave at its multiples, so that many share one wake."""
         # A bundle that has closed may linger in these.
         self._open: dict[GroupShape, Schedule[Bundle]] = {}  # when it can take another round
         self._closing: Schedule[Bundle] = Schedule()  # when to see to its parities
 
-    def add(self, run: Run, shape: GroupShape, due: float, began: float, now: float) -> None:
+    def add(
+        self,
+        run: Run,
+        listing: list[Bundle],
+        shape: GroupShape,
+        due: float,
+        began: float,
+        now: float,
+    ) -> None:
         """It was sent from `began` to `now`. `due` is not before `now` plus the spacing."""
         first, records = run.first, run.records
         while records:
@@ -92,22 +115,16 @@ class Grouper:
             else:
                 width = min(bundle.width, len(records))
                 if width < bundle.width:
-                    self._schedule(self._split(bundle, width), began, new_due=True)
+                    self._schedule(bundle.split(width), began, new_due=True)
             bundle.firsts.append(first)
             bundle.rounds.append(records[:width])
             bundle.times.append(now)
             bundle.longest = max(bundle.longest, run.longest)
-            self.bundles.put(first, first + width, bundle)
+            bundle.listings.append(listing)
+            listing.append(bundle)
             new_due, bundle.due = due < bundle.due, min(due, bundle.due)
             self._schedule(bundle, began, new_due)
             first, records = first + width, records[width:]
-
-    def will_repair(self, number: int, lacked: Container[int], since: float) -> bool:
-        """Whether its group has enough parities for the `lacked`, which left after `since`."""
-        bundle = self.bundles.get(number)
-        if bundle is None or bundle.withheld or bundle.closed <= since:
-            return False
-        return sum(member in lacked for member in bundle.group_of(number)) <= bundle.shape.parities
 
     def wake(self) -> float:
         closing = self._closing
@@ -115,38 +132,39 @@ class Grouper:
             closing.pop()
         return closing.next_time
 
-    def tick(self, path: Path, now: float, clock: float) -> None:
-        """Parities leave on `path`. `clock` is what the source's clock reads at `now`."""
+    def take_due(self, room: float, clock: float, now: float) -> list[bytes]:
+        """Parities of about `room` bytes at most. `clock` is what the source's reads at `now`."""
         bodies: list[bytes] = []
         for bundle in self._closing.take_due(now):
             if bundle.closed < math.inf:
                 continue
             if bundle.times[-1] + bundle.shape.spacing > now + _EPSILON:
                 self._see_to(bundle, self._parity_time(bundle))
-            elif self._find_room(bundle, path, now):
-                bundle.closed = now
+            elif spent := self._find_room(bundle, room, now):
+                room -= spent
                 for index in range(bundle.shape.parities):
                     heads = parity_heads(stamp(clock), bundle.firsts, index, bundle.width)
                     bodies += parity_of_each(bundle.rounds, index, heads)
-        if bodies:
-            bodies.sort(key=len, reverse=True)  # packets of one size leave in one system call
-            self._allowance.send(PARITY, bodies, path, now)
+                bundle.close(now)
         if self._open and not self._closing:
             self._open.clear()
+        bodies.sort(key=len, reverse=True)  # packets of one size leave in one system call
+        return bodies
 
-    def _find_room(self, bundle: Bundle, path: Path, now: float) -> bool:
-        """Cuts it to the groups whose parities may leave. The rest try until they are due."""
-        size = parity_size(len(bundle.rounds), bundle.longest)
-        granted = self._allowance.grant(bundle.width, bundle.shape.parities, size, path, now)
+    def _find_room(self, bundle: Bundle, room: float, now: float) -> int:
+        """Cuts it to the groups whose parities may leave, and returns their bytes on the wire. The
+        rest try until they are due."""
+        size = parity_size(len(bundle.rounds), bundle.longest) + self._framing
+        granted = self._budget.grant(bundle.width, cost := bundle.shape.parities * size, room)
         if granted < bundle.width:
-            rest = self._split(bundle, granted) if granted else bundle
-            if now + _EPSILON < rest.due and not self._allowance.capped:
-                self._closing.add(min(rest.due, now + _RETRY_INTERVAL), rest)
+            rest = bundle.split(granted) if granted else bundle
+            if now + _EPSILON < rest.due and not self._budget.capped:
+                self._closing.add(min(rest.due, now + RETRY_INTERVAL), rest)
             else:
-                rest.closed, rest.withheld = now, True
-                self._allowance.withhold(rest.width * rest.shape.parities, now)
-                self._on_withheld(now)
-        return granted > 0
+                rest.withheld = True
+                rest.close(now)
+                self._budget.withhold(rest.width * rest.shape.parities, now)
+        return granted * cost
 
     def _take_open(self, shape: GroupShape, first: int, began: float, now: float) -> Bundle | None:
         for bundle in self._open[shape].take_due(began + _EPSILON) if shape in self._open else ():
@@ -154,13 +172,6 @@ class Grouper:
             if in_time and abs(first - bundle.firsts[0]) <= MAX_OFFSET:
                 return bundle
         return None
-
-    def _split(self, bundle: Bundle, width: int) -> Bundle:
-        rest = bundle.split(width)
-        for number in rest.firsts:
-            if number in self.bundles:
-                self.bundles.put(number, number + rest.width, rest)
-        return rest
 
     def _schedule(self, bundle: Bundle, now: float, new_due: bool) -> None:
         times, spacing, abreast = bundle.times, bundle.shape.spacing, bundle.shape.abreast

@@ -9,8 +9,9 @@ for a loss.
 import math
 from typing import NamedTuple
 
+from ...path import scheduler
 from ...path.path import Path
-from ...path.scheduler import Scheduler
+from ...path.scheduler import Routes
 from ...session.terms import EagerTerms
 from ..records import max_members
 from .fit import Demand, fit_groups, parity_ratio
@@ -39,9 +40,9 @@ class Leeway(NamedTuple):
 
 
 class ParityPlan:
-    def __init__(self, terms: EagerTerms, hop: int, scheduler: Scheduler, steady: bool) -> None:
+    def __init__(self, terms: EagerTerms, hop: int, routes: Routes, steady: bool) -> None:
         """With `steady`, the terms' outages are covered whatever the path has shown."""
-        self._terms, self._scheduler, self._deadline = terms, scheduler, terms.deadline_us / 1e6
+        self._terms, self._routes, self._deadline = terms, routes, terms.deadline_us / 1e6
         self.window = self._longest_window = (
             terms.due_us(hop) if steady else terms.last_moment_us
         ) / 1e6
@@ -53,8 +54,9 @@ class ParityPlan:
 
     def path(self, now: float) -> Path:
         """The one for parity: another than the data's, unless it is safer where it is."""
-        main = self._scheduler.main
-        other = self._scheduler.for_repair(main, self._spare, now)
+        main = self._routes.main
+        options = scheduler.forecasts(self._routes, 0, now)
+        other = scheduler.for_repair(options, main, self._spare)[0].path
         outlasts = main.losses.longest_outage < self.window  # it leaves after the outage's end
         risk = main.losses.share * (OUTLASTED_RISK if outlasts else 1)
         return main if other.losses.share > risk else other
@@ -84,7 +86,9 @@ class ParityPlan:
 
     def tune(self, resending: bool, rate: float, now: float) -> None:
         """A new shape leaves the open groups short, so a slight change is not worth making."""
-        self.window = self._longest_window - min(self._spare, self._scheduler.lag(self.path(now)))
+        self.window = self._longest_window - min(
+            self._spare, scheduler.lag(self.path(now), self._routes)
+        )
         before, fitted = self._tuned, self._fit(resending, rate, now)
         if before is not None and fitted is not None:
             alike = before.shape._replace(spacing=fitted.shape.spacing) == fitted.shape
@@ -93,17 +97,17 @@ class ParityPlan:
         self._tuned = fitted
 
     def _fit(self, resending: bool, rate: float, now: float) -> Groups | None:
-        path, cap = self._scheduler.busiest, self._terms.max_overhead
+        path, cap = self._routes.busiest, self._terms.max_overhead
         losses, jitter = path.losses, self._terms.jitter_us / 1e6
         if losses.is_clean(now):
             return None
         if not resending:
             # The parities of a lump queue as it did, and perhaps behind the next.
-            wait = 2 * path.bottleneck.usual_wait
+            wait = 2 * max(path.delay.queue, path.delay.spread)
             window = max(self.window / 2, self.window - max(0.0, wait - jitter))
             fitted = fit_groups(losses, Demand(window, rate, jitter, cap, losses.has_outages))
             return Groups(self._with_the_promise(fitted), window)
-        quick = QUICK_SHARE * (path.round_trip.recent - path.bottleneck.queue)
+        quick = QUICK_SHARE * (path.round_trip.recent - path.delay.queue)
         dense = rate * quick >= QUICK_MEMBERS and losses.scattered_share >= QUICK_SCATTER
         if not dense or self._steady is not None or cap is not None:
             return None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from ...path.ack import Ack
+from ...path.path import Settled
 from ..messages import Request
 from .remote_clock import RemoteClock
 
@@ -50,11 +50,14 @@ class Sender(Protocol):
     def can_wait(self) -> float:
         """See `Machine.can_wait`."""
 
-    def take_feedback(self, message: Ack | Request, now: float) -> None: ...
+    def take_feedback(self, message: Settled | Request, now: float) -> None: ...
 
     def tick(self, now: float) -> None: ...
 
     def wake(self) -> float: ...
+
+    def close(self) -> None:
+        """Count what it still holds as dropped."""
 
 
 class Receiver(Protocol):
@@ -70,11 +73,13 @@ class Receiver(Protocol):
 class Forwarder(Protocol):
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Receipt]: ...
 
-    def take_feedback(self, message: Ack | Request, now: float) -> None: ...
+    def take_feedback(self, message: Settled | Request, now: float) -> None: ...
 
     def tick(self, now: float) -> list[Receipt]: ...
 
     def wake(self) -> float: ...
+
+    def close(self) -> None: ...
 
 
 def receipts(arrivals: list[Arrival]) -> list[Receipt]:

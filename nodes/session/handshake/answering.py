@@ -118,7 +118,7 @@ class AnsweringSide:
         self._refuse(connection.number, half_open.answerer.caller_salt, refusal, half_open.way_back)
 
     def reset(self, connection: Connection) -> None:
-        for path in connection.scheduler.usable:
+        for path in connection.routes.usable:
             self._reset(connection.number, _WayBack(path.port, path.address))
 
     def forget(self, number: int) -> None:

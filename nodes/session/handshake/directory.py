@@ -55,9 +55,9 @@ class Directory:
 
     def addresses_of(self, name: bytes, now: float) -> dict[int, SocketAddress]:
         """Where to call it, by the path IDs of its paths. A metered one is spared if it can be."""
-        scheduler = self.line_of(name).scheduler
-        best = scheduler.choose(now)
-        paths = [path for path in scheduler.usable if path is best or not path.metered]
+        line = self.line_of(name)
+        best = line.best_path(now)
+        paths = [path for path in line.routes.usable if path is best or not path.metered]
         return {path.path_id: path.address for path in paths if path.address is not None}
 
     def screen(self, hello: Hello, now: float) -> Refusal | None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ...path.ack import Ack
+from ...path.path import Settled
 from ..messages import Request, SenderReport
 from ..transport.connection import CONTROL, Connection
 from .refusal import Refusal
@@ -22,7 +22,7 @@ class Feedback:
     """On what this node has sent over the connection."""
 
     connection: Connection
-    message: Ack | Request
+    message: Settled | Request
 
 
 @dataclass(slots=True)

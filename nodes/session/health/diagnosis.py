@@ -3,11 +3,12 @@
 from collections import deque
 from typing import NamedTuple
 
+from ....channel.wire.packet import HEADER_SIZE, RECORD_HEADER, SEAL_SIZE
 from ..delivery.ledger import Ledger
 from ..messages import PacketCounts
 from ..terms import FixedTerms
 from ..transport.connection import Connection
-from ..warning import Cause
+from ..warning import MAX_KBIT, Cause, Rates
 
 WINDOW = 8
 """In looks."""
@@ -15,6 +16,7 @@ REPORT_LAG = 2
 """Looks by which the count of lost datagrams may trail that of erased packets."""
 BARREN_LOOKS = 3
 FEWEST_LOST, WORSE_BY = 10, 1.1
+RECORD_FRAMING = HEADER_SIZE + SEAL_SIZE + RECORD_HEADER.size
 
 
 class _Sent(NamedTuple):
@@ -35,7 +37,7 @@ class Diagnosis:
         self._connection, self._ledger = connection, ledger
         self._fixed = isinstance(connection.hello.terms, FixedTerms)
         self._sent = _Sent(connection.opened, 0, 0)
-        self._full_looks = self._barren_looks = self._arrived = self._lost = 0
+        self._barren_looks = self._arrived = self._lost = 0
         self._received: deque[_Received] = deque(maxlen=WINDOW + REPORT_LAG + 1)
 
     def look(self, now: float) -> None:
@@ -66,25 +68,22 @@ class Diagnosis:
             self._connection.complain(Cause.NOTHING_ARRIVES, now, of_this_hop=False)
 
     def _look_at_width(self, now: float) -> None:
-        connection, paths = self._connection, self._connection.scheduler.usable
-        bottlenecks = [path.bottleneck for path in paths]
-        unyielding = sum(path.sent_bytes - path.repair_bytes for path in connection.paths)
-        then, self._sent = self._sent, _Sent(now, unyielding, connection.bare_bytes)
-        if now <= then.time:
+        connection, paths = self._connection, self._connection.routes.usable
+        if self._fixed:
+            needed = sum(path.sent_bytes for path in connection.paths)
+        else:  # whether it was sent or shed
+            needed = connection.bare_bytes + connection.offered * RECORD_FRAMING
+        then, self._sent = self._sent, _Sent(now, needed, connection.bare_bytes)
+        seconds, rate = now - then.time, sum(path.bottleneck.rate for path in paths)
+        is_full = all(path.window.applies(now) and path.last_ack > then.time for path in paths)
+        if not is_full or needed - then.wire_bytes <= rate * seconds:
             return
-        carried = sum(bottleneck.capacity for bottleneck in bottlenecks) * (now - then.time)
-        queued = all(
-            p.bottleneck.queue > p.bottleneck.limit and p.last_ack > then.time for p in paths
-        )
-        full = queued and self._sent.wire_bytes - then.wire_bytes > carried
-        self._full_looks = self._full_looks + 1 if full else 0
-        for bottleneck in bottlenecks if full else ():
-            bottleneck.test.asked_at = now
-        # Only a path that carries the stream alone can be tested.
-        if self._full_looks >= 2 and (len(paths) > 1 or bottlenecks[0].test.queue_is_real):
-            would_fit = self._fixed and self._sent.bare_bytes - then.bare_bytes < carried
-            cause = Cause.PARITY_FILLS_LINK if would_fit else Cause.NARROWER_THAN_STREAM
-            connection.complain(cause, now)
+        if self._fixed and connection.bare_bytes - then.bare_bytes < rate * seconds:
+            connection.complain(Cause.PARITY_FILLS_LINK, now)
+        else:
+            stream = (needed - then.wire_bytes) / seconds
+            rates = Rates(*(min(MAX_KBIT, round(each / 125)) for each in (rate, stream)))
+            connection.complain(Cause.NARROWER_THAN_STREAM, now, rates=rates)
 
     def _look_at_loss(self, ledger: Ledger, now: float) -> None:
         connection, account = self._connection, ledger.account

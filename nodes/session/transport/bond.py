@@ -13,16 +13,14 @@ from ....channel.wire.packet import BONDED, Rejected, packet_number_of, path_id_
 from ...monitoring.conditions import PathConditions, PathState
 from ...path.ack import Ack
 from ...path.liveness import Liveness
-from ...path.path import Path, Timing
-from ...path.scheduler import Scheduler
+from ...path.path import DEAD_SECONDS, Path, Timing
+from ...path.scheduler import Routes
 from ..warning import Cause
 from .hop import Hop
 from .uplinks import port_of, uplink_at
 
 SETTLING_SECONDS = 3.0
 """A new session's paths have this long to answer, before that is a trouble."""
-FORGOTTEN_SECONDS = 3.0
-"""A path that has been silent for so long gets no more copies on the chance that it is back."""
 
 
 class Bond:
@@ -48,15 +46,16 @@ class Bond:
         self._loads: dict[Path, float] = {}  # and lately
         for each in range(len(hop.uplinks.given)) if address is None else ():
             self._know(self._at(each))
-        self.scheduler = Scheduler(self._at(path_id).path, timing)
+        first = self._at(path_id).path
+        self.routes = Routes([first], first, first)
 
     def open_on(self, path: Path) -> None:
         """The handshake has proved this one."""
         self._has_opened = True
         self._know(self._made[path.path_id])
         self._made[path.path_id].prove()
-        self.scheduler.main = self.scheduler.busiest = path
-        self.scheduler.usable = [path]
+        self.routes.main = self.routes.busiest = path
+        self.routes.usable = [path]
 
     def path_of(self, packet: bytes) -> Path:
         """The one that it claims. Raises Rejected."""
@@ -80,7 +79,7 @@ class Bond:
 
     def take_ack(self, path: Path, ack: Ack, now: float) -> None:
         self._made[path.path_id].take_ack(ack)
-        if path not in self.scheduler.usable or len(self.scheduler.usable) == 1:
+        if path not in self.routes.usable or len(self.routes.usable) == 1:
             self._choose_usable(now)
 
     def believes_reset(self, port: int, now: float) -> bool:
@@ -88,7 +87,7 @@ class Bond:
         if self._uplinks is None:
             return True
         liveness = self._made[uplink_at(port)]
-        if liveness.proved or all(path.state is PathState.DOWN for path in self.scheduler.usable):
+        if liveness.proved or all(path.state is PathState.DOWN for path in self.routes.usable):
             return True
         liveness.strayed_since = min(liveness.strayed_since, now)
         self._uplinks.strayed(liveness.path.path_id, now)
@@ -117,7 +116,7 @@ class Bond:
             load = self._loads.get(path, 0.0) / 2 + carried - self._carried.get(path, 0)
             self._loads[path], self._carried[path] = load * (load > 1), carried
         self._choose_usable(now)
-        self.scheduler.busiest = max(self.scheduler.usable, key=self._loads.__getitem__)
+        self.routes.busiest = max(self.routes.usable, key=self._loads.__getitem__)
         states = {path.state for path in self.paths}
         warnings = {Cause.PATH_ELSEWHERE} if PathState.ELSEWHERE in states else set()
         is_partly_up = PathState.DOWN in states and states & {PathState.UP, PathState.STANDBY}
@@ -142,7 +141,7 @@ class Bond:
             path.state,
             path.metered,
             round_trip=path.round_trip.recent if measured else None,
-            queue=path.bottleneck.queue if measured else None,
+            queue=path.delay.queue if measured else None,
             loss=path.losses.recent.share if measured else None,
             share=self._loads.get(path, 0.0) / self.load if self.load else None,
         )
@@ -162,13 +161,13 @@ class Bond:
 
     def _choose_usable(self, now: float) -> None:
         """With none that is fit, it stays with the last."""
-        scheduler = self.scheduler
-        scheduler.usable = [
+        routes = self.routes
+        routes.usable = [
             each.path
             for each in self._known
             if each.proved
-            and each.path.bottleneck.own_delay < math.inf
-            and each.path.silence(now) < FORGOTTEN_SECONDS
-        ] or [scheduler.main]
-        if scheduler.main not in scheduler.usable:
-            scheduler.main = scheduler.usable[0]
+            and each.path.quickest_answer < math.inf
+            and each.path.silence(now) < DEAD_SECONDS
+        ] or [routes.main]
+        if routes.main not in routes.usable:
+            routes.main = routes.usable[0]

@@ -16,19 +16,29 @@ from ....channel.wire.packet import (
     PROBE,
     PROBE_ANSWER,
     REQUEST,
+    SEAL_SIZE,
     Rejected,
 )
 from ...monitoring.conditions import Conditions, PathState, Protection
 from ...path.ack import Ack
 from ...path.flight import SentPackets
-from ...path.path import Path, Timing
-from ...path.scheduler import Scheduler
+from ...path.path import Path, Settled, Timing
+from ...path.scheduler import Routes, forecasts
 from ...path.size_search import Probe
 from ..hello import Extensions, Hello
-from ..messages import Keepalive, News, PacketCounts, Ping, Request, SenderReport
+from ..messages import (
+    MAX_REQUESTED,
+    Keepalive,
+    News,
+    PacketCounts,
+    Ping,
+    Request,
+    SenderReport,
+    unpack_ranges,
+)
 from ..settings import Journal
 from ..terms import EagerTerms, Terms
-from ..warning import Cause, HopWarning
+from ..warning import Cause, HopWarning, Rates
 from .bond import Bond
 from .hop import Hop
 from .probing import Prober
@@ -75,15 +85,19 @@ class Connection:
             terms.deadline_us / 1e6,
             terms.jitter_us / 1e6,
             repair_time if self.acknowledges else None,
-            slotted=not isinstance(terms, EagerTerms),
+            max(terms.outages_us, default=0) / 1e6
+            if isinstance(terms, EagerTerms) and terms.promised
+            else None,
         )
         self.bond: Bond | None = None
         if self.acknowledges and Extensions.PATHS in hello.extensions:
             self.bond = Bond(hop, ciphers, timing, port, address, path_id)
-            self.scheduler, self.paths = self.bond.scheduler, self.bond.paths
+            self.routes, self.paths = self.bond.routes, self.bond.paths
         else:
             self.paths = [Path(0, port, address, ciphers, timing)]
-            self.scheduler = Scheduler(self.paths[0], timing)
+            self.routes = Routes(self.paths, self.paths[0], self.paths[0])
+        self.framing = HEADER_SIZE + SEAL_SIZE + hop.header_bytes(port, address)
+        """About what a packet adds to its body, with IP and UDP."""
         self._prober = Prober(self)
         self.counts, self.drops = hop.counts, hop.machine.drops
         self.journal: Journal | None = None if hop.settings.journal is None else self._note
@@ -92,8 +106,8 @@ class Connection:
         self.closing = False
         self.protection = Protection()
         """What the mode does for what it sends here. The mode keeps it up to date."""
-        self.bare_bytes = 0
-        """What its datagrams would have put on a link with no tunnel."""
+        self.offered = self.bare_bytes = 0
+        """Its datagrams, and what they would have put on a link with no tunnel."""
         self.news = News()  # the neighbour's latest
         self.inlet: Inlet | None = None
         self.last_gap = -math.inf
@@ -104,7 +118,7 @@ class Connection:
     @property
     def path(self) -> Path:
         """The only one, or of several the one that was last found best."""
-        return self.scheduler.main
+        return self.routes.main
 
     @property
     def terms(self) -> Terms:
@@ -153,39 +167,66 @@ class Connection:
             self.closing = True
             self.expires = now + 2 * self.hello.terms.deadline_us / 1e6 + _DRAIN_MARGIN
 
-    def send(self, kind: int, bodies: list[bytes], now: float, path: Path | None = None) -> int:
-        """Returns the first packet's packet number, by which acknowledgements name it."""
+    def best_path(self, now: float) -> Path:
+        """For what has no queue to wait in. Slots are timed by their path, so fixed mode leaves
+        that only for an outage that is past any promise."""
+        main = self.routes.main
+        is_slotted = self.hello.terms.mode == "fixed" and not main.metered
+        if len(self.routes.usable) > 1 and not (is_slotted and main.overdue(now) < main.deadline):
+            self.routes.main = forecasts(self.routes, 0, now)[0].path
+        return self.routes.main
+
+    def send(
+        self,
+        kind: int,
+        bodies: list[bytes],
+        now: float,
+        path: Path | None = None,
+        cargo: object = None,
+        offset: int = 0,
+    ) -> int:
+        """Returns their bytes on the wire. `cargo` and `offset` are those of `SentPackets`."""
         if path is None:
-            path = self.scheduler.choose(now)
+            path = self.best_path(now)
         first, packets = path.sealer.packet_number, path.sealer.seal(kind, bodies)
         wire_bytes = self.hop.transmit(path.port, path.address, packets, kind == PROBE)
         if self.bond is not None:
             self.hop.path_bytes[path.path_id] += wire_bytes
         if wire_bytes and self.acknowledges and kind not in CONTROL:
-            path.sent(SentPackets(first, len(packets), now, wire_bytes, max(map(len, packets))))
-        return first
+            largest = max(map(len, packets))
+            path.sent(SentPackets(first, len(packets), now, wire_bytes, largest, cargo, offset))
+        return wire_bytes
 
     def note_sent(
-        self, path: Path, first: int, size: int, longest: int, times: list[float]
+        self, path: Path, first: int, size: int, longest: int, times: list[float], cargo: object
     ) -> None:
         """The fast path has sent a body at each of these times, from this packet number on."""
         framing, count = HEADER_SIZE + path.sealer.cipher.growth, len(times)
         wire_bytes = self.hop.count(path.port, path.address, count, size + framing * count)
         if self.bond is not None:
             self.hop.path_bytes[path.path_id] += wire_bytes
-        path.sent(SentPackets(first, count, times[-1], wire_bytes, longest + framing, times=times))
+        path.sent(
+            SentPackets(first, count, times[-1], wire_bytes, longest + framing, cargo, 0, times)
+        )
 
     def ping(self, now: float) -> None:
         """Draw an answer from the neighbour, if it is there."""
-        for path in self.scheduler.usable:
+        for path in self.routes.usable:
             self.send(PROBE, [Probe(0, 0).pack()], now, path)
 
     def count_sent(self, datagrams: int, payload_bytes: int) -> None:
         self.counts.sent_datagrams += datagrams
         self.counts.payload_bytes += payload_bytes
+        self.offered += datagrams
         self.bare_bytes += payload_bytes + datagrams * self.hop.header_bytes(
             self.path.port, self.path.address
         )
+
+    def count_shed(self, reason: str, datagrams: int, payload_bytes: int) -> None:
+        """They were counted as sent when they were queued."""
+        self.drops[reason] += datagrams
+        self.counts.sent_datagrams -= datagrams
+        self.counts.payload_bytes -= payload_bytes
 
     def send_keepalive(self, report: SenderReport, news: News, now: float) -> None:
         echo = None if self._their_clock is None else max(0, int((now + self._their_clock) * 1e6))
@@ -199,7 +240,7 @@ class Connection:
     ) -> list[bytes]:
         """The bodies of those that are authentic and new. Raises Rejected."""
         bond = self.bond
-        path = self.scheduler.main if bond is None else bond.path_of(packets[0])
+        path = self.routes.main if bond is None else bond.path_of(packets[0])
         opener = path.opener
         expected, erased = opener.packet_number, opener.erased
         bodies = opener.open(packets)
@@ -232,7 +273,7 @@ class Connection:
 
     def read_control(
         self, kind: int, bodies: list[bytes], now: float
-    ) -> SenderReport | Ack | Request | None:
+    ) -> SenderReport | Settled | Request | None:
         """What `receive` has just given. Returns what is for the mode. Raises Rejected."""
         path = self._heard_on
         if kind == KEEPALIVE:
@@ -251,16 +292,15 @@ class Connection:
         if (kind == ACK) != self.acknowledges:
             raise Rejected
         if kind == REQUEST:
-            return Request.unpack(bodies)
+            return Request(unpack_ranges(bodies, MAX_REQUESTED))
         ack = Ack.unpack(bodies[-1])  # it repeats what those before it said
         if not path.has_sent(ack.newest):
             raise Rejected
-        path.take_ack(ack, now)
+        settled = path.take_ack(ack, now)
         if self.bond is not None:
             self.bond.take_ack(path, ack, now)
-        if self.scheduler.carries_alone(path, now):
-            self._prober.pad(path, now)
-        return ack
+            self._prober.measure_rate(path, now)
+        return settled
 
     def report_rebuilt(self, number: int, now: float) -> None:
         if (acknowledger := self._heard_on.acknowledger) is not None:
@@ -279,8 +319,12 @@ class Connection:
             if path.acknowledger is not None and path.acknowledger.due <= now:
                 self.send(ACK, [path.acknowledger.make(now).pack()], now, path)
 
-    def complain(self, cause: Cause, now: float, of_this_hop: bool = True) -> None:
-        self._warned[HopWarning(cause, self.hop.number if of_this_hop else 0)] = now
+    def complain(
+        self, cause: Cause, now: float, of_this_hop: bool = True, rates: Rates | None = None
+    ) -> None:
+        warning = HopWarning(cause, self.hop.number if of_this_hop else 0, rates)
+        self._warned.pop(warning, None)  # with its older rates
+        self._warned[warning] = now
 
     def warnings(self, now: float) -> frozenset[HopWarning]:
         """Those that were found here."""
@@ -290,13 +334,13 @@ class Connection:
         return self.news.warnings if now < self.heard + WARNING_MEMORY else frozenset()
 
     def conditions(self, now: float) -> Conditions:
-        path = self.scheduler.busiest
+        path = self.routes.busiest
         measured = now < path.last_ack + WARNING_MEMORY
         return Conditions(
             self.protection,
             max_packet=self.max_packet,
             round_trip=path.round_trip.recent if path.round_trip.recent < math.inf else None,
-            queue=path.bottleneck.queue if measured else None,
+            queue=path.delay.queue if measured else None,
             loss=path.losses.recent.share if measured else None,
             usual_loss=path.losses.longer.share,
         )
@@ -316,7 +360,9 @@ class Connection:
         keepalive = Keepalive.unpack(body)
         self._their_clock, self.news = keepalive.clock / 1e6 - now, keepalive.news or News()
         if keepalive.echo is not None and self.bond is None:  # it may have come by another path
-            self.path.round_trip.add(max(0.0, now - self.opened - keepalive.echo / 1e6))
+            round_trip = max(0.0, now - self.opened - keepalive.echo / 1e6)
+            self.path.round_trip.add(round_trip)
+            self.path.delay.note_round_trip(round_trip)
         return keepalive.report
 
     def _note(self, event: dict[str, Any]) -> None:

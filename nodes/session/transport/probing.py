@@ -1,19 +1,25 @@
 """The packets that a connection sends only to learn about its paths: pings, probes and padding."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Protocol
 
 from ....channel.net.address import SocketAddress
 from ....channel.wire.packet import HEADER_SIZE, PADDING, PING, PROBE, PROBE_ANSWER, Rejected, room
 from ...monitoring.conditions import PathState
+from ...path.flight import SentPackets
 from ...path.path import Path
 from ...path.size_search import Probe
-from ..hello import Extensions, Hello
+from ..hello import REGISTRATION, Extensions, Hello
 from ..messages import Ping
 from ..warning import Cause
 from .bond import Bond
 from .hop import Hop
+
+PROBE_PACKETS, PROBE_SHARE = 4, 0.01
+"""A bandwidth probe, and the share of the hop's data that those of one path may add."""
+IDLE_SECONDS = 0.5
 
 
 class ProbedConnection(Protocol):
@@ -26,7 +32,7 @@ class ProbedConnection(Protocol):
     max_packet: int
     closing: bool
 
-    def send(self, kind: int, bodies: list[bytes], now: float, path: Path | None = None) -> int: ...
+    def send(self, kind: int, bodies: list[bytes], now: float, path: Path) -> int: ...
 
     def complain(self, cause: Cause, now: float) -> None: ...
 
@@ -35,10 +41,15 @@ class Prober:
     def __init__(self, connection: ProbedConnection) -> None:
         self._connection, self._hop = connection, connection.hop
         self._bond, self._paths = connection.bond, connection.paths
+        self._measures = False
+        self._measured: defaultdict[Path, float] = defaultdict(lambda: -math.inf)
+        """The hop's bytes of data so far, when each path's rate was last known."""
         self._searches = False
         """Whether it looks for each path's packet size."""
 
     def start(self, now: float) -> None:
+        hello = self._connection.hello
+        self._measures = hello.terms.mode == "eager" and hello.hop != REGISTRATION
         self._searches = Extensions.PROBES in self._connection.hello.extensions
         self._start_searches(now)
 
@@ -91,15 +102,20 @@ class Prober:
                     f"{where} carries packets of up to {sizes.limit} bytes, an MTU of {mtu}"
                 )
 
-    def pad(self, path: Path, now: float) -> None:
-        """If a test of the path's capacity is due."""
-        connection, bottleneck = self._connection, path.bottleneck
-        wants_survey = connection.hello.terms.mode == "eager" and bottleneck.capacity == math.inf
-        if padding := bottleneck.test.plan(wants_survey, now):
-            count = -(-padding.wire_bytes // room(connection.max_packet))
-            bodies = [bytes(padding.wire_bytes // count)] * count
-            first = connection.send(PADDING, bodies, now, path)
-            padding.packet_numbers = range(first, first + count)
+    def measure_rate(self, path: Path, now: float) -> None:
+        """Of a path that stands idle, so that its rate is known before the stream spills onto it.
+        The padding draws no acknowledgement, but delays that of the ping behind it."""
+        carried = sum(each.sent_bytes for each in self._paths)
+        size = self._connection.max_packet
+        if now < path.last_data + IDLE_SECONDS:
+            self._measured[path] = carried
+        is_due = PROBE_SHARE * (carried - self._measured[path]) >= PROBE_PACKETS * size
+        if is_due and self._measures and not path.metered and path.state is PathState.UP:
+            self._measured[path] = carried
+            first, padding = path.sealer.packet_number, [bytes(room(size))] * PROBE_PACKETS
+            wire_bytes = self._connection.send(PADDING, padding, now, path)
+            path.sent(SentPackets(first, PROBE_PACKETS, now, wire_bytes, size), is_data=False)
+            self._send_ping(path, path.address, now)
 
     def _start_searches(self, now: float) -> None:
         """A path's begins once it is up, so a metered one is spared until it is needed."""
@@ -116,4 +132,4 @@ class Prober:
         )
         wire_bytes = self._hop.transmit(path.port, address, packets)
         self._hop.path_bytes[path.path_id] += wire_bytes
-        path.pinged(packet_number, wire_bytes, now)
+        path.sent(SentPackets(packet_number, 1, now, wire_bytes, 0), is_data=False)

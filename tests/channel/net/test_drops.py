@@ -31,7 +31,7 @@ def test_the_manual_has_the_same_table():
 def test_every_reason_is_exported_from_zero():
     page = Metrics(lambda: {"drops": {"foreign": 3}, "forward": {}, "reverse": {}}).render()
     exported = re.findall(r'burstline_drops_total{reason="(\w+)"} (\d+)', page.decode())
-    assert dict(exported) == dict.fromkeys(REASONS, "0") | {"foreign": "3"}
+    assert dict(exported) == dict.fromkeys([*REASONS, "unprotected"], "0") | {"foreign": "3"}
 
 
 def test_a_reason_is_told_at_once_and_then_each_minute_but_a_routine_one_only_once():

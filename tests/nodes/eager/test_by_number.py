@@ -11,11 +11,12 @@ def test_it_finds_what_a_dict_would(seed):
     dice, table, plain = random.Random(seed), ByNumber(), {}
     edges = sorted(dice.sample(range(200), 40))
     ranges = dice.sample(list(map(range, edges, edges[1:])), 30)
-    ranges += [numbers[dice.randrange(1, len(numbers)) :] for numbers in ranges if numbers[1:]]
     for item, numbers in enumerate(ranges):
         table.put(numbers.start, numbers.stop, item)
         plain.update(dict.fromkeys(numbers, item))
     assert [table.get(n) for n in range(-1, 201)] == [plain.get(n) for n in range(-1, 201)]
+    start, stop = sorted(dice.sample(range(200), 2))
+    assert table.within(start, stop) == [*{plain[n]: n for n in range(start, stop) if n in plain}]
     table.forget_before(cut := dice.randrange(200))
     kept = {item for number, item in plain.items() if number >= cut}
     assert [n for n in range(200) if n in table] == sorted(n for n in plain if plain[n] in kept)

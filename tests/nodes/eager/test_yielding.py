@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 from burstline.channel.proxy.shape_spec import parse_capacity, parse_delay
-from burstline.nodes.eager.allowance import SAVINGS_FLOOR, SAVINGS_SECONDS
+from burstline.nodes.eager.budget import SAVINGS_FLOOR, SAVINGS_SECONDS
 from rig import Rig, eager, link, narrow, tuning
 
 HOP1 = ("source", "relay")
@@ -91,7 +91,9 @@ def test_overflow_is_left_for_the_application_to_see():
     rig.stream(15, rate=200)
     assert rig.warnings("destination") == {("narrower_than_stream", 1)}
     assert rig.source.hops[1].repair_bytes == 0
-    assert rig.source.hops[1].sent_datagrams == len(rig.sent)
+    rig.finish()
+    assert rig.source.drops["expired"] == len(rig.missing()) == rig.destination.hops[2].lost
+    assert rig.source.hops[1].sent_datagrams == len(rig.delivered) > 0.85 * len(rig.sent)
 
 
 def test_parity_that_feeds_a_policer_is_stopped():
