@@ -29,6 +29,8 @@ from .session.settings import Settings
 from .session.transport.connection import Connection
 
 MAX_FLOWS = 4096
+OVERDUE_SECONDS = 1.25
+"""A source sends a keepalive every second, and gives up after three more."""
 
 
 class Flow(NamedTuple):
@@ -41,6 +43,19 @@ class Flow(NamedTuple):
 class DestinationSession(Session):
     endpoint: Endpoint | None = None
     """None while it is half open."""
+
+    answered = math.inf
+    """When it last sent a keepalive."""
+
+    def reassure(self, now: float) -> None:
+        """The source's keepalives may be stuck in a long queue, behind data that does come."""
+        is_overdue = self.connection.heard > self.answered + OVERDUE_SECONDS
+        if is_overdue and self.endpoint is not None:
+            self.answer(self.endpoint, now)
+
+    def answer(self, endpoint: Endpoint, now: float) -> None:
+        endpoint.send_keepalive(now)
+        self.answered = now
 
     def wake(self) -> float:
         return math.inf if self.endpoint is None else self.endpoint.wake()
@@ -108,6 +123,8 @@ class Destination(Node[DestinationSession]):
     def sweep(self, now: float) -> None:
         super().sweep(now)
         self._flows.sweep(now)
+        for session in self._current.values():
+            session.reassure(now)
         for line in self._lines():
             line.review(now)
 
@@ -167,7 +184,7 @@ class Destination(Node[DestinationSession]):
     def _answer_keepalive(self, connection: Connection, report: SenderReport, now: float) -> None:
         endpoint = self._endpoint(connection)
         endpoint.ledger.expect(report, now)
-        endpoint.send_keepalive(now)
+        self.sessions[connection.number].answer(endpoint, now)
         if report.closing:
             connection.drain(now)
 

@@ -30,6 +30,7 @@ from ..session.transport.connection import Connection
 from .budget import RETRY_INTERVAL, RepairBudget
 from .fec.protector import Protector
 from .history import History, SentRun
+from .overload import OverloadGuard
 from .policer import PolicerTest
 from .queue import SendQueue, Waiting
 from .records import UNNUMBERED, Run, datagrams_in
@@ -73,6 +74,7 @@ class Outgoing:
         self.fec = Protector(
             terms, hop, connection, self._budget, policer, self._recovery.is_in_time
         )
+        self.overload = OverloadGuard()
         self._skipped: list[range] = []  # what a relay has shed, and not yet told
         self._is_held_up = False
         self._retry_at = math.inf
@@ -102,7 +104,10 @@ class Outgoing:
         """Sends all that can leave now."""
         self._retry_at, connection = math.inf, self._connection
         self.history.forget(now)
-        self._recovery.on_timeout(now)
+        main = self._routes.main
+        is_behind = main.is_queued or now > self.fec.wake() + main.bottleneck.limit
+        self.overload.update(self.fec.rate, is_behind, now)
+        self._recovery.on_timeout(not self.overload.is_dense, now)
         self.fec.tune(now)
         if self._is_held_up:
             self.queue.shed(self._lifetime(now), now)
@@ -130,7 +135,9 @@ class Outgoing:
         sent = self.history.add(run, path, now)
         if self._budget.bucket is not None:
             self._budget.bucket.earn(run.payload_bytes, now)
-        self.fec.protect(run, sent.bundles, began, now)
+        self.fec.protect(
+            run, sent.bundles if self.overload.allows_parity(now) else None, began, now
+        )
         if self._responder is None:
             self._recovery.on_sent(sent, now)
         else:
@@ -162,7 +169,8 @@ class Outgoing:
             path.delay.pressed_at = self._routes.main.delay.pressed_at = now
         run, self._routes.main = self._number(waiting), path
         sent = self.note_sent(run, path, now, now)
-        if waiting.is_aged or self._is_held_up or path.is_queued:
+        is_aged = waiting.is_aged or self._is_held_up or path.is_queued
+        if is_aged and self.overload.take_clock(now):
             return Transmit(path, AGED_RECORD, self._stamped(run.records, now), sent)
         return Transmit(path, RECORD, run.records, sent)
 
@@ -178,7 +186,7 @@ class Outgoing:
             return None
         path = self.fec.path(now)
         room = 0.0 if self.queue.packets else path.room_for_parity(now)
-        bodies = self.fec.take_due(room, self._clock(now), now)
+        bodies = self.fec.grouper.take_due(room, self._clock(now), now)
         if bodies and now < self._budget.withheld_at + SPAN:
             path.delay.pressed_at = now
         return Transmit(path, PARITY, bodies) if bodies else None

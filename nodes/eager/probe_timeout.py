@@ -45,23 +45,20 @@ class ProbeTimeout:
     def note_loss_after_outage(self, share: float) -> None:
         self._loss_after_outage += (share - self._loss_after_outage) * MEAN_GAIN
 
-    def first_look(self, sent: SentRun, now: float) -> float:
-        """Another path may be so slow that its last chance is now."""
-        for path in self._routes.usable:
-            arrives = now + scheduler.lag(path, self._routes) + path.delay.queue
-            is_of_use = path is not sent.path and arrives < sent.ingress + self._deadline
-            if is_of_use and self.last_chance(sent, path, now) <= now:
-                return now
-        return self.next_look(sent, now)
-
-    def next_look(self, sent: SentRun, now: float) -> float:
+    def next_look(self, sent: SentRun, now: float, is_new: bool = False) -> float:
         """When `is_due` may next have another answer. Infinite after its last chance."""
-        chances = (self.last_chance(sent, path, now) for path in self._routes.usable)
-        last = min((time for time in chances if time > now), default=math.inf)
-        looks = self._timeout(sent), self._suspect_at(sent)
-        look = min((time for time in looks if time > now), default=math.inf)
-        if looks[1] <= now:
-            look = min(look, now + self._look)
+        last, look = math.inf, self._timeout(sent)
+        look = look if look > now else math.inf
+        for path in self._routes.usable:
+            chance = self.last_chance(sent, path, now)
+            if now < chance < last:
+                last = chance
+            if path is sent.path:
+                continue
+            suspect = self._suspect_at(sent)
+            look = min(look, suspect if suspect > now else now + self._look)
+            if is_new and chance <= now and self._could_be_in_time(sent, path, now):
+                return now
         return look if look < last - self._look < math.inf else last
 
     def is_due(self, sent: SentRun, path: Path, is_best: bool, now: float) -> bool:
@@ -101,10 +98,13 @@ class ProbeTimeout:
 
     def _suspect_at(self, sent: SentRun) -> float:
         """Another path is a lesser risk, and need not allow for this one's stalls."""
-        has_other = any(path is not sent.path for path in self._routes.usable)
-        if sent.retransmissions >= MAX_RETRANSMISSIONS or not has_other:
+        if sent.retransmissions >= MAX_RETRANSMISSIONS:
             return math.inf
         return sent.last_sent + sent.path.quickest_answer + self._look
+
+    def _could_be_in_time(self, sent: SentRun, path: Path, now: float) -> bool:
+        delay = scheduler.lag(path, self._routes) + path.delay.queue
+        return now + delay < sent.ingress + self._deadline
 
     def _is_in_doubt(self, sent: SentRun, path: Path, now: float) -> bool:
         taken = sent.path

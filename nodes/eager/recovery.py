@@ -66,7 +66,7 @@ class Recovery:
         return self._enabled and (needed <= self._last_moment or needed == math.inf)
 
     def on_sent(self, sent: SentRun, now: float) -> None:
-        self._arm(sent, self._timeout.first_look(sent, now), now)
+        self._arm(sent, self._timeout.next_look(sent, now, is_new=True), now)
 
     def on_ack(self, settled: Settled, now: float) -> None:
         ack = settled.ack
@@ -99,13 +99,13 @@ class Recovery:
             timers.pop()
         return min(timers.next_time, self._retry_at)
 
-    def on_timeout(self, now: float) -> None:
+    def on_timeout(self, may_probe: bool, now: float) -> None:
         self._retry_at = math.inf
         for _ in range(MOST_TIMEOUTS):
             if (late := now - self.wake()) < 0:
                 break
             self._timeout.note_lateness(late)
-            self._review(self._timers.pop(), now)
+            self._review(self._timers.pop(), may_probe, now)
 
     def next_lost(self, now: float) -> Retransmission | None:
         """Of records that are known to be lost. They keep their place until there is room."""
@@ -188,7 +188,7 @@ class Recovery:
             paths += [path] * (delay < time_left)
         return paths
 
-    def _review(self, sent: SentRun, now: float) -> None:
+    def _review(self, sent: SentRun, may_probe: bool, now: float) -> None:
         if now >= self._verdict_at(sent):
             if refused := sent.refused & sent.unacked:
                 self._budget.withhold(refused.bit_count(), now)
@@ -203,7 +203,7 @@ class Recovery:
         if sent.lost & sent.unacked and sent.retransmissions < MAX_RETRANSMISSIONS:
             if not self.is_left_to_parity(sent, sent.path.answer_time, now):
                 self.declare_lost(sent)
-        elif not self._policer.holding_back:
+        elif may_probe and not self._policer.holding_back:
             for rank, path in enumerate(self._paths_in_time(sent, now)):
                 if self._timeout.is_due(sent, path, rank == 0, now):
                     sent.is_doubted = True

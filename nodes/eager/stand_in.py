@@ -12,9 +12,8 @@ from .outgoing import Outgoing
 
 WIDE = 8
 """A path that carries so many times the stream takes a key frame as it would a single packet."""
-CPU_BOUND_RATE, ROOMY = 20_000, 1.25
-"""At so many records a second, loss and delay are likely a lack of CPU, which more care would add
-to. Runs stay coarse, and one of several paths need only be so many times as wide as the stream."""
+ROOMY = 1.25
+"""The same for a node that is short of CPU, and cannot afford to choose for each datagram."""
 
 
 class StandIn:
@@ -31,19 +30,21 @@ class StandIn:
         entry.sealer, entry.packet_number = path.sealer, path.sealer.packet_number
         entry.outlet = path.port, path.address
         stream = fec.rate * (fec.longest + self._connection.framing)
-        is_cpu_bound = fec.rate > CPU_BOUND_RATE
-        is_wide = path.bottleneck.rate > (ROOMY if is_cpu_bound else WIDE) * stream
+        is_dense = outgoing.overload.is_dense
+        is_wide = path.bottleneck.rate > (ROOMY if is_dense else WIDE) * stream
         entry.until, answer_time = math.inf, path.answer_time
         if len(self._connection.routes.usable) > 1:  # until another might be the better
             is_settled = is_wide and path.wait(now) <= STICKINESS
             entry.until = path.answer_due(now) if is_settled else -math.inf
             answer_time = path.quickest_answer
-        if outgoing.queue.packets or outgoing.history.is_full or path.room(now) < math.inf:
+        if is_dense:  # until it has filled the window
+            entry.until = min(entry.until, now + path.room(now) / stream)
+        elif path.is_queued or path.room(now) < math.inf:
             entry.until = -math.inf
-        if path.is_queued and not is_cpu_bound:
+        if outgoing.queue.packets or outgoing.history.is_full:
             entry.until = -math.inf
         is_calm = not path.is_queued and path.losses.is_clean(now)
-        self.grain = min(self._coarse_grain if is_calm or is_cpu_bound else FINE, fec.leeway.grain)
+        self.grain = min(self._coarse_grain if is_calm or is_dense else FINE, fec.leeway.grain)
         fec.grouper.cadence = self.grain if fec.rate * self.grain > 2 else 0.0
         return ReadInterval(min(answer_time, fec.leeway.patience), is_calm)
 

@@ -60,7 +60,7 @@ class OneWayDelay:
         self._jitter, self._noticeable = jitter, noticeable
         self._recent = deque([0.0], maxlen=LASTING_SAMPLES)
         self._earlier = self._span = _Span(-math.inf)
-        self._usual_loss = 0.0
+        self._standing = self._usual_loss = 0.0
 
     @property
     def own(self) -> float:
@@ -74,7 +74,7 @@ class OneWayDelay:
     @property
     def queue(self) -> float:
         """The one that stands, whatever the jitter."""
-        return max(0.0, min(self._recent) - self.excused)
+        return self._standing - self.excused if self._standing > self.excused else 0.0
 
     def note_round_trip(self, seconds: float) -> None:
         """A keepalive's is shorter than the data's, by the time that a full packet takes."""
@@ -89,7 +89,7 @@ class OneWayDelay:
         self.step = min(excess, max(self.step, excess - self.excess))
         self.least, self.excess = one_way - excess, excess
         self._recent.append(excess)
-        self.peak = max(self.peak, excess)
+        self._standing, self.peak = min(self._recent), max(self.peak, excess)
         span = self._span
         span.samples, span.total = span.samples + 1, span.total + self.excess
         span.least = min(span.least, self.excess)
@@ -100,7 +100,7 @@ class OneWayDelay:
 
     def excuse(self) -> None:
         """The delay as it has lately been."""
-        self.excused, self.step = min(self._recent), self.excess
+        self.excused, self.step = self._standing, self.excess
 
     def _end_span(self, now: float) -> None:
         earlier, ended = self._earlier, self._span

@@ -116,8 +116,8 @@ def for_repair(options: Sequence[Forecast], original: Path, time_left: float) ->
 
 def _least_delay(paths: Sequence[Path]) -> float:
     """A metered path does not set the pace, or it would be the only one fast enough."""
-    pacers = [path for path in paths if path.state is PathState.UP and not path.metered]
-    return min(path.own_delay for path in pacers or paths)
+    pacers = [path.own_delay for path in paths if path.state is PathState.UP and not path.metered]
+    return min(pacers or [path.own_delay for path in paths])
 
 
 def _loss_cost(path: Path, lag: float, main: Path, now: float) -> float:

@@ -55,6 +55,8 @@ class ParityPlan:
     def path(self, now: float) -> Path:
         """The one for parity: another than the data's, unless it is safer where it is."""
         main = self._routes.main
+        if self._routes.usable == [main]:
+            return main
         options = scheduler.forecasts(self._routes, 0, now)
         other = scheduler.for_repair(options, main, self._spare)[0].path
         outlasts = main.losses.longest_outage < self.window  # it leaves after the outage's end

@@ -1,5 +1,6 @@
 """A hop's parity: it follows the stream's rate and the path's loss, and says what it is doing."""
 
+import math
 from collections.abc import Callable
 
 from ...monitoring.conditions import Protection
@@ -38,28 +39,24 @@ class Protector:
         self.rate, self.longest = 0.0, connection.max_packet
         """Records a second, and the size of the largest."""
         self._records = self._longest = 0  # since the last tuning
-        self._tuned_at = connection.opened
+        self._tuned_at, self._warned_at = connection.opened, -math.inf
         self._retune(connection.opened)
 
-    def protect(self, run: Run, bundles: list[Bundle], began: float, now: float) -> None:
-        """The run left from `began` to `now`. Those that cover it are kept in `bundles`."""
+    def protect(self, run: Run, bundles: list[Bundle] | None, began: float, now: float) -> None:
+        """The run left from `began` to `now`. Those that cover it are kept in `bundles`. With None,
+        its parity is withheld."""
         self._records += len(run.records)
         self._longest = max(self._longest, run.longest)
-        if not self._policer.holding_back and (groups := self._plan.groups_for(now - run.ingress)):
-            shape, due = groups.shape, min(run.ingress + self._plan.window, now + groups.patience)
-            self.grouper.add(run, bundles, shape, max(due, now + shape.spacing), began, now)
+        if self._policer.holding_back or not (groups := self._plan.groups_for(now - run.ingress)):
+            return
+        if bundles is None:
+            self._budget.withhold(math.ceil(len(run.records) * self._plan.ratio(self.rate)), now)
+            return
+        shape, due = groups.shape, min(run.ingress + self._plan.window, now + groups.patience)
+        self.grouper.add(run, bundles, shape, max(due, now + shape.spacing), began, now)
 
     def path(self, now: float) -> Path:
         return self._plan.path(now)
-
-    def take_due(self, room: float, clock: float, now: float) -> list[bytes]:
-        """The parities that are due, as far as there is `room`."""
-        withheld = self._connection.counts.withheld
-        bodies = self.grouper.take_due(room, clock, now)
-        if self._promised and self._connection.counts.withheld > withheld:
-            cause = Cause.CAP_BELOW_PROMISE if self._budget.capped else Cause.NARROWER_THAN_PROMISE
-            self._connection.complain(cause, now)
-        return bodies
 
     def tune(self, now: float) -> None:
         if (elapsed := now - self._tuned_at) >= TUNING_INTERVAL:
@@ -82,3 +79,7 @@ class Protector:
         else:
             parity, yields_to = self._plan.ratio(self.rate), self._budget.yields_to(now)
             connection.protection = Protection(resending, parity, yields_to)
+            if self._promised and self._budget.withheld_at > self._warned_at:
+                self._warned_at, is_capped = self._budget.withheld_at, yields_to == "cap"
+                cause = Cause.CAP_BELOW_PROMISE if is_capped else Cause.NARROWER_THAN_PROMISE
+                connection.complain(cause, now)
