@@ -32,7 +32,7 @@ class EagerForwarder:
             self._outgoing.skip(numbers)
         for runs, is_aged in ((came, kind != RECORD), (rebuilt, True)):
             for run in runs:
-                self._outgoing.push(Waiting(flow_of(run), run, is_aged), now)
+                self._outgoing.queue.push(Waiting(flow_of(run), run, is_aged))
         self._outgoing.transmit(now)
         self._incoming.forget(now)
         return receipts(self._assembler.assemble(came, rebuilt, kind == RESENT_RECORD))

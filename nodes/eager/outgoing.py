@@ -37,7 +37,7 @@ from .records import UNNUMBERED, Run, datagrams_in
 from .recovery import Recovery, Retransmission
 from .requests import Responder
 
-WAIT_MARGIN, WAIT_SLACK, LONGEST_WAIT_SHARE = 1.25, 0.01, 3 / 4
+WAIT_MARGIN, LONGEST_WAIT_SHARE = 1.25, 3 / 4
 """A datagram is late if it could not outlast a wait in the link that is somewhat longer than
 forecast. A link that has stalled may resume, so no more than this share of the deadline counts."""
 MOST_SHARES = 16
@@ -79,12 +79,6 @@ class Outgoing:
         self._is_held_up = False
         self._retry_at = math.inf
 
-    def push(self, waiting: Waiting, now: float) -> None:
-        """Follow it with `transmit`."""
-        if self.queue.push(waiting) and self._is_held_up:
-            for path in self._routes.usable:
-                path.window.on_sparse_flow(now)
-
     def skip(self, numbers: range) -> None:
         """These records were shed, here or at an earlier relay."""
         if Extensions.SKIPS in self._connection.hello.extensions:
@@ -109,8 +103,6 @@ class Outgoing:
         self.overload.update(self.fec.rate, is_behind, now)
         self._recovery.on_timeout(not self.overload.is_dense, now)
         self.fec.tune(now)
-        if self._is_held_up:
-            self.queue.shed(self._lifetime(now), now)
         while (transmit := self.poll_transmit(now)) is not None:
             path, kind, bodies, cargo, offset = transmit
             wire_bytes = connection.send(kind, bodies, now, path, cargo, offset)
@@ -147,24 +139,35 @@ class Outgoing:
     def _data(self, now: float) -> Transmit | None:
         if not self.queue.packets:
             return None
-        if self.history.is_full:
-            self._retry_at = min(self._retry_at, now + RETRY_INTERVAL)
-            return None
-        head = self.queue.peek().run
-        size = head.longest + self._connection.framing
+        size = self.queue.peek().run.longest + self._connection.framing
         options = scheduler.forecasts(self._routes, size, now)
-        choice = scheduler.for_data(
-            options, self.queue.size, head.ingress + self._deadline - now, now
-        )
-        if choice is None:
-            for path in self._routes.usable:
-                if path.room(now) <= 0:
-                    path.window.on_held_back(now)
-                    self._retry_at = min(self._retry_at, path.probe_time())
+        if self._is_held_up:
+            delay = WAIT_MARGIN * min(each.delay for each in options)
+            self.queue.shed(self._deadline - min(delay, LONGEST_WAIT_SHARE * self._deadline), now)
+            if not self.queue.packets:
+                return None
+            for path in self._routes.usable if self.queue.is_next_sparse() else ():
+                path.window.on_sparse_flow(now)
+        head = self.queue.peek().run
+        time_left = head.ingress + self._deadline - now
+        choice = scheduler.for_data(options, self.queue.size, time_left, now)
+        if choice is None or self.history.is_full:
+            self._hold_back(now)
             return None
-        path, count = choice.path, len(head.records)
-        share = max(count / MOST_SHARES, choice.lead / size)
-        waiting = self.queue.pop(max(1, math.ceil(min(count, share, choice.room / size))))
+        size, count = head.longest + self._connection.framing, len(head.records)
+        most = min(count, choice.room / size, max(count / MOST_SHARES, choice.lead / size))
+        return self._dispatch(self.queue.pop(math.ceil(most)), choice.path, now)
+
+    def _hold_back(self, now: float) -> None:
+        """Until an acknowledgement makes room, or else a probe is due."""
+        for path in self._routes.usable:
+            if path.room(now) <= 0:
+                path.window.on_held_back(now)
+                self._retry_at = min(self._retry_at, path.probe_time())
+        if self.history.is_full:
+            self._retry_at = now + RETRY_INTERVAL
+
+    def _dispatch(self, waiting: Waiting, path: Path, now: float) -> Transmit:
         if path is not self._routes.main:  # a queue that steers the stream stays level by itself
             path.delay.pressed_at = self._routes.main.delay.pressed_at = now
         run, self._routes.main = self._number(waiting), path
@@ -197,11 +200,6 @@ class Outgoing:
             return None
         skipped, self._skipped = self._skipped, []
         return Transmit(self._routes.main, SKIP, pack_ranges(skipped))
-
-    def _lifetime(self, now: float) -> float:
-        delay = min(each.delay for each in scheduler.forecasts(self._routes, 0, now))
-        longest = LONGEST_WAIT_SHARE * self._deadline
-        return self._deadline - min(WAIT_MARGIN * delay + WAIT_SLACK, longest)
 
     def _stamped(self, records: list[bytes], now: float) -> list[bytes]:
         prefix = stamp(self._clock(now)).to_bytes(CLOCK_SIZE)

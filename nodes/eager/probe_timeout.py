@@ -26,9 +26,12 @@ that leave closer together would share one fate."""
 NOISE_MARGIN, MOST_MARGIN_SHARE = 2.0, 1 / 8
 """A last chance must be in time nearly always. So it allows for twice the mean jitter, of the path
 and of this node's timers, up to this share of the deadline."""
+LATE_SHARE = 1 / 8
+"""A record that has used so much of its deadline was repaired on an earlier hop."""
 WORTH_ANOTHER = 0.01
 """A path that loses so much of what is sent after an outage is not trusted with only one packet."""
 MEAN_GAIN = 1 / 48
+"""Slow enough that one outage or one late timer moves a mean little."""
 
 
 class ProbeTimeout:
@@ -93,7 +96,7 @@ class ProbeTimeout:
         path = sent.path
         timeout = path.answer_time + path.round_trip.variation
         if not path.losses.has_outages:
-            timeout += 2 * path.round_trip.variation + path.ack_delay
+            timeout += NOISE_MARGIN * path.round_trip.variation + path.ack_delay
         return sent.last_sent + timeout * int(BACKOFF**sent.retransmissions)
 
     def _suspect_at(self, sent: SentRun) -> float:
@@ -119,7 +122,7 @@ class ProbeTimeout:
         if path.round_trip.smoothed == math.inf:  # the session is new, and has not been answered
             return True
         # It came here with too little time left to be missed, and has no parity either.
-        came_late = sent.first_sent - sent.ingress > 2 * self._look
+        came_late = sent.first_sent - sent.ingress > LATE_SHARE * self._deadline
         return came_late and not sent.bundles and not path.losses.is_clean(now)
 
     def _is_let_down(self, sent: SentRun, now: float) -> bool:

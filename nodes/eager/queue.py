@@ -46,10 +46,8 @@ class SendQueue:
         self._weight = 0
         self._late_since, self._shedding_until = math.inf, -math.inf
 
-    def push(self, waiting: Waiting) -> bool:
-        """Returns whether its flow is sparse: it goes ahead of another's backlog."""
+    def push(self, waiting: Waiting) -> None:
         line, run = self._lines.get(waiting.flow), waiting.run
-        is_sparse = line is None and self.packets > 0 and run.size <= QUANTUM
         if line is None:
             line = self._lines[waiting.flow] = _Line(waiting.flow)
             self._new.append(line)
@@ -57,7 +55,12 @@ class SendQueue:
         self._count(line, run, 1)
         while self._weight > MAX_BYTES:
             self._shed_head(max(self._lines.values(), key=attrgetter("size")), "overload")
-        return is_sparse
+
+    def is_next_sparse(self) -> bool:
+        """Whether what `pop` takes goes ahead of another flow's backlog."""
+        line = self._next_line()
+        head = line.waiting[0].run
+        return bool(self._new) and head.size <= QUANTUM and line.size < self._weight
 
     def peek(self) -> Waiting:
         """What `pop` takes from. The queue is not empty."""

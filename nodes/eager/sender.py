@@ -34,7 +34,7 @@ class EagerSender:
         if self._origin == -math.inf:
             self._origin = now - _FIRST_READING
         for _, alike in groupby(datagrams, len):
-            self._outgoing.push(Waiting(flow, Run(UNNUMBERED, now, list(alike))), now)
+            self._outgoing.queue.push(Waiting(flow, Run(UNNUMBERED, now, list(alike))))
         self._outgoing.transmit(now)
         return len(datagrams)
 

@@ -21,6 +21,8 @@ SHORTEST_DELAY = 0.0015
 USUAL_DELAYS = (0.012, 0.025)
 CALM_DELAY, CALM_SECONDS = 0.05, 10.0
 """For a dense stream that has had no gap for so long. Acknowledgements are most of its work."""
+DENSE_MEMORY = 0.25
+"""It stops being dense soon after the fast path stops carrying it, as under a window."""
 TEST_SECONDS = 0.3
 STATISTICS_DELAY = 0.1
 """For fixed mode, which only reports on the path."""
@@ -87,7 +89,7 @@ class Acknowledger:
     def received_batch(self, newest: int, now: float, due: float) -> None:
         """A dense stream's came in turn, up to `now`. The first is to be acknowledged by `due`."""
         self.due = min(self.due, now + self.delay, due)
-        self._newest, self._came, self._dense_until = newest, now, now + CALM_SECONDS
+        self._newest, self._came, self._dense_until = newest, now, now + DENSE_MEMORY
 
     def is_calm(self, now: float) -> bool:
         return now >= self._calm_from

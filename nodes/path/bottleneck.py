@@ -16,17 +16,20 @@ LIMIT_SHARE, LONGEST_LIMIT = 1 / 8, 0.025
 STALL_SHARE, STALL_MEMORY = 1 / 4, 3.0
 """A packet that is later than foreseen by this share of the deadline was stalled."""
 SURPRISE_GAIN = 1 / 32
+"""A mean over about half a second of acknowledgements."""
 
 
 class Bottleneck:
     def __init__(self, deadline: float, jitter: float) -> None:
         self.limit = jitter + min(LIMIT_SHARE * deadline, LONGEST_LIMIT)
+        self.noticeable = jitter + self.limit / 2
+        """A queue that is well on its way to the limit."""
         self.delay, self._estimator = OneWayDelay(jitter, self.limit), RateEstimator()
         self.rate = math.inf
         self.unsteadiness = 0.0
         """By how much packets have lately missed their forecast, on average."""
         self.queued_at = -math.inf
-        """When it last showed a queue that is worth noticing."""
+        """When it last showed one."""
         self._jitter, self._stall = jitter, jitter + STALL_SHARE * deadline
         self._free_at = self._last_sent = self._stalled = -math.inf
 
@@ -70,7 +73,7 @@ class Bottleneck:
             self._stalled = now
         elif delay.latest_queue < self.limit and any(run.lasted for run in outcome.losses):
             self._stalled = -math.inf  # the latest silence was an outage
-        if delay.latest_queue > self._jitter + self.limit / 2:
+        if delay.latest_queue > self.noticeable:
             self.queued_at = now
         self._free_at = newest.time + delay.latest_queue
         # A longer route is no sign of a low rate. Under a window, a stall is.

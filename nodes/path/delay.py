@@ -15,6 +15,7 @@ SPAN = 0.2
 PEAK_MEMORY = 15.0
 """A cellular path's bad spells come many seconds apart."""
 SPAN_GAIN = 1 / 4
+"""Means over spans remember about a second."""
 LASTING_SAMPLES = 3
 """A delay that fewer acknowledgements have shown may be jitter."""
 OVERFLOW_LOSS = 0.05

@@ -18,7 +18,9 @@ from .size_search import ProbeEcho, SizeSearch
 from .window import MEMORY, ONSET, Window
 
 NOISE_MARGIN = 3
-"""So many times the error of its forecasts is not held against repair. It may be all jitter."""
+"""A delay of up to so many times the usual error may be all jitter."""
+OUTAGE_ERROR = 1.5
+"""An outage is timed by the packets that it took, and may seem so much longer than it was."""
 REORDERING = 0.015
 """A gap that fills by itself within this time was no loss."""
 DEAD_SECONDS, BREAKER_SECONDS = 3.0, 8.0
@@ -116,8 +118,7 @@ class Path:
 
     @property
     def unpromised_loss(self) -> float:
-        """An outage is timed by the packets that it took, so it may seem half as long again."""
-        is_covered = self.losses.longest_outage < 1.5 * self._promised_outage
+        is_covered = self.losses.longest_outage < OUTAGE_ERROR * self._promised_outage
         return self.losses.scattered_share if is_covered else self.losses.share
 
     def has_sent(self, packet_number: int) -> bool:
@@ -201,19 +202,14 @@ class Path:
 
     def is_failing(self, now: float) -> bool:
         """Whether it is slower to answer than its queue and its jitter explain."""
-        return self.overdue(now) > min(2 * self.delay.spread, self.bottleneck.limit / 2)
+        return self.overdue(now) > min(NOISE_MARGIN * self.delay.spread, self.bottleneck.noticeable)
 
     def _confirm_losses(self, ack: Ack, gaps: list[LossRun], now: float) -> list[LossRun]:
         """A gap is resent at once, but is no loss if it fills by itself."""
-        runs = [
-            run._replace(packets=min(run.packets, missing))
-            for run in self._gaps.take_due(now)
-            if (
-                missing := ack.missing(
-                    run.packet_numbers.start, len(run.packet_numbers)
-                ).bit_count()
-            )
-        ]
+        runs = []
+        for run in self._gaps.take_due(now):
+            if missing := ack.missing(run.packet_numbers.start, len(run.packet_numbers)):
+                runs.append(run._replace(packets=min(run.packets, missing.bit_count())))
         for run in gaps:
             self._gaps.add(now + REORDERING, run)
         return runs

@@ -17,8 +17,7 @@ from .path import Path
 STICKINESS = 0.002
 """A stream does not leave its path for less, because every move reorders it."""
 SLIGHT_LOSS = 0.005
-DOUBT_PACKETS = 2
-"""So many more are taken to be lost on another path, or a few lucky pings would draw the stream."""
+"""Less than this is hardly worth a move."""
 
 # In deadlines.
 LOSS_COST = 1.0
@@ -28,6 +27,7 @@ DOUBLED_LOSS_COST = 1 / 8
 LATE_COST = 1 / 2
 """For a path that has lately been later than the deadline, as it may be again without warning."""
 METERED_COST = 1 / 2
+"""The least for a metered path, so that it takes only what would otherwise be at risk."""
 SAME_PATH_COST = 1 / 3
 """For a repair, which may share its original's fate."""
 
@@ -126,11 +126,10 @@ def _loss_cost(path: Path, lag: float, main: Path, now: float) -> float:
         return LOSS_COST * deadline * losses.share
     # Parity guards a stream best while it stays on one path. So it leaves only for one that loses
     # half as much, and not for a usual outage, which is over before it is known.
-    to_beat = main.unpromised_loss / (1 + main.losses.has_outages)
-    untried = min(to_beat, DOUBT_PACKETS / (losses.longer.packets + DOUBT_PACKETS))
-    share = to_beat if path is main else max(path.unpromised_loss, untried)
+    is_held = path is main and losses.has_outages
+    share = path.unpromised_loss / (1 + is_held)
     cost = DOUBLED_LOSS_COST * deadline * math.log2(1 + share / SLIGHT_LOSS)
-    if path is main and losses.has_outages:
+    if is_held:
         silence = 2 * (losses.longest_outage + path.ack_delay)  # of data, and then of its answer
         cost -= min(path.overdue(now), silence, deadline)
     return cost

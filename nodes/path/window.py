@@ -10,13 +10,16 @@ from .delay import OneWayDelay
 
 TARGET_SHARE, LONGEST_TARGET = 1 / 3, 0.1
 """Of the deadline: the queue that is allowed in the link. Less would let a modem run dry."""
-SPARSE_TARGET = 0.025
+SPARSE_TARGET = 0.02
 """The same while a sparse flow shares the link, as it must wait through all of that queue."""
 ONSET = 1.5
 """In targets: the queue from which the window applies. Bursts and jitter stay below it."""
 MEMORY = 10.0
 """For so long it goes on applying after it last held anything back. Dips come in clusters."""
 FEWEST_PACKETS = 3
+"""So that one is in the queue while another is served, and a third is answered."""
+SHALLOW_SHARE = 3 / 4
+"""Of a queue that has overflowed, only so much is filled: the link drops from every flow alike."""
 DRAIN_INTERVAL = 2.0
 """So often a link that is kept full is let run empty, as in BBR's ProbeRTT. Both of its ends then
 see its own delay again."""
@@ -27,7 +30,7 @@ DRAINED_SHARE = 1 / 4
 class Window:
     def __init__(self, delay: OneWayDelay, deadline: float) -> None:
         self._delay, self._bulk_target = delay, min(LONGEST_TARGET, TARGET_SHARE * deadline)
-        self._applies_until = self._sparse_until = -math.inf
+        self._applies_until = self._sparse_until = self._overflowed = -math.inf
         self._drain_at = self._drain_sent = math.inf
         self._draining_from: float | None = None  # the excess before the drain
 
@@ -43,8 +46,11 @@ class Window:
             return math.inf
         round_trip = self._delay.least_round_trip + self._delay.excused
         if self._draining_from is not None:
-            return max(packet, rate * round_trip)
-        return max(FEWEST_PACKETS * packet, rate * (round_trip + ack_delay + self.target(now)))
+            return max(packet, rate * (round_trip + ack_delay))
+        queue = ack_delay + self.target(now)
+        if now < self._overflowed + MEMORY:
+            queue = min(queue, SHALLOW_SHARE * self._delay.peak)
+        return max(FEWEST_PACKETS * packet, rate * (round_trip + queue))
 
     def on_sparse_flow(self, now: float) -> None:
         self._sparse_until = now + MEMORY
@@ -62,6 +68,7 @@ class Window:
     def on_ack(self, sent: float, now: float) -> None:
         """The delay has been measured, of a packet that left at that time."""
         delay, target = self._delay, self.target(now)
+        self._overflowed = now if delay.overflows else self._overflowed
         if delay.excess - delay.step > ONSET * target or delay.overflows:
             if not self.applies(now):
                 delay.excused = min(delay.excused, delay.step)

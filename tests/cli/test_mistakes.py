@@ -50,6 +50,8 @@ def folder(tmp_path, monkeypatch):
         (f"source {ENDS} --mode fixed --deadline-ms 99", "--outage-ms D1,D2"),
         (f"source {ENDS} --deadline-ms 3", "is 9"),
         (f"source {ENDS} --max-overhead -1", "from 0"),
+        (f"source {ENDS} --max-late-ms never", "or inf to shed nothing"),
+        (f"source {ENDS} --code 3,4,12 --max-late-ms 0", "--mode eager"),
         (f"source {ENDS} --code 3,4,12 --max-overhead 0.2", "--mode eager"),
         (f"source {ENDS} --code 3,4", "like 3,4,12"),
         (f"source {ENDS} --code 3,4,6", "7"),

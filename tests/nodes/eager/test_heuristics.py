@@ -1,0 +1,101 @@
+"""Each heuristic of the sender earns its place: a seeded scenario fails without it.
+
+A scenario returns a figure of which less is better. That must be within the bound as the code
+stands, and past it with the one heuristic switched off.
+"""
+
+import math
+from functools import cache
+
+import pytest
+import scenarios as s
+
+NEVER = math.inf
+
+
+def always(value):
+    return lambda *given: value
+
+
+# What is changed, to what, the scenario, and its bound.
+HEURISTICS = [
+    ("path.window.ONSET", NEVER, s.too_narrow, 128),
+    ("path.window.ONSET", 0, s.delay_that_jumps, 3),
+    ("path.window.TARGET_SHARE", 0.01, s.too_narrow, 128),
+    ("path.window.SPARSE_TARGET", NEVER, s.a_call_beside_video, 119),
+    ("path.window.MEMORY", 0.1, s.a_modem_that_fades, 608),
+    ("path.window.DRAINED_SHARE", 0, s.a_route_grows_under_a_window, 132),
+    ("path.window.DRAIN_INTERVAL", 1e9, s.a_route_grows_under_a_window, 132),
+    ("path.window.FEWEST_PACKETS", 0, s.a_route_grows_under_a_window, 132),
+    ("path.window.SHALLOW_SHARE", NEVER, s.a_short_queue_overflows, 29),
+    ("path.delay.OVERFLOW_LOSS", NEVER, s.a_short_queue_overflows, 29),
+    ("path.delay.SPAN", NEVER, s.a_longer_route_with_parity, 1),
+    ("path.delay.LASTING_SAMPLES", 1, s.jittery_outages, 70),
+    ("path.bottleneck.STALL_MEMORY", 0, s.probes_into_a_stall, 9),
+    ("path.bottleneck.STALL_SHARE", NEVER, s.paths_whose_delays_jump, 3),
+    ("path.bottleneck.Bottleneck.room_below", always(NEVER), s.a_promise_on_a_narrow_link, 78),
+    ("path.path.NOISE_MARGIN", 0, s.heavy_jitter, 6),
+    ("path.path.Path.probe_time", always(NEVER), s.an_outage_under_a_window, 132),
+    ("path.path.BREAKER_SECONDS", NEVER, s.sent_to_nobody, 3961),
+    (
+        "path.path.Path._confirm_losses",
+        lambda path, ack, gaps, now: gaps,
+        s.reordering_taken_for_loss,
+        3,
+    ),
+    (
+        "path.path.Path.room_for_parity",
+        lambda path, now: path.room_for_repair(True, now),
+        s.a_lump_after_a_blip,
+        3,
+    ),
+    ("path.path.OUTAGE_ERROR", 0, s.short_outages_beside_scatter, 0),
+    ("path.path.Path.worst_delay", 0, s.a_path_with_late_spells, 3),
+    ("path.scheduler.STICKINESS", 0, s.reordered_by_like_paths, 3),
+    ("path.scheduler.LOSS_COST", 0, s.a_lossy_path_is_faster, 3),
+    ("path.scheduler.DOUBLED_LOSS_COST", 0, s.a_lossier_long_path, 48),
+    ("path.scheduler.METERED_COST", 0, s.spent_on_a_metered_path, 5),
+    ("path.scheduler.SAME_PATH_COST", 0, s.long_paths_with_outages, 54),
+    ("path.scheduler.LATE_COST", 0, s.cellular_delays, 3),
+    ("path.acknowledger.PROMPT_SECONDS", 0, s.late_at_the_relay, 9),
+    ("eager.probe_timeout.BACKOFF", 1, s.a_long_outage, 263),
+    ("eager.probe_timeout.NOISE_MARGIN", 0, s.jittery_outages, 72),
+    ("eager.probe_timeout.WORTH_ANOTHER", NEVER, s.heavy_loss, 7),
+    ("eager.probe_timeout.LATE_SHARE", NEVER, s.late_at_the_relay, 9),
+    ("eager.probe_timeout.ProbeTimeout.note_lateness", always(None), s.late_timers, 81),
+    (
+        "eager.probe_timeout.ProbeTimeout.note_loss_after_outage",
+        always(None),
+        s.outages_resent,
+        156,
+    ),
+    ("eager.probe_timeout.ProbeTimeout._is_risky", always(False), s.a_path_with_late_spells, 1),
+    ("eager.probe_timeout.ProbeTimeout._timeout", always(NEVER), s.late_at_the_relay, 9),
+    ("eager.probe_timeout.ProbeTimeout._suspect_at", always(NEVER), s.rescue_from_a_cut_path, 133),
+    ("eager.probe_timeout.ProbeTimeout._is_in_doubt", always(False), s.jittery_outages, 85),
+    ("eager.recovery.MAX_RETRANSMISSIONS", 99, s.a_link_that_loses_nearly_all, 645),
+    ("eager.recovery.WARY_SECONDS", 0, s.outages_past_the_promise, 0),
+    ("eager.outgoing.WAIT_MARGIN", 1, s.too_narrow_with_jitter, 106),
+    ("eager.outgoing.LONGEST_WAIT_SHARE", NEVER, s.a_modem_that_fades, 603),
+    ("eager.stand_in.WIDE", 0, s.a_key_frame_on_a_narrow_path, 3),
+    ("eager.fec.plan.QUICK_MEMBERS", NEVER, s.a_dense_stream_and_loss, 3),
+    ("eager.fec.plan.OTHER_PATH_SHARE", 0, s.long_paths_with_outages, 56),
+    ("eager.fec.plan.OUTLASTED_RISK", 1, s.parity_beside_a_worse_path, 9),
+    ("eager.policer.HEAVY_LOSS", NEVER, s.a_policer, 38),
+    ("session.transport.probing.PROBE_SHARE", 0, s.a_key_frame_on_a_narrow_path, 3),
+    ("session.delivery.remote_clock.QUEUE_MEMORY", 0.5, s.miscounted, 3),
+]
+
+
+@cache
+def as_it_stands(scenario):
+    return scenario()
+
+
+@pytest.mark.parametrize(
+    ("name", "off", "scenario", "bound"), HEURISTICS, ids=[name for name, *_ in HEURISTICS]
+)
+def test_a_scenario_fails_without_it(name, off, scenario, bound, monkeypatch):
+    assert as_it_stands(scenario) <= bound
+    monkeypatch.setattr(f"burstline.nodes.{name}", off)
+    assert scenario() > bound
