@@ -1,3 +1,3 @@
-"""Eager mode: datagrams pass at once, and copies or parity follow where the link needs them."""
+"""Eager mode: datagrams pass at once, and are repaired where the link needs it."""
 
 __all__: list[str] = []

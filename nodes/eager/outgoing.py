@@ -8,6 +8,7 @@ the queue is empty and the path has room, and what that sends enters the same hi
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -40,6 +41,8 @@ from .requests import Responder
 WAIT_MARGIN, LONGEST_WAIT_SHARE = 1.25, 3 / 4
 """A datagram is late if it could not outlast a wait in the link that is somewhat longer than
 forecast. A link that has stalled may resume, so no more than this share of the deadline counts."""
+MOST_SKIPS = 256
+"""The next node has given up on any older ones by itself."""
 MOST_SHARES = 16
 """A run is spread over paths in no more pieces, as each costs a system call."""
 
@@ -75,7 +78,7 @@ class Outgoing:
             terms, hop, connection, self._budget, policer, self._recovery.is_in_time
         )
         self.overload = OverloadGuard()
-        self._skipped: list[range] = []  # what a relay has shed, and not yet told
+        self._skipped: deque[range] = deque(maxlen=MOST_SKIPS)  # not yet told
         self._is_held_up = False
         self._retry_at = math.inf
 
@@ -116,7 +119,7 @@ class Outgoing:
         older. What may prove needless takes only the room that those two leave."""
         return (
             self._resent(self._recovery.next_lost(now), now)
-            or self._notice_of_skips()
+            or self._notice_of_skips(now)
             or self._data(now)
             or self._resent(self._recovery.next_probe(now), now)
             or self._parity(now)
@@ -194,12 +197,15 @@ class Outgoing:
             path.delay.pressed_at = now
         return Transmit(path, PARITY, bodies) if bodies else None
 
-    def _notice_of_skips(self) -> Transmit | None:
-        """So that the next node neither waits for what a relay has shed, nor asks for it."""
-        if not self._skipped:
+    def _notice_of_skips(self, now: float) -> Transmit | None:
+        """So that the next node does not wait for what a relay has shed. It goes with the data,
+        and so does not pile up in a link that has stalled."""
+        path = self._routes.main
+        if not self._skipped or (path.last_data < now and path.room(now) <= 0):
             return None
-        skipped, self._skipped = self._skipped, []
-        return Transmit(self._routes.main, SKIP, pack_ranges(skipped))
+        bodies = pack_ranges(self._skipped)
+        self._skipped.clear()
+        return Transmit(path, SKIP, bodies)
 
     def _stamped(self, records: list[bytes], now: float) -> list[bytes]:
         prefix = stamp(self._clock(now)).to_bytes(CLOCK_SIZE)

@@ -2,7 +2,7 @@
 
 A policer, or a very short queue, drops what exceeds its rate and shows no delay. More loss then
 draws more repair, and that more loss. From outside this looks like heavy random loss, so it is put
-to the test: parity and guesses stop for a moment. They stay stopped if the link then loses less,
+to the test: parity and probes stop for a moment. They stay stopped if the link then loses less,
 and no more records are missed.
 """
 

@@ -26,7 +26,7 @@ class HopCounts:
     sent_packets: int = 0
     wire_bytes: int = 0
     resent: int = 0
-    # Eager mode's parities and copies: the bytes of those sent, and how many were left out.
+    # Eager mode's parities and retransmissions: the bytes of those sent, and how many were not.
     repair_bytes: int = 0
     withheld: int = 0
 

@@ -31,9 +31,9 @@ _HOP_COUNTERS = {
     "resent": ("resent_packets", "Packets that this node resent or rescued"),
     "withheld": (
         "withheld_packets",
-        "Parities and copies that a queue or the cap left no room for",
+        "Parities and retransmissions that a queue or the cap left no room for",
     ),
-    "repair_bytes": ("repair_bytes", "Wire bytes of eager mode's parities and copies"),
+    "repair_bytes": ("repair_bytes", "Wire bytes of eager mode's parities and retransmissions"),
     "payload_bytes": ("payload_bytes", "Application bytes that this node sent over the hop"),
     "wire_bytes": ("wire_bytes", "Bytes that this node sent over the hop, IP and UDP included"),
 }

@@ -6,7 +6,6 @@ from typing import NamedTuple
 from ...channel.net.address import SocketAddress
 from ...channel.net.schedule import Schedule
 from ...channel.wire.handshake import Ciphers
-from ...channel.wire.packet import DEFAULT_PACKET
 from ..monitoring.conditions import PathState
 from .ack import Ack
 from .acknowledger import USUAL_DELAYS, Acknowledger
@@ -155,7 +154,7 @@ class Path:
 
     def room(self, now: float) -> float:
         """The bytes of data that it can take now."""
-        window = self.window.size(self.bottleneck.rate, self.ack_delay, DEFAULT_PACKET, now)
+        window = self.window.size(self.bottleneck.rate, self.ack_delay, now)
         if window > self._flight.wire_bytes and self.silence(now) < BREAKER_SECONDS:
             return window - self._flight.wire_bytes
         return float(now >= self.probe_time())
@@ -199,6 +198,11 @@ class Path:
         """How much later than on the empty path a packet that is sent now should arrive."""
         backlog = self._flight.wire_bytes / self.bottleneck.rate - self.quickest_answer
         return max(self.bottleneck.wait(now) + self.overdue(now), backlog)
+
+    def is_full_since(self, then: float, now: float) -> bool:
+        """Whether it answers, with a queue of the stream's making or with data held back."""
+        has_backlog = self.is_queued or self.delay.pressed_at > then
+        return has_backlog and self.window.applies(now) and self.last_ack > then
 
     def is_failing(self, now: float) -> bool:
         """Whether it is slower to answer than its queue and its jitter explain."""

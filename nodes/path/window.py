@@ -6,6 +6,7 @@ raises the delay, but in one step, and holding data back would cure neither.
 
 import math
 
+from ...channel.wire.packet import DEFAULT_PACKET
 from .delay import OneWayDelay
 
 TARGET_SHARE, LONGEST_TARGET = 1 / 3, 0.1
@@ -16,8 +17,6 @@ ONSET = 1.5
 """In targets: the queue from which the window applies. Bursts and jitter stay below it."""
 MEMORY = 10.0
 """For so long it goes on applying after it last held anything back. Dips come in clusters."""
-FEWEST_PACKETS = 3
-"""So that one is in the queue while another is served, and a third is answered."""
 SHALLOW_SHARE = 3 / 4
 """Of a queue that has overflowed, only so much is filled: the link drops from every flow alike."""
 DRAIN_INTERVAL = 2.0
@@ -41,16 +40,15 @@ class Window:
         is_shared = now < self._sparse_until
         return min(SPARSE_TARGET, self._bulk_target) if is_shared else self._bulk_target
 
-    def size(self, rate: float, ack_delay: float, packet: int, now: float) -> float:
+    def size(self, rate: float, ack_delay: float, now: float) -> float:
+        """At least a packet."""
         if not self.applies(now):
             return math.inf
-        round_trip = self._delay.least_round_trip + self._delay.excused
-        if self._draining_from is not None:
-            return max(packet, rate * (round_trip + ack_delay))
-        queue = ack_delay + self.target(now)
+        queue = ack_delay + (self.target(now) if self._draining_from is None else 0.0)
         if now < self._overflowed + MEMORY:
             queue = min(queue, SHALLOW_SHARE * self._delay.peak)
-        return max(FEWEST_PACKETS * packet, rate * (round_trip + queue))
+        round_trip = self._delay.least_round_trip + self._delay.excused
+        return max(DEFAULT_PACKET, rate * (round_trip + queue))
 
     def on_sparse_flow(self, now: float) -> None:
         self._sparse_until = now + MEMORY

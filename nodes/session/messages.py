@@ -1,5 +1,6 @@
 """The bodies of the packets that keep a session alive, and that ask for records."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from ...channel.wire.packet import MAX_PACKET, MIN_PACKET, pack_head, split_body, whole
@@ -19,7 +20,7 @@ class Request(NamedTuple):
     ranges: list[range]
 
 
-def pack_ranges(ranges: list[range]) -> list[bytes]:
+def pack_ranges(ranges: Iterable[range]) -> list[bytes]:
     """The bodies of a REQUEST or a SKIP. Neighbouring ranges are joined."""
     fields: list[int] = []
     for numbers in ranges:

@@ -2,8 +2,8 @@
 
 Parity is sent where the terms promise something, and on a link that has been losing in two cases:
 the round trip is too long to resend, or the stream is so dense that parity is cheap and repairs
-much sooner. A copy is then overtaken by hundreds of datagrams, and TCP inside a VPN would take that
-for a loss.
+much sooner. A retransmission is then overtaken by hundreds of datagrams, and TCP inside a VPN would
+take that for a loss.
 """
 
 import math
@@ -65,7 +65,7 @@ class ParityPlan:
 
     def groups_for(self, age: float) -> Groups | None:
         tuned, steady = self._tuned, self._steady
-        # An old record would close its group early. A copy of its own costs no more.
+        # An old record would close its group early. Resending it costs no more.
         if tuned is not None and age + max(tuned.shape.spacing, self.window / 2) <= self.window:
             return tuned
         # Jitter may have taken its allowance already. Any later, a parity would come too late.

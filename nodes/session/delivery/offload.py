@@ -2,7 +2,7 @@
 
 Each time that Python runs, it first reads what the fast path has carried, and at last gives it new
 orders. A dense stream is left alone until its first record could need anything: an acknowledgement,
-a parity or a copy. A sparse one is reported after each packet, which is by then on its way.
+a parity or a retransmission. A sparse one is reported after each packet, which has by then left.
 """
 
 import math

@@ -4,6 +4,7 @@ from collections import deque
 from typing import NamedTuple
 
 from ....channel.wire.packet import HEADER_SIZE, RECORD_HEADER, SEAL_SIZE
+from ...path.scheduler import lag
 from ..delivery.ledger import Ledger
 from ..messages import PacketCounts
 from ..terms import FixedTerms
@@ -68,14 +69,15 @@ class Diagnosis:
             self._connection.complain(Cause.NOTHING_ARRIVES, now, of_this_hop=False)
 
     def _look_at_width(self, now: float) -> None:
-        connection, paths = self._connection, self._connection.routes.usable
+        connection, routes = self._connection, self._connection.routes
+        paths = [path for path in routes.usable if lag(path, routes) < path.deadline]
         if self._fixed:
             needed = sum(path.sent_bytes for path in connection.paths)
         else:  # whether it was sent or shed
             needed = connection.bare_bytes + connection.offered * RECORD_FRAMING
         then, self._sent = self._sent, _Sent(now, needed, connection.bare_bytes)
         seconds, rate = now - then.time, sum(path.bottleneck.rate for path in paths)
-        is_full = all(path.window.applies(now) and path.last_ack > then.time for path in paths)
+        is_full = all(path.is_full_since(then.time, now) for path in paths)
         if not is_full or needed - then.wire_bytes <= rate * seconds:
             return
         if self._fixed and connection.bare_bytes - then.bare_bytes < rate * seconds:

@@ -22,11 +22,10 @@ HEURISTICS = [
     ("path.window.ONSET", NEVER, s.too_narrow, 128),
     ("path.window.ONSET", 0, s.delay_that_jumps, 3),
     ("path.window.TARGET_SHARE", 0.01, s.too_narrow, 128),
-    ("path.window.SPARSE_TARGET", NEVER, s.a_call_beside_video, 119),
+    ("path.window.SPARSE_TARGET", NEVER, s.a_call_beside_video, 105),
     ("path.window.MEMORY", 0.1, s.a_modem_that_fades, 608),
     ("path.window.DRAINED_SHARE", 0, s.a_route_grows_under_a_window, 132),
     ("path.window.DRAIN_INTERVAL", 1e9, s.a_route_grows_under_a_window, 132),
-    ("path.window.FEWEST_PACKETS", 0, s.a_route_grows_under_a_window, 132),
     ("path.window.SHALLOW_SHARE", NEVER, s.a_short_queue_overflows, 29),
     ("path.delay.OVERFLOW_LOSS", NEVER, s.a_short_queue_overflows, 29),
     ("path.delay.SPAN", NEVER, s.a_longer_route_with_parity, 1),
@@ -95,6 +94,7 @@ def as_it_stands(scenario):
 @pytest.mark.parametrize(
     ("name", "off", "scenario", "bound"), HEURISTICS, ids=[name for name, *_ in HEURISTICS]
 )
+@pytest.mark.sweep
 def test_a_scenario_fails_without_it(name, off, scenario, bound, monkeypatch):
     assert as_it_stands(scenario) <= bound
     monkeypatch.setattr(f"burstline.nodes.{name}", off)

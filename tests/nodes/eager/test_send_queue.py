@@ -124,6 +124,20 @@ def test_the_order_does_not_wait_for_what_a_relay_has_shed(understood):
     assert (SKIP in kinds) == understood == (max(rig.delays(since=2)) < 0.010 + 0.2)
 
 
+def test_a_relay_sends_next_to_nothing_into_a_link_that_has_stalled():
+    rig = Rig(tuning(200, max_late_us=0), link(), modem("steps:700kbit:2s,0kbit:3s", 10))
+    rig.stream(2.5)
+    before = rig.relay.hops[2].sent_packets
+    rig.stream(2)
+    assert rig.relay.hops[2].sent_packets - before < 15 < 150 < rig.relay.drops["expired"]
+
+
+def test_a_path_that_is_too_slow_to_help_hides_no_warning():
+    rig = one_hop(modem("700kbit"), modem("10mbit", 400))
+    rig.stream(3)
+    assert ("narrower_than_stream", 1) in rig.warnings("source")
+
+
 def test_long_datagrams_are_shed_whole_and_counted_once():
     rig = one_hop(modem("700kbit"), max_late_us=0)
     rig.stream(4, rate=25, size=4000)
