@@ -13,14 +13,17 @@ PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest
 WORKERS ?= auto
 IN_PARALLEL := -n $(WORKERS) --dist worksteal
 
-.PHONY: demo test test-system test-install test-docker lint bench
+.PHONY: demo test test-long test-system test-install test-docker lint bench
 
 demo: .venv/installed
 	$(BIN)/burstline demo
 
 # These use no TLS, and reading the CA certificates is much of a metrics server's start.
 test: .venv/installed-test
-	SSL_CERT_FILE=/dev/null $(PYTEST) $(IN_PARALLEL) -m "not (system or install or docker)"
+	SSL_CERT_FILE=/dev/null $(PYTEST) $(IN_PARALLEL) -m "not (long or system or install or docker)"
+
+test-long: .venv/installed-test
+	SSL_CERT_FILE=/dev/null $(PYTEST) $(IN_PARALLEL) -m "long and not (system or install)"
 
 test-system: .venv/installed-test
 	SSL_CERT_FILE=/dev/null $(PYTEST) $(IN_PARALLEL) -m "system and not install"

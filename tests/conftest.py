@@ -1,11 +1,15 @@
 import gc
 import os
+from itertools import groupby
 
 import pytest
 from burstline.channel.net.drops import REASONS
 from burstline.channel.net.machine import Machine
 from namespaces import Host, Network
 from processes import Processes
+
+SWEEP_STRIDE = 5
+"""`make test` takes every fifth case of a sweep, and `make test-long` the rest."""
 
 
 @pytest.hookimpl(optionalhook=True)
@@ -19,6 +23,10 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"host", "network", "page"} & set(item.fixturenames):
             item.add_marker("system")
+    sweeps = (item for item in items if item.get_closest_marker("sweep"))
+    for _, cases in groupby(sweeps, lambda item: item.function):
+        for item in [case for number, case in enumerate(cases) if number % SWEEP_STRIDE]:
+            item.add_marker("long")
 
 
 def pytest_collection_finish():

@@ -40,6 +40,8 @@ def stopped(processes):
             "import os, signal, sys\n"
             f"def stop(): os.kill(1, {int(number)})\n"
             "assert os.getpid() == 1\n"
+            # A shell has its background jobs ignore it, and the tests may be one.
+            "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
             f"{moment}\n"
             "from burstline.cli.main import main\n"
             "sys.exit(main())"

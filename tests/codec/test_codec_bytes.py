@@ -54,6 +54,7 @@ def assert_promise(code, length1, length2, phase1, phase2):
     ],
     ids=str,
 )
+@pytest.mark.sweep
 def test_every_pair_of_burst_lengths_and_phases(parameters):
     code = make_code(*parameters)
     for length1, length2 in itertools.product(range(1, code.b1 + 1), range(1, code.b2 + 1)):
@@ -63,6 +64,7 @@ def test_every_pair_of_burst_lengths_and_phases(parameters):
 
 
 @pytest.mark.parametrize("b1", range(1, 8))
+@pytest.mark.sweep
 def test_every_small_code_under_its_longest_bursts(b1):
     rng = random.Random(b1)
     for b2 in range(1, 8):

@@ -132,6 +132,7 @@ def mutate(code, rng):
 
 
 @pytest.mark.parametrize("triple", TRIPLES)
+@pytest.mark.sweep
 def test_the_verifier_agrees_with_brute_force_on_mutants(triple):
     rng = random.Random(str(triple))
     verdicts = []

@@ -167,6 +167,7 @@ def whole_run(flags, lost, delay=0.02, rate=100):
     "flags", ["--mode eager --outage-ms 29,0 --deadline-ms 120", "--code 4,1,10"]
 )
 @pytest.mark.parametrize(("share", "tolerance"), [(1, 0.05), (0.3, 0.15)], ids=["cut", "sampled"])
+@pytest.mark.sweep
 def test_an_excerpt_stands_for_the_whole_recording(flags, share, tolerance):
     lost, terms = np.concatenate([bursty(60, 14), bursty(2, 90)]), terms_from_flags(flags)
     recording = Recording.of([(lost, 0.01)], terms.deadline_us / 1e6)

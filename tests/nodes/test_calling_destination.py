@@ -55,6 +55,7 @@ def test_nodes_start_in_any_order(terms, order):
 
 @pytest.mark.parametrize("name", NODES)
 @pytest.mark.parametrize("down_for", [0, 0.7, 20])
+@pytest.mark.sweep
 def test_a_restart_heals_in_two_seconds(terms, name, down_for):
     rig = Rendezvous(terms)
     rig.stream(1.3, rate=50)

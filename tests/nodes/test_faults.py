@@ -44,6 +44,7 @@ def test_what_is_sent_before_the_path_is_up_waits_for_it(terms):
 
 @pytest.mark.parametrize("name", NODES)
 @pytest.mark.parametrize("down_for", [0, 0.05, 5])
+@pytest.mark.sweep
 def test_a_restart_heals_in_two_seconds_and_repeats_nothing(terms, name, down_for):
     rig = lossy(terms)
     rig.stream(1.5)
@@ -80,6 +81,7 @@ def test_what_a_relay_restart_costs_is_counted_and_flows_keep_their_port(terms):
 
 
 @pytest.mark.parametrize("hop", HOPS, ids="-".join)
+@pytest.mark.sweep
 def test_a_hop_cut_for_a_minute(terms, hop):
     rig = lossy(terms)
     rig.stream(1)
@@ -118,6 +120,7 @@ def test_reordering_and_duplication_lose_nothing(terms, key):
 
 @pytest.mark.parametrize("key", [None, bytes(32)], ids=["keyless", "keyed"])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.sweep
 def test_under_any_damage_nothing_wrong_is_delivered(terms, key, seed):
     damage = {"reorder": 0.1, "reorder_delay": 0.1 * seed, "duplicate": 0.1, "corrupt": 0.1}
     hop = link("gemodel:3,20,80,2", 5, 20, **damage)
@@ -129,6 +132,7 @@ def test_under_any_damage_nothing_wrong_is_delivered(terms, key, seed):
 
 
 @pytest.mark.parametrize("drifts", [(200, 0, -200), (-200, 200, -200)], ids=str)
+@pytest.mark.sweep
 def test_clocks_that_drift(terms, drifts):
     rig = lossy(terms, connect=False, delivery="paced")
     for name, ppm in zip(NODES, drifts, strict=True):
@@ -144,6 +148,7 @@ def test_clocks_that_drift(terms, drifts):
 
 @pytest.mark.parametrize("hop", HOPS, ids="-".join)
 @pytest.mark.parametrize("step_ms", [-35, 25, 150])
+@pytest.mark.sweep
 def test_a_step_in_path_delay(terms, hop, step_ms):
     rig = Rig(terms, link(delay_ms=40), link(delay_ms=40))
     rig.stream(1)
@@ -191,6 +196,7 @@ def test_a_cut_that_outlasts_the_session_is_counted(terms):
 
 
 @pytest.mark.parametrize("apart", [0.1, 0.2, 0.25, 0.3, 0.5])
+@pytest.mark.sweep
 def test_two_restarts_in_a_row_heal_and_are_counted(terms, apart):
     rig = lossy(terms)
     for seconds in (1, apart):
@@ -229,6 +235,7 @@ def test_an_end_that_is_not_ready_is_heard_of_at_the_other(terms):
 
 
 @pytest.mark.parametrize("name", NODES)
+@pytest.mark.sweep
 def test_a_restart_at_any_point_of_the_handshake(terms, name):
     for milliseconds in range(20, 400, 40):
         rig = lossy(terms, connect=False)

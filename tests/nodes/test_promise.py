@@ -43,6 +43,7 @@ def random_request(dice, mode):
 
 @pytest.mark.parametrize("mode", ["fixed", "eager"])
 @pytest.mark.parametrize("seed", range(30))
+@pytest.mark.sweep
 def test_promised_outages_lose_nothing_within_the_deadline(mode, seed):
     dice = random.Random(seed)
     outages, deadline, terms = random_request(dice, mode)
@@ -66,6 +67,7 @@ def test_promised_outages_lose_nothing_within_the_deadline(mode, seed):
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.sweep
 def test_the_promise_holds_beside_self_tuning_when_outages_take_both_ways(seed):
     dice = random.Random(seed)
     outages, deadline, terms = random_request(dice, "eager")

@@ -45,6 +45,7 @@ def crosses(entry, server, label, client=None):
 
 
 @pytest.mark.parametrize("code", [FIXED, EAGER, TUNING], ids=["fixed", "eager", "tuning"])
+@pytest.mark.sweep
 def test_any_datagram_crosses_and_its_reply_returns(processes, key, code):
     loss = "worst{}:3,4,12" if code is FIXED else "packets:1,1000"
     hop1 = ["--loss", loss.format(1), "--reverse-loss", loss.format(1)]

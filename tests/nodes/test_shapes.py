@@ -44,6 +44,7 @@ def test_only_a_deadline_serves_any_number_of_hops(count):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.sweep
 def test_a_promise_for_each_hop_holds_in_both_directions(seed):
     dice = random.Random(seed)
     outages = [dice.randrange(40) for _ in range(dice.choice([1, 3, 4]))]

@@ -68,6 +68,7 @@ def test_replies_are_protected_and_find_their_application(terms):
     assert rig.source.hops[1].repaired and rig.relay.hops[2].repaired
 
 
+@pytest.mark.sweep
 def test_a_hundred_sources_with_their_own_codes_are_never_mixed_up(terms):
     rig = Rig(terms, None, link("ms:9,400"))
     senders, heard = {}, {}
@@ -125,6 +126,7 @@ def test_paced_delivery_keeps_the_spacing(terms):
 
 
 @pytest.mark.parametrize("delivery", ["early", "ordered", "paced"])
+@pytest.mark.sweep
 def test_changing_the_terms_loses_nothing(terms, delivery):
     rig = Rig(terms, *outages(delay_ms=10), delivery=delivery)
     for new in [eager(30, 40, 150), fixed(4, 4, 12), eager(25, 35, 90), fixed(6, 8, 24, 5), terms]:
@@ -139,6 +141,7 @@ def test_changing_the_terms_loses_nothing(terms, delivery):
     assert len(rig.source.sessions) == len(rig.relay.sessions) == len(rig.destination.sessions) == 1
 
 
+@pytest.mark.sweep
 def test_overload_is_shed_and_counted(terms):
     rig = Rig(terms)
     rig.applications[rig.EXIT] = lambda datagrams, sender: None

@@ -9,7 +9,7 @@ from burstline.nodes.monitoring.client import fetch, fetch_status
 from every_extension import ExtendedTunnel
 from installing import run
 from live_demo import PageServer
-from processes import BURSTLINE, STALL_PROOF
+from processes import BURSTLINE, STALL_PROOF, eventually
 from prometheus_client.parser import text_string_to_metric_families
 from releases import COMMITS, FIRST, ROLES, SECOND, TERMS, echo_through, needs_releases
 
@@ -173,6 +173,8 @@ def test_every_released_status_key_and_metric_of_the_extensions_is_still_there(p
     def survey(program):
         tunnel = ExtendedTunnel(processes, dict.fromkeys(ROLES, program), key=[])
         echo_through(tunnel.entries[0], tunnel.exits[0], 20)
+        at_each = tunnel.metrics.values()
+        eventually(lambda: all("timer_lateness_ms" in fetch_status(at) for at in at_each))
         found = set().union(*(served(role, at) for role, at in tunnel.metrics.items()))
         processes.kill_all()
         return found

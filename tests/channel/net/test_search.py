@@ -129,6 +129,7 @@ BLOCKS = {
 @pytest.mark.parametrize("hop", [0, 1], ids=["source", "relay"])
 @pytest.mark.parametrize("block", BLOCKS)
 @pytest.mark.parametrize("phase", [2.0, 2.3, 2.7])
+@pytest.mark.sweep
 def test_the_stream_is_whole_within_ten_seconds(hop, block, phase):
     world = World()
     world.run(phase)

@@ -81,6 +81,7 @@ BAD_PATHS = {
 
 
 @pytest.mark.parametrize("name", BAD_PATHS)
+@pytest.mark.sweep
 def test_a_bad_path_does_not_spoil_a_good_one(name):
     good = link("ms:20-60,200-600", 20, both_ways=True)
     alone, both = Bonded([good], 120), Bonded([good, BAD_PATHS[name]], 120)
@@ -96,6 +97,7 @@ def test_a_bad_path_does_not_spoil_a_good_one(name):
         ("ms:29,130-230", "random:20", 1),
     ],
 )
+@pytest.mark.sweep
 def test_a_second_path_helps_or_does_no_harm_with_no_time_to_resend(loss, other, most):
     paths = [link(each, 100, both_ways=True) for each in (loss, other or loss)]
     alone, both = Bonded(paths[:1], 120), Bonded(paths, 120)

@@ -70,6 +70,7 @@ def test_several_applications_and_sizes_share_the_fast_path():
 
 @pytest.mark.parametrize("terms", [tuning(150), eager()], ids=["tuning", "promise"])
 @pytest.mark.parametrize("loss", ["none", "ms:25,200"])
+@pytest.mark.sweep
 def test_the_counts_and_the_cost_are_those_of_python_alone(terms, loss):
     rigs = [Watched(terms, link(loss, 10), link(loss, 10), fast=fast) for fast in (True, False)]
     for rig in rigs:
@@ -90,6 +91,7 @@ def test_the_counts_and_the_cost_are_those_of_python_alone(terms, loss):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.sweep
 def test_a_promise_holds_for_a_dense_stream_at_any_deadline(seed):
     outages = 10 + 7 * (seed % 4), 35 - 6 * (seed % 3)
     deadline = sum(outages) + 9 + (0, 3, 11, 25, 40, 60, 90, 130)[seed]

@@ -46,6 +46,7 @@ def missed(name, **terms):
         ("path-narrows", 5),
     ],
 )
+@pytest.mark.sweep
 def test_with_no_options(name, most):
     assert missed(name) <= most
 
@@ -61,10 +62,12 @@ def test_with_no_options(name, most):
         ("driving", 650),
     ],
 )
+@pytest.mark.sweep
 def test_shedding_at_once(name, most):
     assert missed(name, max_late_us=0) <= most
 
 
+@pytest.mark.long
 def test_keeping_the_order_costs_little():
     assert missed("driving-ordered") <= 1.3 * missed("driving-early")
 

@@ -30,6 +30,7 @@ def test_a_clean_link_costs_headers_and_acknowledgements_alone(delay_ms):
 @pytest.mark.parametrize("hop", HOPS, ids="-".join)
 @pytest.mark.parametrize("delay_ms", [2, 20, 40])
 @pytest.mark.parametrize("outage_ms", [15, 60, 110, 300, 900])
+@pytest.mark.sweep
 def test_all_that_an_outage_ends_in_time_for_is_saved(hop, delay_ms, outage_ms):
     rig = Rig(tuning(120), both("none", delay_ms), both("none", delay_ms))
     rig.stream(1)
@@ -154,6 +155,7 @@ def test_a_dense_stream_is_repaired_long_before_a_round_trip():
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.sweep
 def test_whatever_the_links_do_each_datagram_comes_once_or_is_counted(seed):
     dice = random.Random(seed)
 

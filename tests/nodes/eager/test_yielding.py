@@ -13,6 +13,7 @@ HOP1 = ("source", "relay")
 
 @pytest.mark.parametrize("delay_ms", [20, 100])
 @pytest.mark.parametrize("terms", [tuning(120), eager(29, 19, 120)], ids=["tuning", "promise"])
+@pytest.mark.sweep
 def test_a_link_that_fits_the_stream_carries_it_in_time(terms, delay_ms):
     rig = Rig(terms, narrow(1.2, delay_ms=delay_ms))
     rig.stream(20, rate=200)
@@ -112,6 +113,7 @@ def test_heavy_random_loss_is_not_taken_for_a_policer():
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.sweep
 def test_the_cap_holds_over_any_few_seconds(seed):
     dice = random.Random(seed)
     cap = dice.choice([0, 0.05, 0.2, 0.5])

@@ -15,6 +15,7 @@ from rig import CLIENT, Rig, adaptive, fixed, link, tuning, worst
 @pytest.mark.parametrize(
     "triple", [(1, 1, 2), (2, 3, 6), (3, 3, 7), (6, 1, 8), (1, 6, 8), (9, 7, 20)], ids=str
 )
+@pytest.mark.sweep
 def test_worst_case_bursts_lose_nothing_and_keep_the_deadline(triple):
     terms = adaptive(*triple)
     rig = Rig(terms, *worst(triple, delay_ms=7, jitter_ms=4), seed=sum(triple))

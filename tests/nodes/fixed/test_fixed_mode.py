@@ -13,6 +13,7 @@ PAPER = [(3, 4, 12), (4, 3, 12)]
     [*PAPER, (1, 1, 2), (2, 2, 5), (3, 3, 10), (2, 3, 7), (5, 7, 27), (7, 5, 27), (20, 30, 128)],
     ids=str,
 )
+@pytest.mark.sweep
 def test_worst_case_bursts_lose_nothing_and_keep_the_deadline(triple, seed):
     terms = fixed(*triple, slot_ms=10 if triple[2] < 100 else 3)
     rig = Rig(terms, *worst(triple, delay_ms=7), seed=seed)

@@ -37,6 +37,7 @@ def size(rig):
 @pytest.mark.parametrize(**BOTH_MODES)
 @pytest.mark.parametrize("way", WAYS, ids="-".join)
 @pytest.mark.parametrize("shrinks_after", [0, 2.4])
+@pytest.mark.sweep
 def test_the_stream_and_its_replies_are_whole_within_ten_seconds(terms, way, shrinks_after):
     rig = Rig(terms, link(delay_ms=60), link(delay_ms=60), connect=bool(shrinks_after))
     rig.applications[rig.EXIT] = lambda datagrams, sender: rig.send(datagrams, rig.EXIT, sender)

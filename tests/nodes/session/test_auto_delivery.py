@@ -191,6 +191,7 @@ def test_the_choice_and_the_order_outlast_a_change_of_terms():
     ("slow_ms", "jitter_ms", "dead_seconds", "rate"),
     [(300, 0, 6, 300), (300, 0, 0.6, 300), (230, 15, 3, 300), (700, 5, 4, 100), (400, 0, 3, 10)],
 )
+@pytest.mark.sweep
 def test_the_return_from_a_slow_path_drops_nothing(
     delivery, slow_ms, jitter_ms, dead_seconds, rate
 ):

@@ -63,6 +63,7 @@ def test_a_large_change_gets_one_line_and_a_steady_link_none():
         ((None, link("random:20")), "worse_than_bare", None),
     ],
 )
+@pytest.mark.sweep
 def test_fixed_mode_says_at_every_node_when_it_does_harm(hops, cause, hop):
     rig = Rig(fixed(), *hops)
     rig.stream(12, rate=200)
@@ -111,6 +112,7 @@ def test_a_queue_that_a_stall_fills_at_once_is_not_taken_for_a_longer_route():
     ],
     ids=["worst case", "light loss", "long outages", "wide enough"],
 )
+@pytest.mark.sweep
 def test_fixed_mode_does_not_warn_while_it_does_no_harm(hops):
     rig = Rig(fixed(), *hops)
     rig.stream(8, rate=200)
