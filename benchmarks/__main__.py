@@ -22,6 +22,7 @@ from .harness import Bench, LeftOut
 from .links import Condition, compare
 from .picture import PICTURE_PARTS
 from .queueing import QUEUE_PARTS
+from .rtp import rtp
 from .tcp import bonded_tcp, ping_beside_upload, tcp
 
 
@@ -31,6 +32,7 @@ def _compare_on(condition: Callable[[Bench], Condition], bench: Bench) -> None:
 
 PARTS: dict[str, Callable[[Bench], None]] = {
     **PICTURE_PARTS,
+    "rtp": rtp,
     **{name: partial(_compare_on, condition) for name, condition in CONDITIONS.items()},
     "tcp": tcp,
     **{name: partial(_compare_on, condition) for name, condition in BONDED_CONDITIONS.items()},
@@ -87,7 +89,9 @@ def _arguments() -> argparse.Namespace:
     add("--traces", type=_folder, metavar="FOLDER", help="the recordings that queue names")
     add("--only-burstline", action="store_true", help="leave out the peers and the bare link")
     add("--brief", action="store_true", help="on the links, only each tunnel's first setting")
-    add("--seconds", type=number(1, 600), metavar="N", help="stream this long on each of the links")
+    add(
+        "--seconds", type=number(1, 7200), metavar="N", help="stream this long on each of the links"
+    )
     args = parser.parse_args()
     for name in set(args.parts) - {*PARTS, *GROUPS}:
         parser.error(f"there is no part {name!r}; choose from {names}")

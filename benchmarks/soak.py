@@ -24,6 +24,7 @@ FLOOD_PATHS = (["--loss", "ms:20-200,3000-9000"], [*DAMAGE, "--delay-ms", "10"])
 
 
 def soak(bench: Bench) -> None:
+    seconds = int(bench.seconds or SECONDS)
     cases = [
         (contenders.burstline(flags, bench.key_file), victims)
         for flags in SETTINGS
@@ -32,16 +33,16 @@ def soak(bench: Bench) -> None:
     hops = in_a_row(*([*DAMAGE, "--delay-ms", "10", "--seed", str(seed)] for seed in (1, 2)))
     with contextlib.ExitStack() as stack, ThreadPoolExecutor(len(cases)) as pool:
         tunnels = [stack.enter_context(running(bench, contender, hops)) for contender, _ in cases]
-        loads = [pool.submit(tunnel.load, RATE, 1200, SECONDS) for tunnel in tunnels]
+        loads = [pool.submit(tunnel.load, RATE, 1200, seconds) for tunnel in tunnels]
         sizes = []
-        for turn in range(SECONDS // RESTART_EVERY - 1):
+        for turn in range(max(3, seconds // RESTART_EVERY - 1)):
             for tunnel, (_, victims) in zip(tunnels, cases, strict=True):
                 time.sleep(RESTART_EVERY / len(cases))
                 tunnel.restart(victims[turn % len(victims)])
             sizes.append([tunnel.megabytes() for tunnel in tunnels])
-    rows = []
+    rows, turns = [], [len(sizes) * third // 3 for third in (1, 2, 3)]
     for case, (contender, victims) in enumerate(cases):
-        load, marks = loads[case].result(), (sizes[8], sizes[18], sizes[-1])
+        load, marks = loads[case].result(), [sizes[turn - 1] for turn in turns]
         memory = [
             f"{name} " + ", ".join(f"{mark[case][node]:.1f}" for mark in marks)
             for node, name in enumerate(NAMES)
@@ -52,11 +53,11 @@ def soak(bench: Bench) -> None:
     header = (
         "tunnel",
         "restarted",
-        f"delivered of {RATE * SECONDS}",
+        f"delivered of {RATE * seconds}",
         "wrong or repeated",
-        "MB at 180, 380, 580 s",
+        f"MB at {', '.join(str(turn * RESTART_EVERY) for turn in turns)} s",
     )
-    print_markdown(f"Soak: {len(sizes)} restarts in {SECONDS} s", header, rows)
+    print_markdown(f"Soak: {len(sizes)} restarts in {seconds} s", header, rows)
 
 
 def flood(bench: Bench) -> None:
