@@ -203,7 +203,7 @@ def _cross_bare(hops: list[_BareHop], datagram: bytes, now: float) -> float | No
 
 
 def lossy_hops(losses: Sequence[LossMaker], delay: float) -> Topology[Impairments]:
-    """Outages take both directions, since a lost acknowledgement costs needless copies."""
+    """Outages take both directions, since a lost acknowledgement costs needless resending."""
     return in_a_row(*(Impairments(loss, delay, both_ways=True) for loss in losses))
 
 

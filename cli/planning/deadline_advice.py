@@ -25,7 +25,7 @@ class RoundTrips(NamedTuple):
         return max(hops, key=lambda hop: hop.p95_ms, default=None)
 
     def deadline_to_resend_ms(self, jitter_us: int) -> int:
-        """The sender must notice the loss, and its copy must arrive, each with jitter to spare."""
+        """The sender must notice the loss, and resend in time, each with jitter to spare."""
         noticing_ms = 1000 * (max(USUAL_DELAYS) + SHORTEST_DELAY)
         return 10 * math.ceil((self.p95_ms + noticing_ms + (3 * jitter_us + GUARD_US) / 1000) / 10)
 

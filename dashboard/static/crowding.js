@@ -9,7 +9,7 @@ const LONG_QUEUE = 0.3;
 /** The worst first. */
 const SIGNS = {
   overflow: ["is too narrow for all that is sent", "Its queue is full, so packets wait or are dropped."],
-  yielding: ["has little room for repair", "The data goes first. A copy or a parity that would hold it up is left out."],
+  yielding: ["has little room for repair", "The data goes first. A retransmission or a parity that would hold it up is left out."],
   queue: ["is too narrow for all that is sent", "Packets are using up their deadline in its queue."],
 };
 

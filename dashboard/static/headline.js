@@ -49,7 +49,7 @@ function headline(live) {
   const crowded = crowding(tick, REMEMBERED + live.allowed);
   if (crowded && (losing || lagging)) return [`${crowded.title} Data is ${losing ? "lost" : "late"}.`, crowded.why, true];
   if (losing && !tick.terms.promised) {
-    const why = `No parity or second copy of it got through within ${ms(tick.terms.deadline_ms)}.`;
+    const why = `No parity or retransmission of it got through within ${ms(tick.terms.deadline_ms)}.`;
     return ["Some data could not be repaired in time.", why, true];
   }
   if (losing) {

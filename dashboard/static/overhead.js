@@ -9,7 +9,7 @@ export function showOverhead({ meter, tick: { terms } }) {
   const rows = HOPS.flatMap((hop) => {
     const { overhead, repair } = meter.over(RECENT, hop);
     const measured = [`Hop ${hop}, measured`, overhead, ""];
-    return terms.code ? [measured] : [measured, ["of which parity and copies", repair, "aside"]];
+    return terms.code ? [measured] : [measured, ["of which parity and retransmissions", repair, "aside"]];
   });
   if (terms.code) {
     for (const [name, [data, all]] of [["This code's rate", terms.rate], ["The bound on any rate", terms.bound]]) {

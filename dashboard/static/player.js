@@ -14,11 +14,11 @@ const FRAME_MS = 28;
 const NOTES = {
   fixed: "A ribbon joins repaired slots to the later packets whose parity rebuilt them. Hop 2 " +
     "carries rows of earlier slots, so its bursts touch slots to their left.",
-  eager: "A ribbon joins repaired datagrams to the moment at which a parity or a second copy came. " +
+  eager: "A ribbon joins repaired datagrams to the moment at which a parity or a retransmission came. " +
     "One that the relay repaired crosses hop 2 later, but keeps its column.",
-  bonded: "A ribbon joins repaired datagrams to the moment at which a parity or a second copy came, by any path. " +
+  bonded: "A ribbon joins repaired datagrams to the moment at which a parity or a retransmission came, by any path. " +
     "One that was overtaken by its repair shows as erased too.",
-  picked: "Each p marks a parity that rebuilt the ringed one, and c its second copy. Click another repair, or use the arrow keys.",
+  picked: "Each p marks a parity that rebuilt the ringed one, and c its retransmission. Click another repair, or use the arrow keys.",
   crowded: "There are too many datagrams to follow each one, so the timeline is mostly blank. The counts are complete.",
 };
 

@@ -1,4 +1,4 @@
-// How a unit was repaired on each hop: by which parities, or by a second copy.
+// How a unit was repaired on each hop: by which parities, or by a retransmission.
 
 export const MENDED = ["repaired", "resent"];
 

@@ -74,7 +74,7 @@ function drawRows(pen, x, { history, now, unprotected }, units, withRibbons) {
   drawRow(UNPROTECTED, unprotected.filter((run) => run.start < now));
 }
 
-/** Joins a repaired run to the moments at which its parities or copies came. */
+/** Joins a repaired run to the moments at which its parities or retransmissions came. */
 function drawRibbon(pen, x, { state, start, end, units }, hop) {
   const times = units.map((unit) => unit.whole[hop]);
   const [first, last] = [x(Math.min(...times)) - 3, x(Math.max(...times))];
