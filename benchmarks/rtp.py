@@ -15,7 +15,7 @@ from burstline.lab.topology import LinkSpec, proxied, side_by_side
 from .contenders import burstline
 from .harness import SETTLE, Bench, LeftOut, print_markdown, spawned, started
 
-SECONDS, PATIENCE = 10, 12
+SECONDS, PATIENCE, TRIES = 10, 12, 3
 COLUMNS = {
     "no loss": ("none", ""),
     "3% loss, `--deliver early`": ("random:3", "--deliver early"),
@@ -69,9 +69,13 @@ def rtp(bench: Bench) -> None:
         raise LeftOut("install ffmpeg and GStreamer")
     film = Film(bench.seconds or SECONDS)
 
+    def best_of_tries(*setting: str) -> int:
+        """`ristsrc` sometimes gives nothing at all, even with no loss."""
+        return next(filter(None, (_exact_frames(bench, film, *setting) for _ in range(TRIES))), 0)
+
     def rows() -> Iterator[tuple[object, ...]]:
         for name, commands in RECEIVERS.items():
-            yield name, *(_exact_frames(bench, film, *commands, *each) for each in COLUMNS.values())
+            yield name, *(best_of_tries(*commands, *each) for each in COLUMNS.values())
 
     title = f"Exact frames of {len(film.sums)} in RTP"
     print_markdown(title, ("payload and receiver", *COLUMNS), rows())

@@ -101,11 +101,11 @@ class Outgoing:
         """Sends all that can leave now."""
         self._retry_at, connection = math.inf, self._connection
         self.history.forget(now)
+        self.fec.tune(now)
         main = self._routes.main
         is_behind = main.is_queued or now > self.fec.wake() + main.bottleneck.limit
         self.overload.update(self.fec.rate, is_behind, now)
         self._recovery.on_timeout(not self.overload.is_dense, now)
-        self.fec.tune(now)
         while (transmit := self.poll_transmit(now)) is not None:
             path, kind, bodies, cargo, offset = transmit
             wire_bytes = connection.send(kind, bodies, now, path, cargo, offset)

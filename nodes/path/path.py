@@ -82,7 +82,7 @@ class Path:
                 timing.promised_outage is not None,
             )
         self.ack_delay = USUAL_DELAYS[0]
-        self.last_ack = self.last_sent = self.last_data = -math.inf
+        self.last_heard = self.last_ack = self.last_sent = self.last_data = -math.inf
         self.sent_bytes = self.repair_bytes = 0  # the first includes the second
         self.received_bytes = 0  # of data, and only on a bonded hop
         self.quickest_answer = math.inf
@@ -155,7 +155,8 @@ class Path:
     def room(self, now: float) -> float:
         """The bytes of data that it can take now."""
         window = self.window.size(self.bottleneck.rate, self.ack_delay, now)
-        if window > self._flight.wire_bytes and self.silence(now) < BREAKER_SECONDS:
+        is_broken = min(self.silence(now), now - self.last_heard) >= BREAKER_SECONDS
+        if window > self._flight.wire_bytes and not is_broken:
             return window - self._flight.wire_bytes
         return float(now >= self.probe_time())
 

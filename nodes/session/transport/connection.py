@@ -349,7 +349,8 @@ class Connection:
         self, path: Path, sender: SocketAddress, packets: int, is_newest: bool, now: float
     ) -> None:
         """Only the newest packet so far moves the address, so a delayed one cannot."""
-        self.heard, self._heard_on = now, path
+        self.heard = path.last_heard = now
+        self._heard_on = path
         self.counts.received += packets
         if self.bond is not None:
             self.bond.heard(path, sender, is_newest, now)

@@ -185,6 +185,26 @@ def test_a_long_queue_is_not_taken_for_a_dead_neighbour(hop):
     assert rig.source.current is session
 
 
+def test_a_last_packet_that_was_lost_long_ago_holds_nothing_back():
+    rig = one_hop(modem("none"))
+    rig.paths[0].there.cut(0.5, rig.now)
+    rig.offer(100)
+    rig.wait(9)
+    since = rig.now
+    rig.offer(*[1000] * 20)
+    rig.wait(1)
+    assert len(rig.delivered) == 20 and max(rig.delays(since)) == pytest.approx(0.02)
+
+
+def test_a_dense_stream_may_pause(monkeypatch):
+    monkeypatch.setattr(overload, "DENSE_RATE", 200)
+    rig = one_hop(modem("none"))
+    for _ in range(2):
+        rig.stream(0.5, 1000, 100)
+        rig.wait(3)
+    assert not rig.missing()
+
+
 def test_a_known_loss_that_can_be_in_time_is_resent_whatever_the_queue():
     rig = one_hop(modem("2mbit", loss="random:3"), deadline=1000)
     for _ in range(8):
