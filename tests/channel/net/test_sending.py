@@ -104,7 +104,7 @@ def test_a_key_frame_crosses_a_slower_link_with_the_usual_send_buffer(network, t
         for datagram in KEY_FRAME:
             client.sendto(datagram, ("127.0.0.1", 5000))
         assert sorted(server.recv(9999) for _ in KEY_FRAME) == sorted(KEY_FRAME)
-    assert near.packet_numbers("Udp")["SndbufErrors"] > 0
+    assert near.counters("Udp")["SndbufErrors"] > 0
 
 
 @needs_namespaces
@@ -143,7 +143,7 @@ def test_probes_alone_are_never_fragmented(network, local, remote):
     with far.udp_socket("::", 5000) as receiver:
         with unfragmented(sock), pytest.raises(OSError, match="too long"):
             sock.sendto(bytes(1600), (remote, 5000))
-        assert near.packet_numbers("Ip")["FragCreates"] == 0
+        assert near.counters("Ip")["FragCreates"] == 0
         drops, _ = send_through(sock, [[bytes(1600)] * 2], (remote, 5000))
         assert [len(receiver.recv(9999)) for _ in range(2)] == [1600, 1600] and not drops
 
