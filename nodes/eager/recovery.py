@@ -22,6 +22,9 @@ MOST_TIMEOUTS = 64
 """At one time, so that fresh data does not wait behind the work of a long outage."""
 WARY_SECONDS = 10.0
 """Records are left to steady parity, until that fails. Then, for this long, none is."""
+LONGEST_PARITY_WAIT = 0.3
+"""A record is not left to a parity that is further off. If that were lost too, little time would
+be left."""
 LONGEST_VERDICT = 2.0
 """At the latest so long after its deadline, a record that is not acknowledged counts as missed."""
 
@@ -135,7 +138,8 @@ class Recovery:
     def is_left_to_parity(self, sent: SentRun, answer_time: float, now: float) -> bool:
         """A promised outage also takes acknowledgements, so under a promise a silence of that
         length proves nothing. Steady parity that does fail is distrusted for a while."""
-        if now < self._wary_until or not sent.bundles:
+        horizon = now + LONGEST_PARITY_WAIT
+        if now < self._wary_until or all(each.due > horizon for each in sent.bundles):
             return False
         patience = answer_time + self._promised_silence
         is_lacked = partial(self._history.is_lacked, surely=bool(self._promised_silence))

@@ -4,6 +4,7 @@ import itertools
 import random
 
 import pytest
+from burstline.channel.wire.packet import PARITY, RECORD
 from burstline.codec import groups
 from burstline.nodes.eager.requests import RESEND_SHARE
 from burstline.nodes.session.hello import Extensions
@@ -21,6 +22,18 @@ class Scattered:
         drop = len(self.lost) < self.count and self.dice.random() < 0.4
         self.lost += [now] * drop
         return drop
+
+
+class FirstOfEachKind:
+    """Loses the first record and the first parity."""
+
+    def __init__(self):
+        self.kinds = {RECORD, PARITY}
+
+    def drops(self, packet, now):
+        is_first = packet[3] in self.kinds
+        self.kinds.discard(packet[3])
+        return is_first
 
 
 def test_a_clean_link_adds_no_delay():
@@ -113,6 +126,16 @@ def test_resending_on_request_is_capped():
     rig = resending(Extensions.NONE, 2, "random:60")
     assert rig.source.drops["resend_cap"]
     assert 0 < rig.source.hops[1].resent <= RESEND_SHARE * len(rig.sent)
+
+
+def test_a_loss_is_not_left_to_a_parity_that_is_far_off():
+    rig = Rig(eager(30, 40, 1000), link(delay_ms=5))
+    rig.stream(0.2)
+    rig.wait(2)
+    rig.links["source", "relay"].set_loss(lambda dice: FirstOfEachKind())
+    rig.offer(*[100] * 3)
+    rig.wait(2)
+    assert not rig.missing() and max(rig.delays()) < 0.1
 
 
 def test_losses_past_the_promise_are_counted_exactly():
