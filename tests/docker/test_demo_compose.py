@@ -79,8 +79,10 @@ def test_a_program_on_the_host_gets_its_datagrams_back_whole(demo):
     assert sorted(round_trip(demo.udp, datagrams)) == sorted(datagrams)
     assert sorted(round_trip(demo.udp, [b"x", bytes(65_507)])) == [bytes(65_507), b"x"]
 
+    # What a stall has made overdue counts as lost until it comes. A true loss never ends.
+    eventually(lambda: demo.report()["lost"] == 0, "none lost")
     report = demo.report()
-    assert (report["mode"], report["lost"], report["own"]["delivered"]) == (demo.mode, 0, 502)
+    assert (report["mode"], report["own"]["delivered"]) == (demo.mode, 502)
     assert report["unprotected_lost"] and all(hop["repaired"] for hop in report["hops"].values())
 
 
