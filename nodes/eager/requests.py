@@ -9,7 +9,7 @@ from ..session.messages import MAX_REQUESTED, Request, pack_ranges
 from ..session.terms import EagerTerms
 from ..session.transport.connection import Connection
 from .budget import TokenBucket
-from .history import History
+from .history import History, SentRun
 from .records import Run
 from .recovery import Recovery
 
@@ -77,14 +77,15 @@ class Responder:
     ) -> None:
         # A record that left less than half a round trip ago crossed the request on its way.
         round_trip = self._connection.path.round_trip.recent
-        found = (each for numbers in request.ranges for each in history.find(numbers))
-        asked = [
-            (sent, records) for sent, records in found if sent.last_sent <= now - round_trip / 2
-        ]
-        for sent, records in asked:
+        asked: dict[SentRun, int] = {}  # one run may be in several ranges
+        for numbers in request.ranges:
+            for sent, records in history.find(numbers):
+                if sent.last_sent <= now - round_trip / 2:
+                    asked[sent] = asked.get(sent, 0) | records
+        for sent, records in asked.items():
             sent.lost = sent.unacked = records
             sent.is_doubted = True
-        for sent, records in asked if self._enabled else ():
+        for sent, records in asked.items() if self._enabled else ():
             if recovery.is_left_to_parity(sent, round_trip, now):
                 continue
             cost = records.bit_count() * len(sent.records[0])

@@ -122,6 +122,21 @@ def test_what_is_resent_comes_in_time(extensions):
     assert max(rig.delivered[datagram] - rig.sent[datagram] for datagram in resent) <= 0.040 + 0.120
 
 
+def test_two_gaps_in_one_burst_are_resent_on_one_request():
+    class SecondAndFourth:
+        records = 0
+
+        def drops(self, packet, now):
+            self.records += packet[3] == RECORD
+            return packet[3] == RECORD and self.records in (2, 4)
+
+    rig = Rig(eager(30, 40, 1000), link(delay_ms=5), extensions=Extensions.NONE)
+    rig.links["source", "relay"].set_loss(lambda dice: SecondAndFourth())
+    rig.offer(*[100] * 20)
+    rig.wait(0.025)
+    assert not rig.missing() and rig.relay.hops[1].requested == 2
+
+
 def test_resending_on_request_is_capped():
     rig = resending(Extensions.NONE, 2, "random:60")
     assert rig.source.drops["resend_cap"]
