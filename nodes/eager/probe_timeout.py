@@ -52,6 +52,8 @@ class ProbeTimeout:
         """When `is_due` may next have another answer. Infinite after its last chance."""
         last, look = math.inf, self._timeout(sent)
         look = look if look > now else math.inf
+        if sent.path.answer_time == math.inf:  # it has no timeout until its round trip is known
+            look = now + self._look
         for path in self._routes.usable:
             chance = self.last_chance(sent, path, now)
             if now < chance < last:
@@ -67,7 +69,7 @@ class ProbeTimeout:
     def is_due(self, sent: SentRun, path: Path, is_best: bool, now: float) -> bool:
         """Whether to send it again now, on this path."""
         silence, is_same = path.silence(now), path is sent.path
-        if silence >= DEAD_SECONDS or (is_same and path.bottleneck.stalls(now)):
+        if path.unheard(now) >= DEAD_SECONDS or (is_same and path.bottleneck.stalls(now)):
             return False
         if now >= self.last_chance(sent, path, now) and self._is_in_doubt(sent, path, now):
             return path not in sent.had_last_chance

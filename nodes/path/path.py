@@ -155,8 +155,7 @@ class Path:
     def room(self, now: float) -> float:
         """The bytes of data that it can take now."""
         window = self.window.size(self.bottleneck.rate, self.ack_delay, now)
-        is_broken = min(self.silence(now), now - self.last_heard) >= BREAKER_SECONDS
-        if window > self._flight.wire_bytes and not is_broken:
+        if window > self._flight.wire_bytes and self.unheard(now) < BREAKER_SECONDS:
             return window - self._flight.wire_bytes
         return float(now >= self.probe_time())
 
@@ -184,6 +183,10 @@ class Path:
         """How long the oldest packet in flight has gone without any acknowledgement."""
         sent = self._flight.sent
         return now - max(sent[0].time, self.last_ack) if sent else 0.0
+
+    def unheard(self, now: float) -> float:
+        """How much of its silence passed with nothing at all from the neighbour."""
+        return min(self.silence(now), now - self.last_heard)
 
     def overdue(self, now: float) -> float:
         """How much longer the oldest packet has been in flight than its queue explains."""

@@ -3,6 +3,7 @@
 import fcntl
 import os
 import random
+import select
 import shutil
 import subprocess
 import sys
@@ -10,11 +11,12 @@ from typing import NamedTuple
 
 import pytest
 from installing import QUICK_BUILD, ROOT, borrow_dependencies, empty_environment, run
-from processes import BURSTLINE, STALL_PROOF, needs, udp_socket
+from processes import BURSTLINE, PATIENCE, STALL_PROOF, needs, udp_socket
 
 FIRST, SECOND = "0.1.0", "0.2.0"
 COMMITS = {FIRST: "44235d0", SECOND: "6594f5c"}
 ROLES = ("source", "relay", "destination")
+FIRST_PAUSE = 0.3
 TERMS = {
     "fixed": ["--code", "3,4,12", "--slot-ms", "10", *STALL_PROOF],
     "eager": ["--mode", "eager", "--outage-ms", "30,40", "--deadline-ms", "1000"],
@@ -69,13 +71,26 @@ def _install(version, home):
 
 
 def echo_through(entry, exit, count):
-    """Returns how many datagrams went there and back."""
+    """Returns how many datagrams went there and back, which is all that were sent.
+
+    In a pause one more is sent, as a live stream would. The releases can miss a loss at the very
+    end of a stream, if its acknowledgement is lost too."""
     dice = random.Random(0)
     sent = [dice.randbytes(size) for size in [0, 1, 9000, *[1316] * count]]
+    echoed, pause = [], FIRST_PAUSE
     with udp_socket(exit) as server, udp_socket() as client:
         for datagram in sent:
             client.sendto(datagram, entry)
-        for _ in sent:
-            server.sendto(*server.recvfrom(65536))
-        assert sorted(client.recv(65536) for _ in sent) == sorted(sent)
+        while len(echoed) < len(sent):
+            ready = select.select([server, client], [], [], pause)[0]
+            if server in ready:
+                server.sendto(*server.recvfrom(65536))
+            if client in ready:
+                echoed.append(client.recv(65536))
+            if not ready:
+                assert pause < PATIENCE / 2, f"{len(echoed)} of {len(sent)} came back"
+                sent.append(dice.randbytes(100))
+                client.sendto(sent[-1], entry)
+                pause *= 2
+    assert sorted(echoed) == sorted(sent)
     return len(sent)

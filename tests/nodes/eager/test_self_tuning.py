@@ -122,6 +122,26 @@ def test_a_lone_datagram_is_resent_on_each_hop():
     assert not rig.missed(20) and rig.source.hops[1].resent and rig.relay.hops[2].resent
 
 
+def test_a_loss_before_the_first_round_trip_is_resent_once_that_is_known():
+    rig = Rig(tuning(4000), both("none", 10), connect=False)
+    while rig.source.current is None:
+        rig.wait(0.001)
+    rig.links[HOPS[0]].cut(0.001, rig.now)
+    rig.offer(100)
+    rig.wait(0.5)
+    assert not rig.missing()
+
+
+def test_a_neighbour_that_is_heard_gets_its_last_chance_however_long_the_deadline(monkeypatch):
+    monkeypatch.setattr("burstline.nodes.eager.probe_timeout.MAX_RETRANSMISSIONS", 0)
+    rig = Rig(tuning(4000), both("none", 10))
+    rig.wait(0.5)
+    rig.links[HOPS[0]].cut(0.001, rig.now)
+    rig.offer(100)
+    rig.wait(4.1)
+    assert not rig.missed(10)
+
+
 @pytest.mark.parametrize("delay_ms", [20, 100])
 def test_video_frames_survive_outages_that_take_them_whole(delay_ms):
     rig = Rig(tuning(150), both("ms:30,300-600", delay_ms))
