@@ -4,7 +4,7 @@ import math
 
 from ..monitoring.counts import HopCounts
 
-SAVINGS_SECONDS, SAVINGS_FLOOR = 2.0, 16_000
+TOKEN_LIFETIME, LASTING_TOKENS = 2.0, 16_000
 """Tokens fade over this time, but not below so many bytes: a sparse stream can afford a repair."""
 
 RETRY_INTERVAL = 0.004
@@ -21,9 +21,9 @@ class TokenBucket:
         self._share, self._updated = share, -math.inf
 
     def earn(self, sent_bytes: int, now: float) -> None:
-        if self.balance > SAVINGS_FLOOR:
-            fading = math.exp((self._updated - now) / SAVINGS_SECONDS)
-            self.balance = max(SAVINGS_FLOOR, self.balance * fading)
+        if self.balance > LASTING_TOKENS:
+            fading = math.exp((self._updated - now) / TOKEN_LIFETIME)
+            self.balance = max(LASTING_TOKENS, self.balance * fading)
         self.balance += self._share * sent_bytes
         self._updated = now
 
@@ -35,7 +35,7 @@ class RepairBudget:
         self.bucket = None if max_overhead is None else TokenBucket(max_overhead)
         self.capped = False
         """Whether the last refusal was the cap's, and not the path's."""
-        self.withheld_at = -math.inf
+        self.withheld_at = self.parity_withheld_at = -math.inf
         self._counts, self._yielded_to = counts, ""
 
     def grant(self, count: int, cost: int, room: float) -> int:
@@ -53,6 +53,10 @@ class RepairBudget:
         """Count repair that was wanted, and found no room in time."""
         self._counts.withheld += packets
         self.withheld_at, self._yielded_to = now, "cap" if self.capped else "queue"
+
+    def withhold_parity(self, packets: int, now: float) -> None:
+        self.withhold(packets, now)
+        self.parity_withheld_at = now
 
     def yields_to(self, now: float) -> str | None:
         return self._yielded_to if now < self.withheld_at + YIELDING_MEMORY else None

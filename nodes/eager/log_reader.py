@@ -1,5 +1,6 @@
 """Cuts the fast path's log into runs, so that the work on a dense stream goes by time."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from ..session.delivery.offload import Carried
 from ..session.delivery.stream import Receipt
 from .records import Run, elapsed
 
-COARSE_SHARE, COARSEST, FINE = 1 / 16, 0.008, 0.001
+COARSE_SHARE, COARSEST, FINE = 1 / 12, 0.012, 0.001
 """The grain: how far apart a run's records may be, on a clean and wide path or on any other."""
 
 
@@ -30,11 +31,13 @@ def ingress_of(record: bytes) -> int:
 
 
 def cut(entry: FlowEntry, grain: float) -> Iterator[TimedRun]:
-    """A run's ingress time is when it was carried, which is right only at the source."""
+    """At the multiples of the grain. A run's ingress time is when it was carried, which is right
+    only at the source."""
     records, times, start = entry.records, entry.times, 0
     first = entry.number - len(records)
     while start < len(records):
-        stop = bisect_right(times, times[start] + grain, start + 1)
+        end = math.ceil(times[start] / grain) * grain if grain else times[start]
+        stop = bisect_right(times, end, start + 1)
         if stop > start + 1:
             ingress = ingress_of(records[start])
             while (

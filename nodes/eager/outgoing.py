@@ -31,7 +31,6 @@ from ..session.transport.connection import Connection
 from .budget import RETRY_INTERVAL, RepairBudget
 from .fec.protector import Protector
 from .history import History, SentRun
-from .overload import OverloadGuard
 from .policer import PolicerTest
 from .queue import SendQueue, Waiting
 from .records import UNNUMBERED, Run, datagrams_in
@@ -77,7 +76,7 @@ class Outgoing:
         self.fec = Protector(
             terms, hop, connection, self._budget, policer, self._recovery.is_in_time
         )
-        self.overload = OverloadGuard()
+        self.overload = self.fec.overload
         self._skipped: deque[range] = deque(maxlen=MOST_SKIPS)  # not yet told
         self._is_held_up = False
         self._retry_at = math.inf
@@ -130,9 +129,7 @@ class Outgoing:
         sent = self.history.add(run, path, now)
         if self._budget.bucket is not None:
             self._budget.bucket.earn(run.payload_bytes, now)
-        self.fec.protect(
-            run, sent.bundles if self.overload.allows_parity(now) else None, began, now
-        )
+        self.fec.protect(run, sent.bundles, began, now)
         if self._responder is None:
             self._recovery.on_sent(sent, now)
         else:

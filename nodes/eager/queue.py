@@ -31,7 +31,7 @@ class Waiting(NamedTuple):
 class _Line:
     flow: int
     deficit: int = QUANTUM
-    size: int = 0
+    weight: int = 0
     waiting: deque[Waiting] = field(default_factory=deque)
 
 
@@ -54,13 +54,13 @@ class SendQueue:
         line.waiting.append(waiting)
         self._count(line, run, 1)
         while self._weight > MAX_BYTES:
-            self._shed_head(max(self._lines.values(), key=attrgetter("size")), "overload")
+            self._shed_head(max(self._lines.values(), key=attrgetter("weight")), "overload")
 
     def is_next_sparse(self) -> bool:
         """Whether what `pop` takes goes ahead of another flow's backlog."""
         line = self._next_line()
         head = line.waiting[0].run
-        return bool(self._new) and head.size <= QUANTUM and line.size < self._weight
+        return bool(self._new) and head.size <= QUANTUM and line.weight < self._weight
 
     def peek(self) -> Waiting:
         """What `pop` takes from. The queue is not empty."""
@@ -127,7 +127,7 @@ class SendQueue:
             self._rest()
 
     def _count(self, line: _Line, run: Run, sign: int) -> None:
-        line.size += sign * run.weight
+        line.weight += sign * run.weight
         self.size += sign * run.size
         self.packets += sign * len(run.records)
         self._weight += sign * run.weight

@@ -57,8 +57,7 @@ class Recovery:
         self._promised_silence = (
             terms.spacing_us(hop) / 1e6 * (terms.promised and connection.acknowledges)
         )
-        is_steady = terms.promised or not connection.acknowledges
-        self._wariness, self._wary_until = WARY_SECONDS * is_steady, -math.inf
+        self._wariness, self._wary_until = WARY_SECONDS * connection.has_steady_parity, -math.inf
 
     def is_in_time(self, rate: float) -> bool:
         """Whether a retransmission can arrive within the deadline, at so many records a second."""

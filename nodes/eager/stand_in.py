@@ -44,7 +44,7 @@ class StandIn:
         if outgoing.queue.packets or outgoing.history.is_full:
             entry.until = -math.inf
         is_calm = not path.is_queued and path.losses.is_clean(now)
-        self.grain = min(self._coarse_grain if is_calm or is_dense else FINE, fec.leeway.grain)
+        self.grain = fec.leeway.grain(self._coarse_grain if is_calm or is_dense else FINE)
         fec.grouper.cadence = self.grain if fec.rate * self.grain > 2 else 0.0
         return ReadInterval(min(answer_time, fec.leeway.patience), is_calm)
 

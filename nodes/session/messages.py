@@ -32,14 +32,16 @@ def pack_ranges(ranges: Iterable[range]) -> list[bytes]:
     return [pack_head(fields[at : at + step]) for at in range(0, len(fields), step)]
 
 
-def unpack_ranges(bodies: list[bytes], longest: int) -> list[range]:
-    ranges = []
+def unpack_ranges(bodies: list[bytes], most: int) -> list[range]:
+    """Those past the first `most` numbers are passed over."""
+    ranges, total = [], 0
     for body in bodies:
         fields, _ = split_body(body, 128)
         for first, count in zip(fields[::2], fields[1::2], strict=True):
-            if first is not None:
-                first = whole(first, 0, 1 << 32)
-                ranges.append(range(first, first + whole(count, 1, longest)))
+            if first is not None and total < most:
+                first, count = whole(first, 0, 1 << 32), whole(count, 1, most)
+                ranges.append(range(first, first + count))
+                total += count
     return ranges[:MAX_REQUESTED]
 
 

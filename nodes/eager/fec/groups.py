@@ -21,7 +21,8 @@ from ..budget import RETRY_INTERVAL, RepairBudget
 from ..records import MAX_OFFSET, Run, parity_heads, parity_size
 
 _EPSILON = 1e-7  # times are whole microseconds, and their sums as floats are not
-_MOST_SLACK = 0.004
+MOST_SLACK = 0.004
+"""What is kept in hand, where there is time, for a member or a timer that is late."""
 
 
 class GroupShape(NamedTuple):
@@ -163,7 +164,7 @@ class Grouper:
             else:
                 rest.withheld = True
                 rest.close(now)
-                self._budget.withhold(rest.width * rest.shape.parities, now)
+                self._budget.withhold_parity(rest.width * rest.shape.parities, now)
         return granted * cost
 
     def _take_open(self, shape: GroupShape, first: int, began: float, now: float) -> Bundle | None:
@@ -187,13 +188,15 @@ class Grouper:
             self._see_to(bundle, self._parity_time(bundle))
 
     def _see_to(self, bundle: Bundle, time: float) -> None:
-        shared = math.ceil(time / self.cadence) * self.cadence if self.cadence else time
-        self._closing.add(shared if shared <= bundle.due - _MOST_SLACK else time, bundle)
+        """The wait for the next beat stands in for any slack."""
+        safe, beat = bundle.times[-1] + bundle.shape.spacing, self.cadence
+        shared = math.ceil(max(safe, time - MOST_SLACK) / beat) * beat if beat else time
+        self._closing.add(shared if shared <= bundle.due - MOST_SLACK else time, bundle)
 
     def _parity_time(self, bundle: Bundle) -> float:
         """Time to spare is shared between a member that left late and a parity that will."""
         safe = bundle.times[-1] + bundle.shape.spacing
-        slack = min(_MOST_SLACK, max(0.0, bundle.due - safe) / 2)
+        slack = min(MOST_SLACK, max(0.0, bundle.due - safe) / 2)
         return safe + slack * bundle.shape.interleaved
 
 

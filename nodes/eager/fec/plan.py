@@ -15,7 +15,7 @@ from ...path.scheduler import Routes
 from ...session.terms import EagerTerms
 from ..records import max_members
 from .fit import Demand, fit_groups, parity_ratio
-from .groups import GroupShape
+from .groups import MOST_SLACK, GroupShape
 
 QUICK_SHARE, QUICK_MEMBERS, QUICK_SCATTER = 1 / 4, 5, 0.002
 """A stream is dense if so many members come within this share of a round trip."""
@@ -35,8 +35,14 @@ class Groups(NamedTuple):
 class Leeway(NamedTuple):
     """What the groups allow the fast path, with none of them the smaller or the later for it."""
 
-    grain: float
-    patience: float
+    coarsest: float = math.inf
+    patience: float = math.inf
+    spacing: float = 0.0
+
+    def grain(self, most: float) -> float:
+        """A whole number of them make a spacing, so each parity is due as a run ends."""
+        most = min(most, self.coarsest)
+        return self.spacing / math.ceil(self.spacing / most) if self.spacing and most else most
 
 
 class ParityPlan:
@@ -77,14 +83,18 @@ class ParityPlan:
         return parity_ratio(groups.shape, min(self.window, groups.patience), rate)
 
     def leeway(self) -> Leeway:
-        """A round may last a grain, and then wait another for the next run to begin."""
-        grain, patience = math.inf, self._terms.last_moment_us / 2e6
-        for groups in filter(None, (self._tuned, self._steady)):
+        """Each round takes a spacing and a grain."""
+        leeway = Leeway(patience=self._terms.last_moment_us / 2e6)
+        for groups in filter(None, (self._steady, self._tuned)):
             shape, window = groups.shape, min(self.window, groups.patience)
             rounds = max(1, min(int(window / shape.spacing), shape.max_members // shape.abreast))
-            grain = min(grain, max(0.0, window - rounds * shape.spacing) / (2 * rounds))
-            patience = min(patience, max(shape.spacing, window / 8))
-        return Leeway(grain, patience)
+            spare = max(0.0, window - rounds * shape.spacing)
+            leeway = Leeway(
+                min(leeway.coarsest, max(spare - MOST_SLACK, spare / 2) / rounds),
+                min(leeway.patience, max(shape.spacing, window / 8)),
+                shape.spacing,
+            )
+        return leeway
 
     def tune(self, resending: bool, rate: float, now: float) -> None:
         """A new shape leaves the open groups short, so a slight change is not worth making."""

@@ -9,6 +9,7 @@ from ...session.terms import EagerTerms
 from ...session.transport.connection import Connection
 from ...session.warning import Cause
 from ..budget import RepairBudget
+from ..overload import OverloadGuard
 from ..policer import PolicerTest
 from ..records import Run
 from .groups import Bundle, Grouper
@@ -32,8 +33,8 @@ class Protector:
         """`can_resend` tells whether that is in time, at so many records a second."""
         self._promised, self._connection, self._budget = terms.promised, connection, budget
         self._policer, self._can_resend = policer, can_resend
-        steady = terms.promised or not connection.acknowledges
-        self._plan = ParityPlan(terms, hop, connection.routes, steady)
+        self.overload = OverloadGuard()
+        self._plan = ParityPlan(terms, hop, connection.routes, connection.has_steady_parity)
         self.grouper = Grouper(budget, connection.framing)
         self.wake = self.grouper.wake
         self.rate, self.longest = 0.0, connection.max_packet
@@ -42,15 +43,14 @@ class Protector:
         self._tuned_at, self._warned_at = connection.opened, -math.inf
         self._retune(connection.opened)
 
-    def protect(self, run: Run, bundles: list[Bundle] | None, began: float, now: float) -> None:
-        """The run left from `began` to `now`. Those that cover it are kept in `bundles`. With None,
-        its parity is withheld."""
+    def protect(self, run: Run, bundles: list[Bundle], began: float, now: float) -> None:
+        """The run left from `began` to `now`. Those that cover it are kept in `bundles`."""
         self._records += len(run.records)
         self._longest = max(self._longest, run.longest)
         if self._policer.holding_back or not (groups := self._plan.groups_for(now - run.ingress)):
             return
-        if bundles is None:
-            self._budget.withhold(math.ceil(len(run.records) * self._plan.ratio(self.rate)), now)
+        if not self.overload.allows_parity(now):
+            self._budget.withhold_parity(math.ceil(len(run.records) * self._plan.ratio(self.rate)), now)
             return
         shape, due = groups.shape, min(run.ingress + self._plan.window, now + groups.patience)
         self.grouper.add(run, bundles, shape, max(due, now + shape.spacing), began, now)
@@ -79,7 +79,7 @@ class Protector:
         else:
             parity, yields_to = self._plan.ratio(self.rate), self._budget.yields_to(now)
             connection.protection = Protection(resending, parity, yields_to)
-            if self._promised and self._budget.withheld_at > self._warned_at:
-                self._warned_at, is_capped = self._budget.withheld_at, yields_to == "cap"
+            if self._promised and self._budget.parity_withheld_at > self._warned_at:
+                self._warned_at, is_capped = self._budget.parity_withheld_at, yields_to == "cap"
                 cause = Cause.CAP_BELOW_PROMISE if is_capped else Cause.NARROWER_THAN_PROMISE
                 connection.complain(cause, now)

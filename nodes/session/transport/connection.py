@@ -79,6 +79,7 @@ class Connection:
         self.path_hops = hello.hop
         """From the source to the destination, once that has answered."""
         self.acknowledges = Extensions.ACKS in hello.extensions
+        self.has_steady_parity = terms.promised or not self.acknowledges
         repair_time = terms.last_moment_us / 1e6 if isinstance(terms, EagerTerms) else 0.0
         timing = Timing(
             now,

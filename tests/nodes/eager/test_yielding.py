@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 from burstline.channel.proxy.shape_spec import parse_capacity, parse_delay
-from burstline.nodes.eager.budget import SAVINGS_FLOOR, SAVINGS_SECONDS
+from burstline.nodes.eager.budget import LASTING_TOKENS, TOKEN_LIFETIME
 from rig import Rig, eager, link, narrow, tuning
 
 HOP1 = ("source", "relay")
@@ -125,7 +125,7 @@ def test_the_cap_holds_over_any_few_seconds(seed):
     for counts in (rig.source.hops[1], rig.relay.hops[2]):
         repair, payload = counts.repair_bytes, counts.payload_bytes
         rig.stream(4, rate=200)
-        saved = SAVINGS_FLOOR + cap * SAVINGS_SECONDS * 200_000
+        saved = LASTING_TOKENS + cap * TOKEN_LIFETIME * 200_000
         assert counts.repair_bytes - repair <= cap * (counts.payload_bytes - payload) + saved
         assert min(cap, 0.2) / 2 <= counts.repair_bytes / counts.payload_bytes <= cap
     rig.ragged(3)
