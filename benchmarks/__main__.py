@@ -16,6 +16,7 @@ from burstline import __version__, _speedups
 from burstline.cli.parser import number
 
 from . import coding, footprint, soak, speed
+from .advice import ADVICE_PARTS
 from .bonding import BONDED_CONDITIONS
 from .conditions import CONDITIONS
 from .harness import Bench, LeftOut
@@ -39,6 +40,7 @@ PARTS: dict[str, Callable[[Bench], None]] = {
     "bond-tcp": bonded_tcp,
     **QUEUE_PARTS,
     "upload": ping_beside_upload,
+    **ADVICE_PARTS,
     **{
         part.__name__: part
         for part in (
@@ -53,6 +55,7 @@ GROUPS = {
     "links": [*CONDITIONS, "tcp"],
     "bonding": [*BONDED_CONDITIONS, "bond-tcp"],
     "queue": [*QUEUE_PARTS, "upload"],
+    "advice": [*ADVICE_PARTS],
     "speed": ["delay", "rates", "cpu"],
 }
 
@@ -86,7 +89,9 @@ def _arguments() -> argparse.Namespace:
         for option, meaning in _TWICE.items()
     ]
     add("--capacity-recording", type=_file, metavar="FILE", help="Mahimahi's, for cellular")
-    add("--traces", type=_folder, metavar="FOLDER", help="the recordings that queue names")
+    add(
+        "--traces", type=_folder, metavar="FOLDER", help="the recordings that queue and advice name"
+    )
     add("--only-burstline", action="store_true", help="leave out the peers and the bare link")
     add("--brief", action="store_true", help="on the links, only each tunnel's first setting")
     add(

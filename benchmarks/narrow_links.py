@@ -29,7 +29,7 @@ def _times_the_stream(factor: float) -> str:
     return f"{factor * 300 * 1028 * 8 / 1000:g}kbit"
 
 
-def _deep(capacity: str) -> LinkSpec:
+def deep(capacity: str) -> LinkSpec:
     return LinkSpec(20, capacity=capacity, queue_kb=500)
 
 
@@ -38,17 +38,17 @@ _DIP = f"steps:{_times_the_stream(3)}:10s,{_times_the_stream(0.7)}:10s,{_times_t
 MADE_UP = {
     "too-narrow": Case(
         "a link 0.8 times as wide",
-        side_by_side(_deep(_times_the_stream(0.8))),
+        side_by_side(deep(_times_the_stream(0.8))),
         [STEADY],
         also_at_once=True,
     ),
     "two-too-narrow": Case(
         "two paths of 0.4",
-        side_by_side(*[_deep(_times_the_stream(0.4))] * 2),
+        side_by_side(*[deep(_times_the_stream(0.4))] * 2),
         [STEADY],
         also_at_once=True,
     ),
-    "dip": Case("a dip to 0.7 for 10 s", side_by_side(_deep(_DIP)), [STEADY], also_at_once=True),
+    "dip": Case("a dip to 0.7 for 10 s", side_by_side(deep(_DIP)), [STEADY], also_at_once=True),
     "adsl-and-4g": Case(
         "8 Mbit/s of video on 4G, with ADSL added",
         side_by_side(LinkSpec(12, capacity="2mbit"), LinkSpec(35, capacity="50mbit", queue_kb=300)),
@@ -85,7 +85,7 @@ def recorded(folder: Path) -> dict[str, Case]:
     return {
         **{
             name.partition(".")[0]: Case(
-                name, side_by_side(_deep(f"trace:{folder / name}")), [STEADY], also_at_once=True
+                name, side_by_side(deep(f"trace:{folder / name}")), [STEADY], also_at_once=True
             )
             for name in ("lte-verizon.up", "lte-att.down")
         },

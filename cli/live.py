@@ -104,7 +104,7 @@ async def stream(
         if monitor.own.door:
             _tell(f"send UDP to {monitor.own.door.address}: it crosses both hops, and comes back")
         async with view:
-            await pace([protected.send, unprotected.send], contents, monitor.traffic.rate, stop)
+            await pace([protected.send, unprotected.send], contents, monitor.picture_rate, stop)
             await monitor.note_end_of_stream()
             await protected.drain(monitor.allowed_seconds + 1)
 

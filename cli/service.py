@@ -8,7 +8,7 @@ import logging
 import resource
 import socket
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -40,6 +40,8 @@ _THIS_HOST = {"localhost", "127.0.0.1", "0.0.0.0", "::"}
 class Service(NamedTuple):
     machine: Machine
     wiring: Wiring
+    chores: Sequence[Callable[[], Coroutine[Any, Any, None]]] = ()
+    """These run beside it."""
 
 
 def add_service_options(parser: argparse.ArgumentParser) -> None:
@@ -48,7 +50,7 @@ def add_service_options(parser: argparse.ArgumentParser) -> None:
         "--metrics",
         type=address,
         metavar="A",
-        help="serve /metrics, /status, /health and /ready here",
+        help="serve a page of plots, /metrics, /status, /health and /ready here",
     )
     add("--control", action="store_true", help="also take the live page's orders at --metrics")
     add_sidecar_option(parser)
@@ -61,11 +63,15 @@ def check_service_options(
     if args.control and args.metrics is None:
         raise UsageError("--control is served at --metrics; give that too")
     for listen, forward in product(listens, forwards):
-        same_host = listen.host == forward.host or {listen.host, forward.host} <= _THIS_HOST
-        if same_host and listen.port == forward.port:
+        if is_same_place(listen, forward):
             raise UsageError(
                 "--listen and --forward are the same, so packets would circle; change one"
             )
+
+
+def is_same_place(one: Address, other: Address) -> bool:
+    same_host = one.host == other.host or {one.host, other.host} <= _THIS_HOST
+    return same_host and one.port == other.port
 
 
 def start_log(name: str, args: argparse.Namespace) -> None:
@@ -101,6 +107,7 @@ async def _serve(
     remarks: Sequence[str],
 ) -> dict[str, Any]:
     if metrics is not None:
+        from ..dashboard.node_page import add_node_page
         from ..nodes.monitoring import web
     signalled = asyncio.Event()
     on_signals(signalled.set)  # until here there is nothing to flush, and a signal ends it at once
@@ -108,11 +115,15 @@ async def _serve(
     gc.freeze()
     gc.set_threshold(20_000)
     async with contextlib.AsyncExitStack() as stack:
-        runners = [Runner(*service) for service in services]
+        runners = [Runner(service.machine, service.wiring) for service in services]
         for runner in runners:
             stack.callback(runner.close)
+        for chore in services[0].chores:
+            stack.callback(asyncio.create_task(chore()).cancel)
         if metrics is not None:
-            stack.push_async_callback((await web.serve(runners[0], metrics, controls)).cleanup)
+            app = web.make_app(runners[0], controls)
+            add_node_page(app, runners[0].status)
+            stack.push_async_callback((await web.start_server(app, metrics)).cleanup)
         wiring = services[0].wiring
         for line in [
             *_cut_buffers(wiring),

@@ -49,6 +49,8 @@ class Monitor:
         self.paths, self.incidents = PathWatch(), Incidents()  # while the stream runs
         self.traffic = traffic
         self.is_demo = False
+        self.follows_advice, self.narrowed = True, set[int]()
+        """The picture follows only while the page has narrowed some hop."""
         self.stream_kbit = traffic.rate * (traffic.size + IPV4_HEADERS) * 8 / 1000  # when bare
         self.terms: Terms | None = None  # in force at the source, once it has said
         self.next_terms: Terms | None = None  # ordered, and not yet agreed by the path
@@ -78,7 +80,7 @@ class Monitor:
         if not self._streaming:
             return "the stream is not running"
         silence = monotonic() - self.scores["protected"].last_arrival
-        if silence > self.allowed_seconds + 1 / self.traffic.rate + _SILENCE:
+        if silence > self.allowed_seconds + 1 / self.picture_rate() + _SILENCE:
             return "nothing comes through the tunnel"
         return None
 
@@ -96,6 +98,12 @@ class Monitor:
         """How long a datagram that is sent now may take, the path's own delay included."""
         deadline_us = max(terms.deadline_us for terms in (self.terms, self.next_terms) if terms)
         return deadline_us / 1e6 + self.path_ms / 1000
+
+    def picture_rate(self) -> float:
+        """In datagrams a second."""
+        rate, advice = self.traffic.rate, self.parts["source"].status.get("advised_bitrate")
+        follows = self.follows_advice and self.narrowed
+        return min(rate, advice / 8 / self.traffic.size) if follows and advice else rate
 
     @property
     def alerts(self) -> list[dict[str, Any]]:
@@ -204,6 +212,9 @@ class Monitor:
             "terms": self.terms and describe_terms(self.terms),
             "path_ms": self.path_ms,
             "stream_kbit": self.stream_kbit,
+            "follows_advice": self.follows_advice,
+            "picture_bitrate": 8 * self.traffic.size * self.picture_rate(),
+            "full_bitrate": 8 * self.traffic.size * self.traffic.rate,
             "alerts": self.alerts,
             "following": self.following(),
             "is_demo": self.is_demo,

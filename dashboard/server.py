@@ -5,7 +5,6 @@ import json
 import re
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from functools import partial
-from importlib.resources import files
 from typing import Any
 
 from aiohttp import web
@@ -14,6 +13,7 @@ from .. import UsageError
 from ..lab import parcel
 from . import guard
 from .feed import Feed
+from .files import add_page
 from .monitor import Monitor
 from .orders import Busy
 from .output import MAX_READERS, Output
@@ -21,12 +21,6 @@ from .own_traffic import OwnTraffic
 from .remote import PartDown
 from .steering import Steering
 
-_MEDIA_TYPES = {
-    "html": "text/html",
-    "css": "text/css",
-    "js": "text/javascript",
-    "svg": "image/svg+xml",
-}
 _HANG_UP_INTERVAL = 0.5
 """A reader of `/output` that has gone is noticed only by looking."""
 
@@ -55,11 +49,8 @@ def make_app(
 
     app = web.Application(middlewares=[refuse], client_max_size=1024)
     app.on_response_prepare.append(add_headers)
-    for file in files(__package__).joinpath("static").iterdir():
-        if media_type := _MEDIA_TYPES.get(file.name.rpartition(".")[2]):
-            path = "/" if file.name == "index.html" else f"/{file.name}"
-            app.router.add_get(path, partial(_show, file.read_bytes(), media_type))
-    app.router.add_get("/health", partial(_show, b"ok\n", "text/plain"))
+    add_page(app, "index.html")
+    app.router.add_get("/health", _show_health)
     app.router.add_get("/ready", partial(_show_readiness, monitor, steering))
     app.router.add_get("/live", partial(_show_tick, monitor.feed))
     app.router.add_get("/report", partial(_show_report, monitor, report))
@@ -74,8 +65,8 @@ def _refusal(status: int, reason: object) -> web.Response:
     return web.json_response({"error": str(reason)}, status=status)
 
 
-async def _show(body: bytes, media_type: str, request: web.Request) -> web.Response:
-    return web.Response(body=body, content_type=media_type, charset="utf-8")
+async def _show_health(request: web.Request) -> web.Response:
+    return web.Response(text="ok\n")
 
 
 async def _show_readiness(

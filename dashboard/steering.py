@@ -41,6 +41,7 @@ class Steering:
         """`also_worst` spells each hop's worst loss as the tunnel was started with it.
         `losses` are to be given to the proxies of these hops."""
         self.orders: dict[str, Callable[[Order, Terms], Awaitable[Answer]]] = {
+            "advice": self._follow_advice,
             "burst": self._inject_burst,
             "loss": self._change_loss,
             "plug": self._plug,
@@ -128,7 +129,12 @@ class Steering:
             spec = f"{times * self._monitor.stream_kbit:.1f}kbit"
         for proxy in self._monitor.living_proxies(hop):
             await self._tell(proxy, "capacity", {"spec": spec})
+        (self._monitor.narrowed.discard if spec == "none" else self._monitor.narrowed.add)(hop)
         return {"capacity": spec}
+
+    async def _follow_advice(self, order: Order, terms: Terms) -> Answer:
+        self._monitor.follows_advice = truth_in(order, "follow")
+        return {}
 
     async def _change_terms(self, order: Order, terms: Terms) -> Answer:
         wanted = ordered_terms(order, terms, self._monitor.last_of_mode)

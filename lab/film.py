@@ -2,31 +2,39 @@
 
 import subprocess
 from collections.abc import Iterable
+from pathlib import Path
 
 from ..nodes.session.delivery.content import TS_PACKET
 from .flows import FRAME_RATE, KEY_FRAME_INTERVAL, TS_DATAGRAM, recorded
 
 _FFMPEG = ["ffmpeg", "-nostdin", "-v", "quiet"]
 _VIDEO_PID = 0x100
+_SIZE = "640x360"
 
 
 class Film:
-    """Noise makes every frame distinct, and keeps the encoder at its rate."""
-
-    def __init__(self, seconds: float, size: str = "640x360", kbit: int = 3000) -> None:
-        picture = f"testsrc2=size={size}:rate={FRAME_RATE}:duration={seconds},noise=alls=20:allf=t"
+    def __init__(self, seconds: float, size: str = _SIZE, kbit: int = 3000) -> None:
         encoding = (
             f"-c:v libx264 -preset veryfast -tune zerolatency -threads 1 -g {KEY_FRAME_INTERVAL} "
             f"-sc_threshold 0 -b:v {kbit}k -maxrate {kbit}k -bufsize {kbit // 5}k -f mpegts -"
         )
-        self.stream = subprocess.check_output(
-            [*_FFMPEG, "-f", "lavfi", "-i", picture, *encoding.split()]
-        )
+        self.stream = subprocess.check_output([*_filming(seconds, size), *encoding.split()])
         self.sums = frame_sums(self.stream)
         self.flow = recorded(_frames_of(self.stream))
 
     def exact_frames(self, datagrams: Iterable[bytes]) -> int:
         return len(self.sums & frame_sums(b"".join(datagrams)))
+
+
+def write_footage(file: Path, seconds: float, size: str = _SIZE) -> None:
+    """The same picture, as a camera would give it, for another encoder."""
+    subprocess.run([*_filming(seconds, size), "-c:v", "mjpeg", "-q:v", "3", file], check=True)
+
+
+def _filming(seconds: float, size: str) -> list[str]:
+    """Noise makes every frame distinct, and keeps an encoder at its rate."""
+    picture = f"testsrc2=size={size}:rate={FRAME_RATE}:duration={seconds},noise=alls=20:allf=t"
+    return [*_FFMPEG, "-f", "lavfi", "-i", picture]
 
 
 def frame_sums(stream: bytes) -> set[str]:

@@ -7,7 +7,7 @@ from itertools import islice, repeat
 from typing import NamedTuple
 
 from ..nodes.fixed.planner import Traffic
-from .probe import Probe, filler
+from .probe import ArrivalListener, Probe, filler
 
 FRAME_RATE, KEY_FRAME_INTERVAL = 30, 60
 TS_DATAGRAM = 1316
@@ -28,6 +28,7 @@ class Flow:
     seconds: float
     is_recorded: bool = False
     """Its contents are then whole datagrams. Otherwise each is wrapped in a probe."""
+    on_arrival: ArrivalListener | None = None
 
 
 def steady(traffic: Traffic, seconds: float, lump: int = 1) -> Flow:
@@ -74,7 +75,7 @@ class Observer:
     def __init__(self, flows: Sequence[Flow]) -> None:
         self._flows = flows
         self.seconds = max(flow.seconds for flow in flows)
-        self.probes = [Probe(number) for number in range(len(flows))]
+        self.probes = [Probe(number, flow.on_arrival) for number, flow in enumerate(flows)]
         self.recording: list[bytes] = []
         """What came of the recorded flow, in the order of its coming."""
         self.payload_bytes = 0

@@ -59,7 +59,7 @@ async def send_parcel(parcel: bytes, streams: Sequence[Stream], patience: float)
         for copy in copies:
             stack.enter_context(copy.awaited())
         rate = min(_HIGHEST_RATE, len(pieces) / _SHORTEST_SECONDS)
-        await pace([copy.send for copy in copies], pieces, rate, asyncio.Event())
+        await pace([copy.send for copy in copies], pieces, lambda: rate, asyncio.Event())
         give_up = monotonic() + patience
         while any(None in copy.pieces for copy in copies) and monotonic() < give_up:
             await asyncio.sleep(0.02)

@@ -31,6 +31,7 @@ class Scenario:
     flows: Sequence[Flow]
     delivery: str = Settings.delivery
     seed: int = 0
+    on_advice: Callable[[int], None] | None = None
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,8 @@ def _open_tunnel(terms: Terms, scenario: Scenario) -> VirtualTunnel:
     """Its links are still calm."""
     topology = scenario.topology
     plain = topology.map(lambda p: Impairments(delay=p.link.delay, both_ways=p.link.both_ways))
-    tunnel = VirtualTunnel(terms, plain, Settings(_KEY, delivery=scenario.delivery), scenario.seed)
+    settings = Settings(_KEY, delivery=scenario.delivery, on_advice=scenario.on_advice)
+    tunnel = VirtualTunnel(terms, plain, settings, scenario.seed)
     for path in topology.paths:
         _calm_down(tunnel.hops[path.hop - 1][path.path_id].there, path.link)
     tunnel.connect()

@@ -113,17 +113,17 @@ async def open_stream(send: Address, listen: Address | None) -> AsyncIterator[St
 async def pace(
     senders: Sequence[Callable[[bytes], None]],
     contents: Iterable[bytes],
-    rate: float,
+    rate: Callable[[], float],
     stop: asyncio.Event,
 ) -> None:
     """Give each content to every sender, until they run out or `stop` is set."""
-    remaining, began, sent = iter(contents), monotonic(), 0
+    remaining, due = iter(contents), monotonic()
     finished = asyncio.Event()
 
     def ring() -> None:
-        nonlocal sent
+        nonlocal due
         for _ in range(_MOST_AT_ONCE):
-            if began + sent / rate > monotonic():
+            if due > monotonic():
                 break
             content = next(remaining, None)
             if content is None:
@@ -132,11 +132,11 @@ async def pace(
                 return
             for send in senders:
                 send(content)
-            sent += 1
-        alarm.set(began + sent / rate)
+            due += 1 / rate()
+        alarm.set(due)
 
     alarm = make_alarm(ring)
-    alarm.set(began)
+    alarm.set(due)
     waits = [asyncio.create_task(event.wait()) for event in (finished, stop)]
     try:
         await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)

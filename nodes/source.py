@@ -11,6 +11,7 @@ from ..channel.net.address import SocketAddress
 from ..channel.net.flows import FlowTable
 from ..channel.net.machine import FORWARD, LISTEN, Outlet, Transmit
 from ..channel.wire.packet import MAX_DATAGRAM
+from .advice import Adviser
 from .endpoint import Endpoint, delivery_status
 from .session.handshake.backlog import Backlog
 from .session.handshake.calling import ANSWER_TIMEOUT, CallingSide
@@ -95,6 +96,7 @@ class Source(Node[SourceSession]):
         """What it asks for, and what the nodes would grant if every hop carried it."""
         self._flows: FlowTable[Application] = FlowTable(MAX_FLOWS, ports=ports)
         self._backlog = Backlog(self.drops)
+        self._adviser = Adviser(settings.on_advice)
 
     def change_terms(self, terms: Terms, now: float) -> None:
         """Datagrams keep the old terms until the path has agreed to the new, so none is lost."""
@@ -110,13 +112,14 @@ class Source(Node[SourceSession]):
             self._take_batch(port, batch, sender, now)
 
     def wake(self) -> float:
-        return min(self._dialer.next_hello, super().wake())
+        return min(self._dialer.next_hello, self._adviser.wake(), super().wake())
 
     def can_wait(self) -> float:
         return 0.0 if self.current is None else self.current.endpoint.sender.can_wait()
 
     def tick(self, now: float) -> None:
         super().tick(now)
+        self._advise(now)
         if now >= self._dialer.next_hello:
             self._dialer.tick(now)
             self._backlog.expire(now)
@@ -152,9 +155,18 @@ class Source(Node[SourceSession]):
         status["session"] = None if self.current is None else self.current.number
         status["flags"] = in_force.flags()
         status["next_flags"] = None if in_force == self.terms else self.terms.flags()
+        status["advised_bitrate"] = self._adviser.bitrate if in_force.mode == "eager" else None
         ends = [] if self.current is None else [self.current.endpoint]
         status["delivery"] = delivery_status(self._settings, ends, now)
         return status
+
+    def _advise(self, now: float) -> None:
+        if now >= self._adviser.due:
+            capacity = (
+                math.inf if self.current is None else self.current.endpoint.sender.capacity(now)
+            )
+            offered = self._hops[1].counts.offered_bytes
+            self._adviser.update(0.0 if self._is_silent(now) else capacity, offered, now)
 
     def _is_silent(self, now: float) -> bool:
         since = self._dialer.first_call if self.current is None else self.current.asking_since
@@ -170,6 +182,7 @@ class Source(Node[SourceSession]):
                 case Feedback(connection, message):
                     session = self.sessions[connection.number]
                     session.endpoint.sender.take_feedback(message, now)
+                    self._advise(now)
                     self.schedule(session)
                 case KeepaliveReceived(connection, report):
                     session = self.sessions[connection.number]

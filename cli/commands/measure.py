@@ -106,7 +106,7 @@ async def _measure(args: argparse.Namespace, count: int, latencies: "array[float
     async with open_stream(args.send, args.listen) as stream:
         stream.probe.on_arrival = note if latencies else None
         async with progress_bar("measuring", count, lambda: stream.probe.sent):
-            await pace([stream.send], islice(filler(args.size), count), args.rate, stop)
+            await pace([stream.send], islice(filler(args.size), count), lambda: args.rate, stop)
             await stream.drain(2 + (args.deadline_ms or 0) / 1000)
         if not stream.probe.delivered:
             print(_explain_silence(args, stream), file=sys.stderr)

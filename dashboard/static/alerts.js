@@ -8,8 +8,12 @@ const FLAG = /(--[a-z-]+)/;
 let shown = "";
 
 export function showAlerts({ alerts, terms }) {
-  byId("alerts").hidden = !alerts.length;
   byId("cure").hidden = !(terms?.code && alerts.some(({ cause }) => CURED_BY_EAGER.includes(cause)));
+  listAlerts(alerts);
+}
+
+export function listAlerts(alerts) {
+  byId("alerts").hidden = !alerts.length;
   // Written only when they change, so that a screen reader does not repeat them.
   if (shown === JSON.stringify(alerts)) return;
   shown = JSON.stringify(alerts);

@@ -2,7 +2,7 @@
 
 import { showMeasured } from "./conditions.js";
 import { answer, byId, colour, freshCanvas, setText, stroke } from "./dom.js";
-import { wholePercent } from "./format.js";
+import { PATH_STATES, wholePercent } from "./format.js";
 import { isBonded, isPulled, pathsOf, proxiesOf } from "./links.js";
 import { HOPS } from "./meter.js";
 import { order } from "./server.js";
@@ -10,7 +10,6 @@ import { order } from "./server.js";
 const CHARTED = 30;
 /** Samples that are further apart than this are not joined. */
 const GAP = 1;
-const STATES = { up: "● up", standby: "○ standby", down: "✕ down", elsewhere: "✕ wrong node", unknown: "…" };
 const SPREADING = {
   fixed: "Fixed mode uses one path at a time.",
   eager: "Each datagram takes the path that will bring it soonest.",
@@ -39,7 +38,7 @@ class PathRow {
     this.#pulled = isPulled(proxy);
     this.#row.dataset.state = state;
     setText(this.#row.querySelector(".name"), metered ? `metered, ${name}` : name);
-    setText(this.#row.querySelector(".state"), STATES[state] ?? state);
+    setText(this.#row.querySelector(".state"), PATH_STATES[state] ?? state);
     setText(this.#row.querySelector(".share strong"), typeof share === "number" ? wholePercent(share) : "…");
     showMeasured(this.#row, path);
     const action = this.#pulled ? "Plug in" : "Pull out";

@@ -1,6 +1,6 @@
 // Each hop as its sender sees it, and a plot of its overhead following its loss.
 
-import { timeChart } from "./chart.js";
+import { stretches, timeChart } from "./chart.js";
 import { byId, colour, setText, stroke, write } from "./dom.js";
 import { ms, percent, wholePercent } from "./format.js";
 import { HOPS, senderOf } from "./meter.js";
@@ -71,14 +71,4 @@ function plot({ pen, x, y, caption }, points) {
     write(pen, `${key} ${wholePercent(newest[key])}`, x(newest.at) + 6, below, { ink, bold: true, size: 11.5 });
   }
   caption("now");
-}
-
-/** What was not measured is left as a gap. */
-function stretches(points, key) {
-  const found = [[]];
-  for (const [index, point] of points.entries()) {
-    if (!(point[key] >= 0) || point.at > points[index - 1]?.at + SMOOTHED) found.push([]);
-    if (point[key] >= 0) found.at(-1).push(point);
-  }
-  return found.filter((stretch) => stretch.length);
 }

@@ -14,6 +14,13 @@ export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
+/** The headline, and the line that explains it. */
+export function showNews(title, why, alarmed = false) {
+  setText(byId("headline"), title);
+  setText(byId("why"), why);
+  document.querySelector("header").classList.toggle("alarmed", alarmed);
+}
+
 /** `tone` is "good", "bad" or nothing. */
 export function answer(node, text, tone = "") {
   node.className = `answer ${tone}`;

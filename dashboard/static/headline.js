@@ -2,8 +2,8 @@
 
 import { breach } from "./bursts.js";
 import { crowding } from "./crowding.js";
-import { byId, setText } from "./dom.js";
-import { ms, span } from "./format.js";
+import { showNews } from "./dom.js";
+import { bitrate, ms, span } from "./format.js";
 import { isBonded, isPulled, pathsOf, proxiesOf } from "./links.js";
 import { HOPS } from "./meter.js";
 
@@ -19,17 +19,11 @@ const NAMES = {
 let reason = { since: null };
 
 export function showHeadline(live) {
-  show(...headline(live));
+  showNews(...headline(live));
 }
 
 export function showSilence() {
-  show("The demo has stopped.", "These are its last numbers. The page resumes if it starts again.", true);
-}
-
-function show(title, why, alarmed = false) {
-  setText(byId("headline"), title);
-  setText(byId("why"), why);
-  document.querySelector("header").classList.toggle("alarmed", alarmed);
+  showNews("The demo has stopped.", "These are its last numbers. The page resumes if it starts again.", true);
 }
 
 function headline(live) {
@@ -64,6 +58,10 @@ function headline(live) {
   }
   reason = { since: null };
   if (lagging) return ["The stream arrives whole, but some of it is late.", "A hop is slower than usual, or this machine is busy."];
+  if (tick.picture_bitrate < tick.full_bitrate) {
+    const why = `The source advises ${bitrate(tick.picture_bitrate)}, so the test picture has slowed down from ${bitrate(tick.full_bitrate)}.`;
+    return ["The picture follows the advice, and arrives whole.", why];
+  }
   const out = pathsOut(tick);
   if (out) {
     const first = isPulled(proxiesOf(tick, 1)[0]) ? " The unprotected stream has only path 1, so it has stopped." : "";

@@ -1,5 +1,6 @@
 // Hands each tick from the server to the panels.
 
+import { showAdvice } from "./advice.js";
 import { showAlerts } from "./alerts.js";
 import { showBonds } from "./bond.js";
 import { showConditions } from "./conditions.js";
@@ -44,6 +45,7 @@ function onTick(tick, follows) {
   showScores(live);
   showLatency(live);
   showConditions(live);
+  showAdvice(tick);
   showOverhead(live);
 }
 

@@ -25,6 +25,8 @@ class EagerForwarder:
         self._outgoing = Outgoing(terms, hop + 1, outward, self._clock)
         self._stand_in = StandIn(terms, outward, self._outgoing)
         self._assembler = Assembler(terms, inward)
+        if inward.hop.number < outward.hop.number:  # nobody advises the sender of replies
+            inward.measure_onward = self._outgoing.capacity.measure
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Receipt]:
         came, rebuilt = ([], []) if kind == SKIP else self._incoming.receive(kind, bodies, now)

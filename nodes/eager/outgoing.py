@@ -29,6 +29,7 @@ from ..session.messages import Request, pack_ranges
 from ..session.terms import EagerTerms
 from ..session.transport.connection import Connection
 from .budget import RETRY_INTERVAL, RepairBudget
+from .capacity import Capacity
 from .fec.protector import Protector
 from .history import History, SentRun
 from .policer import PolicerTest
@@ -69,6 +70,7 @@ class Outgoing:
         self._clock, self._number, self._deadline = clock, number, terms.deadline_us / 1e6
         self.queue = SendQueue(terms.max_late, self._on_shed)
         self.history = History(self._deadline, is_relay=hop > 1)
+        self.capacity = Capacity(connection, self.queue)
         self._budget = RepairBudget(connection.counts, terms.max_overhead)
         policer = PolicerTest(connection.paths, terms.promised)
         self._recovery = Recovery(terms, hop, connection, self.history, self._budget, policer)
@@ -127,6 +129,7 @@ class Outgoing:
     def note_sent(self, run: Run, path: Path, began: float, now: float) -> SentRun:
         """It left from `began` to `now`, by Python or by the fast path."""
         sent = self.history.add(run, path, now)
+        self.capacity.payload_bytes += run.payload_bytes
         if self._budget.bucket is not None:
             self._budget.bucket.earn(run.payload_bytes, now)
         self.fec.protect(run, sent.bundles, began, now)

@@ -54,6 +54,9 @@ class EagerSender:
     def progress(self) -> Progress:
         return Progress(self._number, self._outgoing.queue.packets)
 
+    def capacity(self, now: float) -> float:
+        return self._outgoing.capacity.measure(now)
+
     def can_wait(self) -> float:
         return 0.0
 

@@ -39,6 +39,9 @@ class FixedSender:
         tick = int(((now - self._origin) / self._layout.slot - self._slot) * 256)
         return self._framer.add(flow, min(255, max(0, tick)), datagrams)
 
+    def capacity(self, now: float) -> float:
+        return math.inf
+
     def can_wait(self) -> float:
         return self._layout.slot if self._slot <= self._last_slot else 0.0
 

@@ -1,5 +1,6 @@
 """What a hop is like at the moment, and what is being done about it."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
@@ -40,6 +41,7 @@ class PathConditions:
     round_trip: float | None = None
     queue: float | None = None
     loss: float | None = None
+    link_rate: float | None = None
     share: float | None = None
     """Of the last seconds' data, in both directions."""
 
@@ -63,6 +65,8 @@ class Conditions:
     round_trip: float | None = None
     queue: float | None = None
     loss: float | None = None
+    link_rate: float | None = None
+    """In bytes a second. Infinite until the link has shown a limit."""
     usual_loss: float = 0.0
     """Over a longer time, for the log."""
 
@@ -99,6 +103,7 @@ def _measurements(of: Conditions | PathConditions) -> dict[str, float | None]:
         "round_trip_ms": _rounded(of.round_trip, 1000, 2),
         "queue_ms": _rounded(of.queue, 1000, 2),
         "loss": _rounded(of.loss, 1, 4),
+        "link_bitrate": round(8 * rate) if (rate := of.link_rate or math.inf) < math.inf else None,
     }
 
 

@@ -23,6 +23,7 @@ class HopCounts:
     # What this node sent over this hop. Wire bytes include the IP and UDP headers.
     sent_datagrams: int = 0
     payload_bytes: int = 0
+    offered_bytes: int = 0  # the same, with what was then shed
     sent_packets: int = 0
     wire_bytes: int = 0
     resent: int = 0

@@ -43,6 +43,7 @@ _HOP_GAUGES = {
     "round_trip_ms": ("round_trip_seconds", "The hop's round trip", 1000),
     "queue_ms": ("queue_seconds", "How long this node's packets queue on the hop", 1000),
     "loss": ("loss_ratio", "The share of this node's packets that the hop has lately lost", 1),
+    "link_bitrate": ("link_bitrate", "The bits a second that the hop's link has shown", 1),
     "max_packet": ("max_packet_bytes", "The largest UDP payload in use on the hop", 1),
     "resending": ("resending", "1 while this node resends what the hop loses", 1),
     "parity": ("parity_ratio", "Parity that this node plans for each unit of data", 1),
@@ -54,6 +55,7 @@ _PATH_GAUGES = {
     "round_trip_ms": ("round_trip_seconds", "The path's round trip", 1000),
     "queue_ms": ("queue_seconds", "How long this node's packets queue on the path", 1000),
     "loss": ("loss_ratio", "The share of this node's packets that the path has lately lost", 1),
+    "link_bitrate": ("link_bitrate", "The bits a second that the path's link has shown", 1),
     "share": ("share_ratio", "The path's share of the hop's data, lately", 1),
     "metered": ("metered", "1 if the path is spared while the others will do", 1),
 }
@@ -111,6 +113,9 @@ class Metrics(Collector):
                 "Those that Python did not handle",
                 status["fast_path"],
             )
+            if (advice := status.get("advised_bitrate")) is not None:
+                meaning = "The payload bits a second that the tunnel can carry in time"
+                yield GaugeMetricFamily("burstline_advised_bitrate", meaning, advice)
             yield from self._hop_metrics(status["hops"])
             yield from _path_metrics(status["hops"])
             warnings = GaugeMetricFamily(

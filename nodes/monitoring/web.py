@@ -17,7 +17,7 @@ Control = Callable[[dict[str, Any]], Mapping[str, Any]]
 """Takes a request's JSON object, and gives the answer's. Raises UsageError."""
 
 
-async def serve(runner: Runner, address: Address, controls: Mapping[str, Control]) -> web.AppRunner:
+def make_app(runner: Runner, controls: Mapping[str, Control]) -> web.Application:
     metrics = Metrics(runner.status)
 
     async def show_metrics(request: web.Request) -> web.Response:
@@ -44,7 +44,7 @@ async def serve(runner: Runner, address: Address, controls: Mapping[str, Control
     app.router.add_get("/ready", show_readiness)
     for name, control in controls.items():
         app.router.add_post(f"/control/{name}", partial(_run_control, runner, control))
-    return await start_server(app, address)
+    return app
 
 
 async def start_server(app: web.Application, address: Address) -> web.AppRunner:

@@ -1,5 +1,6 @@
 """An acknowledgement: which packets have come, and when the newest did."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ MAX_GAPS, MAX_REBUILT = 40, 12
 _LARGEST = (1 << 63) - 1
 _PACKET_NUMBERS = 1 << 32
 _LONGEST_RANGE = 1 << 14
+_MOST_KBIT = (1 << 32) - 1
 
 
 @dataclass(slots=True)
@@ -29,6 +31,8 @@ class Ack:
     """Lowest first."""
     rebuilt: Sequence[range] = ()
     """Eager mode's records, by their numbers, that parity has made good."""
+    capacity: float = math.inf
+    """A relay's: the payload bits a second that the hops after it can carry in time."""
 
     def missing(self, first: int, count: int) -> int:
         """Bit i says that the packet `first + i` has not come, or that this cannot tell."""
@@ -43,12 +47,14 @@ class Ack:
         times = [int(time * 1e6) for time in (self.came, self.held, self.max_delay)]
         gaps = [n for gap in self.gaps for n in (self.newest - gap.start, len(gap))]
         rebuilt = [n for numbers in self.rebuilt for n in (numbers.start, len(numbers))]
-        lists = [gaps, rebuilt][: 2 if rebuilt else 1 if gaps else 0]
-        return pack_head([self.newest, *times, self.newest - self.oldest, *lists])
+        added: Sequence[object] = [gaps, rebuilt][: 2 if rebuilt else 1 if gaps else 0]
+        if self.capacity < 1000 * _MOST_KBIT:
+            added = [gaps, rebuilt, int(self.capacity / 1000)]
+        return pack_head([self.newest, *times, self.newest - self.oldest, *added])
 
     @classmethod
     def unpack(cls, body: bytes) -> "Ack":
-        (newest, came, held, max_delay, span, gaps, rebuilt), _ = split_body(body, 7)
+        (newest, came, held, max_delay, span, gaps, rebuilt, kbit), _ = split_body(body, 8)
         newest = whole(newest, 0, _PACKET_NUMBERS)
         ack = cls(
             newest,
@@ -62,6 +68,8 @@ class Ack:
             ack.gaps = [range(newest - back, newest - back + count) for back, count in pairs]
         if rebuilt is not None:
             ack.rebuilt = [range(first, first + n) for first, n in _pairs(rebuilt, MAX_REBUILT)]
+        if kbit is not None:
+            ack.capacity = 1000 * whole(kbit, 0, _MOST_KBIT)
         return ack
 
 

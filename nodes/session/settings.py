@@ -21,6 +21,8 @@ class Settings:
     delivery: str = "auto"
     entropy: Entropy = secrets.token_bytes
     journal: Journal | None = None
+    on_advice: Callable[[int], None] | None = None
+    """A source tells it the advised bitrate, twenty times a second."""
     extensions: Extensions = Extensions.ALL
     uplinks: tuple[Uplink, ...] = ()
     """Of `--forward` or `--call`. With two or more, its hop is bonded."""

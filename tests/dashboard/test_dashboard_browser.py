@@ -2,23 +2,12 @@
 
 import json
 import re
-import shutil
 
-import pytest
 from live_demo import start_demo
-from playwright.sync_api import expect, sync_playwright
-from processes import PATIENCE, eventually, needs
+from playwright.sync_api import expect
+from processes import eventually, needs
 
 pytestmark = needs("chromium")
-
-OFFLINE = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 
 DARK_SHARE = """canvas => {
     const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
@@ -31,22 +20,6 @@ DROPPED_FILE = """() => {
     transfer.items.add(new File(["x".repeat(5000)], "some.bin"));
     return transfer;
 }"""
-
-
-@pytest.fixture
-def page():
-    """It fails the test if a script fails, or if anything is fetched from another machine."""
-    expect.set_options(timeout=PATIENCE * 1000)
-    faults = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
-        page = browser.new_page(viewport={"width": 1280, "height": 900})
-        page.set_default_timeout(PATIENCE * 1000)
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda sent: "//127.0.0.1:" in sent.url or faults.append(sent.url))
-        yield page
-        browser.close()
-    assert not faults
 
 
 def dark_share(page, picture):
@@ -210,3 +183,19 @@ def test_on_a_phone_by_keyboard_text_stays_text_and_a_dead_node_is_down(processe
 
     demo.process.kill()
     expect(page.locator("#headline")).to_have_text("The demo has stopped.")
+
+
+def test_the_picture_slows_to_the_advice_on_a_narrow_hop_unless_told_not_to(processes, page):
+    demo = start_demo(processes, "--deadline-ms=400", "--loss1=none", "--loss2=none", jitter=())
+    page.goto(demo.url)
+    page.get_by_label("Narrow hop 2").select_option("0.8")
+    expect(page.locator("#headline")).to_contain_text("The picture follows the advice")
+    for line in ("stream", "advised"):
+        expect(page.locator(f"#advice [data-line={line}]")).to_have_text(
+            re.compile(r" [12]\.\d+ M")
+        )
+
+    page.get_by_label("Slow the picture").uncheck()
+    expect(page.locator("#alerts")).to_contain_text("hop 2: the link is too narrow for the stream")
+    tick = demo.tick()
+    assert tick["picture_bitrate"] == tick["full_bitrate"] == 4e6

@@ -50,7 +50,9 @@ class Protector:
         if self._policer.holding_back or not (groups := self._plan.groups_for(now - run.ingress)):
             return
         if not self.overload.allows_parity(now):
-            self._budget.withhold_parity(math.ceil(len(run.records) * self._plan.ratio(self.rate)), now)
+            self._budget.withhold_parity(
+                math.ceil(len(run.records) * self._plan.ratio(self.rate)), now
+            )
             return
         shape, due = groups.shape, min(run.ingress + self._plan.window, now + groups.patience)
         self.grouper.add(run, bundles, shape, max(due, now + shape.spacing), began, now)

@@ -47,6 +47,9 @@ class Sender(Protocol):
     def send(self, flow: int, datagrams: list[bytes], now: float) -> int:
         """Returns how many of them it took, from the first. The rest are shed."""
 
+    def capacity(self, now: float, /) -> float:
+        """The payload bits a second that the tunnel can carry in time. Infinite if unknown."""
+
     def can_wait(self) -> float:
         """See `Machine.can_wait`."""
 

@@ -143,6 +143,7 @@ class Bond:
             round_trip=path.round_trip.recent if measured else None,
             queue=path.delay.queue if measured else None,
             loss=path.losses.recent.share if measured else None,
+            link_rate=path.bottleneck.rate if measured else None,
             share=self._loads.get(path, 0.0) / self.load if self.load else None,
         )
 

@@ -1,6 +1,7 @@
 """One session's traffic with one neighbour, in both directions."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ....channel.net.address import SocketAddress
@@ -110,6 +111,10 @@ class Connection:
         self.offered = self.bare_bytes = 0
         """Its datagrams, and what they would have put on a link with no tunnel."""
         self.news = News()  # the neighbour's latest
+        self.onward_capacity = math.inf
+        """What the neighbour last said that the hops after it can carry."""
+        self.measure_onward: Callable[[float], float] = lambda now: math.inf
+        """The same from here, which a relay says in each acknowledgement."""
         self.inlet: Inlet | None = None
         self.last_gap = -math.inf
         self._heard_on = self.path
@@ -218,6 +223,7 @@ class Connection:
     def count_sent(self, datagrams: int, payload_bytes: int) -> None:
         self.counts.sent_datagrams += datagrams
         self.counts.payload_bytes += payload_bytes
+        self.counts.offered_bytes += payload_bytes
         self.offered += datagrams
         self.bare_bytes += payload_bytes + datagrams * self.hop.header_bytes(
             self.path.port, self.path.address
@@ -297,7 +303,7 @@ class Connection:
         ack = Ack.unpack(bodies[-1])  # it repeats what those before it said
         if not path.has_sent(ack.newest):
             raise Rejected
-        settled = path.take_ack(ack, now)
+        settled, self.onward_capacity = path.take_ack(ack, now), ack.capacity
         if self.bond is not None:
             self.bond.take_ack(path, ack, now)
             self._prober.measure_rate(path, now)
@@ -318,7 +324,9 @@ class Connection:
         self._prober.tick(now)
         for path in self.paths:
             if path.acknowledger is not None and path.acknowledger.due <= now:
-                self.send(ACK, [path.acknowledger.make(now).pack()], now, path)
+                ack = path.acknowledger.make(now)
+                ack.capacity = self.measure_onward(now)
+                self.send(ACK, [ack.pack()], now, path)
 
     def complain(
         self, cause: Cause, now: float, of_this_hop: bool = True, rates: Rates | None = None
@@ -343,6 +351,7 @@ class Connection:
             round_trip=path.round_trip.recent if path.round_trip.recent < math.inf else None,
             queue=path.delay.queue if measured else None,
             loss=path.losses.recent.share if measured else None,
+            link_rate=path.bottleneck.rate if measured else None,
             usual_loss=path.losses.longer.share,
         )
 
