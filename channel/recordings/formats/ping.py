@@ -54,12 +54,14 @@ def read(text: bytes, choices: Choices) -> Trace:
             lines = lines[lines.hosts == lines.host_names.index(host)]
     runs = list(_runs(lines))
     check_run_count(len(runs))
+    summed_up = [run.lines.positions for run in runs if run.summary]
     if host := choose_host([run.header.host for run in runs if run.header], choices):
         runs = [run for run in runs if run.header and run.header.host == host]
     silent = [run.position() for run in runs if not (run.summary or run.has_requests())]
     runs = [run for run in runs if run.summary or run.has_requests()]
     confirmed = bool(runs) and all(run.summary for run in runs)
-    notes = [ROUND_TRIP, *_account_for(lines, confirmed)]
+    vouched = np.concatenate(summed_up) if confirmed else None
+    notes = [ROUND_TRIP, *_account_for(lines, vouched)]
     if not runs:
         raise UsageError("it has ping's first line, but no replies and no summary; record again")
     parts = list(_read_runs(runs))
@@ -71,6 +73,11 @@ def read(text: bytes, choices: Choices) -> Trace:
     if len(parts) > 1:
         notes.append(f"{len(parts)} runs are joined end to end.")
     lost = np.concatenate([part.lost for part in parts])
+    if lost.all() and len(runs) > 1:
+        raise UsageError(
+            f"none of its {len(runs)} runs has a reply in ping's own words, so a script may have "
+            "reworded or left out the replies; record one long run, and keep all its lines"
+        )
     interval_ms = _interval(parts)
     if len(lost) == len(runs) > 1:  # a loop ran ping -c 1, so a run that says nothing was a loss
         positions = np.array([run.position() for run in runs], np.int32)
@@ -108,17 +115,20 @@ def _in_order(values: NDArray[np.int16]) -> list[int]:
     return [int(value) for value in distinct[np.argsort(firsts)]]
 
 
-def _account_for(lines: Lines, confirmed: bool) -> tuple[str, ...]:
-    """What is not a request. Where summaries vouch for the result, any amount of it will do."""
+def _account_for(lines: Lines, vouched: NDArray[np.int32] | None) -> tuple[str, ...]:
+    """What is not a request. Any amount will do at the positions that summaries have `vouched`
+    for. Between those runs, it may be a script's word for a run that it did not copy."""
     torn = lines.are(Kind.TORN)
     if (lines.numbers[lines.are(Kind.REPLY)] != NONE).any():
         torn |= lines.are(Kind.REPLY) & (lines.numbers == NONE)
     unread = lines.are(Kind.OTHER, Kind.DOUBTFUL)
-    if not confirmed:
-        like_replies = torn | lines.are(Kind.DOUBTFUL)
-        total = int((like_replies | lines.are(Kind.REPLY)).sum())
-        what = "lines that look like replies but cannot be read"
-        lines.irregular(what, like_replies).check_few(total)
+    like_replies = torn | lines.are(Kind.DOUBTFUL)
+    if vouched is not None:
+        like_replies &= ~np.isin(lines.positions, vouched)
+    total = int((like_replies | lines.are(Kind.REPLY)).sum())
+    what = "lines that look like replies but cannot be read"
+    lines.irregular(what, like_replies).check_few(total)
+    if vouched is None:
         lines.irregular("lines that are not ping's", unread).check_few(len(lines), _MAX_OTHER)
     untimed = lines.are(Kind.REPLY) & np.isnan(lines.round_trips_ms)
     if 2 * untimed.sum() < lines.are(Kind.REPLY).sum():

@@ -18,7 +18,7 @@ Row = list[str]
 
 _ERROR_VALUE = re.compile(rf"{ERROR_VALUE}|#{{3,}}")
 _TOTAL = re.compile(r"(?i)(?:grand |sub)?(?:total|sum|summe|gesamt)s?:?")
-_PAIRED_QUOTES = rb'(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+'
+_LONGEST_CELL = 8192
 
 
 class Rows:
@@ -98,8 +98,21 @@ class Rows:
 
 
 def _close_quotes(text: bytes, delimiter: str) -> bytes:
-    """A line that is torn within quotes would swallow the whole rows that follow it."""
+    """A line that is torn within quotes would swallow the whole rows that follow it. A cell may
+    run over several lines only if it ends soon, and as a cell should."""
     if b'"' not in text:
         return text
-    whole_row = rb"(?=.*%s)%s$" % (re.escape(delimiter.encode()), _PAIRED_QUOTES)
-    return re.sub(rb'(?m)^%s"[^"\n]*+(?=\n%s)' % (_PAIRED_QUOTES, whole_row), rb'\g<0>"', text)
+    octets = np.frombuffer(text, np.uint8)
+    ends = np.flatnonzero(octets == ord("\n"))
+    quotes_before = np.searchsorted(np.flatnonzero(octets == ord('"')), ends)
+    rest_of_cell = re.compile(rb'[^"]*(?:""[^"]*)*" *(?:%s|\n|\Z)' % re.escape(delimiter.encode()))
+    pieces, copied, inside_until = [], 0, 0
+    for end in map(int, ends[np.diff(quotes_before, prepend=0) % 2 == 1]):
+        if text.rfind(b"\n", 0, end) + 1 < inside_until:
+            continue
+        if cell := rest_of_cell.match(text, end, end + _LONGEST_CELL):
+            inside_until = cell.end()
+        else:
+            pieces += [text[copied:end], b'"']
+            copied = end
+    return b"".join([*pieces, text[copied:]])

@@ -265,3 +265,28 @@ def test_json_takes_little_more_memory_than_its_text(read, opening):
 def test_endless_comments_are_refused(read):
     with pytest.raises(UsageError, match="hold no packet"):
         read("0\n1\n" * 70_000 + "#\n" * 2_000_000)
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize("cell", ["hand\nover", "hand\n", "a\nb,c;d\te\n", 'say ""x""\n2,3;4\t5'])
+def test_a_quoted_cell_may_run_over_several_lines(read, cell, delimiter):
+    rows = [(n, int(n % 9 == 0), f'"{cell}"' if n == 110 else "") for n in range(1000)]
+    lines = (delimiter.join(map(str, row)) + "\n" for row in [("seq", "lost", "note"), *rows])
+    assert read("".join(lines)).lost.tolist() == [n % 9 == 0 for n in range(1000)]
+
+
+@pytest.mark.parametrize(
+    ("reply", "some_whole"),
+    [("reply 10.0.0.1 1.23 ms", True), ("OK 1.23 ms", False), ("up", False), ("1.23", False)],
+)
+def test_a_script_that_rewords_the_replies_is_never_read_as_loss(read, reply, some_whole):
+    def run(received):
+        return (
+            "PING 10.0.0.1 (10.0.0.1) 56(84) bytes of data.\n"
+            + "64 bytes from 10.0.0.1: icmp_seq=1 ttl=64 time=1.23 ms\n" * received
+            + f"--- 10.0.0.1 ping statistics ---\n1 packets transmitted, {received} received\n"
+        )
+
+    lines = [f"2026-01-01 00:00:{n:02} {reply}\n" if n % 5 else run(0) for n in range(50)]
+    with pytest.raises(UsageError, match=r"look like replies|reworded"):
+        read("".join(lines) + run(1) * some_whole)
