@@ -1,6 +1,7 @@
 """The recipes for several ports, two NATs and a load balancer, with loss on every hop."""
 
 import random
+import select
 import wave
 from contextlib import ExitStack
 
@@ -104,3 +105,28 @@ def test_sources_behind_nginx_outlive_one_of_its_relays(network):
             carries_both_ways(client, entry, server, count=50)
         assert [crosses(client, entry, server) for entry, client in clients.items()] == flows
     assert len(set(flows)) == len(entries) <= field.nat.mappings()
+
+
+@needs("nginx")
+def test_nginx_carries_hundreds_of_callers_and_follows_a_relay_that_moves(host):
+    def place_relays(last_byte):
+        host.know({f"relay{n}.example.net": f"127.0.{n}.{last_byte}" for n in (1, 2)})
+        return [host.udp_socket(f"127.0.{n}.{last_byte}", 7001) for n in (1, 2)]
+
+    def reaches(relays, caller):
+        caller.sendto(b"hello", ("127.0.0.1", 7000))
+        return [relay.recv(9) for relay in select.select(relays, [], [], 0.5)[0]]
+
+    (configuration,) = listings("Several relays", "nginx")
+    (host.folder / "balancer.conf").write_text(configuration.replace(".net:7000", ".net:7001"))
+    (steps,), (((_, watching),),) = blocks("Several relays"), blocks("A relay behind nginx")
+    starting = [step for step in steps if step[1].startswith("nginx")]
+    with ExitStack() as stack:
+        relays = list(map(stack.enter_context, place_relays(1)))
+        stack.callback(follow({"relay": host}, starting)["relay"].stop)
+        watcher = host.start("sh", "-xc", watching.removesuffix("&"))
+        for caller in [stack.enter_context(host.udp_socket("127.0.0.1")) for _ in range(300)]:
+            eventually(lambda caller=caller: reaches(relays, caller))
+        watcher.wait_for("before=")
+        moved = list(map(stack.enter_context, place_relays(2)))
+        eventually(lambda: reaches(moved, stack.enter_context(host.udp_socket("127.0.0.1"))))
