@@ -2,6 +2,8 @@
 
 import importlib
 import os
+import shutil
+import sysconfig
 from typing import TypeVar
 
 Function = TypeVar("Function")
@@ -23,10 +25,18 @@ def lack(module: str = FAST_PATH) -> str | None:
     try:
         importlib.import_module(f".{module}", __package__)
     except ModuleNotFoundError:
-        return "its C was not built; on Linux, install a C compiler and then Burstline again"
+        return f"its C was not built; on Linux, {_what_a_build_needs()}"
     except ImportError as error:
         return str(error)
     return None
+
+
+def _what_a_build_needs() -> str:
+    compiler = (sysconfig.get_config_var("CC") or "cc").split()[0]
+    lacking = [] if shutil.which(compiler) else ["a C compiler (gcc)"]
+    if not os.path.exists(os.path.join(sysconfig.get_path("include"), "Python.h")):
+        lacking.append("Python's headers (python3-dev, or python3-devel)")
+    return f"install {' and '.join(lacking)}{', and then ' * bool(lacking)}Burstline again"
 
 
 def pick(module: str, name: str, twin: Function) -> Function:

@@ -21,8 +21,12 @@ def add_force_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace output files that exist")
 
 
+def as_json_line(result: Mapping[str, object]) -> str:
+    return json.dumps(result, allow_nan=False)
+
+
 def print_json(result: Mapping[str, object]) -> None:
-    print(json.dumps(result, allow_nan=False))
+    print(as_json_line(result))
 
 
 def print_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> None:

@@ -8,7 +8,7 @@ import logging
 import resource
 import socket
 import sys
-from collections.abc import Callable, Coroutine, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Iterable, Mapping, Sequence
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,6 +18,7 @@ from ..channel.net.machine import Machine, punt_everything
 from ..channel.net.routing.resolver import Resolver
 from ..channel.net.routing.wiring import Wiring
 from ..channel.net.running.alarm import run_loop
+from ..channel.net.running.log_writer import writer_for
 from ..channel.net.running.process import READY
 from ..channel.net.running.runner import Runner
 from ..channel.net.sockets.egress import Egress
@@ -37,11 +38,13 @@ address = checked(parse_address)
 _THIS_HOST = {"localhost", "127.0.0.1", "0.0.0.0", "::"}
 
 
+Chore = Callable[[], Coroutine[Any, Any, None]]
+"""It runs beside the services."""
+
+
 class Service(NamedTuple):
     machine: Machine
     wiring: Wiring
-    chores: Sequence[Callable[[], Coroutine[Any, Any, None]]] = ()
-    """These run beside it."""
 
 
 def add_service_options(parser: argparse.ArgumentParser) -> None:
@@ -77,9 +80,16 @@ def is_same_place(one: Address, other: Address) -> bool:
 def start_log(name: str, args: argparse.Namespace) -> None:
     """With --json, standard output is kept for the counts."""
     stream = sys.stderr if args.json else sys.stdout
-    logging.basicConfig(stream=stream, format=f"{name}: %(message)s", force=True)
+    logging.basicConfig(handlers=[writer_for(stream)], format=f"{name}: %(message)s", force=True)
     log.setLevel(logging.INFO)
     logging.getLogger("aiohttp").setLevel(logging.CRITICAL)  # a stranger's bad HTTP is not news
+
+
+def print_last(lines: Iterable[str]) -> None:
+    """A service's closing words. It ends without them, rather than wait for a stalled reader."""
+    writer = writer_for(sys.stdout)
+    writer.emit(logging.makeLogRecord({"msg": "\n".join(lines)}))
+    writer.flush()
 
 
 def on_signals(action: Callable[[], None]) -> None:
@@ -92,12 +102,16 @@ def serve(
     metrics: Address | None,
     controls: Mapping[str, "Control"],
     remarks: Sequence[str] = (),
+    chores: Sequence[Chore] = (),
 ) -> dict[str, Any]:
     """Returns the last status of the first service, which is also the one that `metrics` shows."""
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     with contextlib.suppress(ValueError, OSError):  # each flow has a socket
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(8192, most_files % (1 << 63)), most_files))
-    return run_loop(_serve(services, metrics, controls, remarks))
+    try:
+        return run_loop(_serve(services, metrics, controls, remarks, chores))
+    finally:
+        logging.shutdown()  # which waits for the log
 
 
 async def _serve(
@@ -105,6 +119,7 @@ async def _serve(
     metrics: Address | None,
     controls: Mapping[str, "Control"],
     remarks: Sequence[str],
+    chores: Sequence[Chore],
 ) -> dict[str, Any]:
     if metrics is not None:
         from ..dashboard.node_page import add_node_page
@@ -118,7 +133,7 @@ async def _serve(
         runners = [Runner(service.machine, service.wiring) for service in services]
         for runner in runners:
             stack.callback(runner.close)
-        for chore in services[0].chores:
+        for chore in chores:
             stack.callback(asyncio.create_task(chore()).cancel)
         if metrics is not None:
             app = web.make_app(runners[0], controls)

@@ -1,7 +1,9 @@
 """Keeps several worker processes running, until a signal comes."""
 
+import contextlib
 import multiprocessing
 import os
+import select
 import signal
 import sys
 import time
@@ -68,7 +70,9 @@ def supervise(work: Callable[[int], Status], count: int) -> dict[int, Status]:
         elif stopping and outcome is not None:
             statuses[index] = outcome
         elif not stopping:
-            print(f"worker {index} ended; starting another", file=sys.stderr)
+            if select.select([], [sys.stderr], [], 0)[1]:  # a stalled reader must not stop this
+                with contextlib.suppress(OSError):
+                    print(f"worker {index} ended; starting another", file=sys.stderr)
             time.sleep(_RESTART_PAUSE)
             start(index)
     if mistake is not None:

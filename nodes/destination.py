@@ -50,7 +50,7 @@ class DestinationSession(Session):
     def reassure(self, now: float) -> None:
         """The source's keepalives may be stuck in a long queue, behind data that does come."""
         is_overdue = self.connection.heard > self.answered + OVERDUE_SECONDS
-        if is_overdue and self.endpoint is not None:
+        if is_overdue and not self.connection.is_idle(now) and self.endpoint is not None:
             self.answer(self.endpoint, now)
 
     def answer(self, endpoint: Endpoint, now: float) -> None:
@@ -125,8 +125,10 @@ class Destination(Node[DestinationSession]):
         self._flows.sweep(now)
         for session in self._current.values():
             session.reassure(now)
-        for line in self._lines():
+        if self._registration is not None and (line := self._registration.line):
             line.review(now)
+            connections = [line, *(session.connection for session in self.sessions.values())]
+            self._registration.is_idle = all(each.is_idle(now) for each in connections)
 
     def _lines(self) -> list[Connection]:
         line = None if self._registration is None else self._registration.line
@@ -158,13 +160,15 @@ class Destination(Node[DestinationSession]):
     def _screen(self, number: int, hello: Hello, now: float) -> Refusal | None:
         if hello.hop == REGISTRATION:
             return Refusal(Reason.TAKES_NO_CALLS)
+        if self._registration is not None and hello.name != self._registration.name:
+            return Refusal(Reason.UNKNOWN_NAME)  # the relay has another's address for that name
         return objection(hello, hello.hop, self._ports)
 
     def _deliver(self, source: int, flow: int, datagrams: list[bytes], now: float) -> Outlet | None:
         port = self._flows.number(Flow(source, flow), now, place=flow % self._ports)
         if port is None:
             self.drops["flow_limit"] += len(datagrams)
-            self.notice("flows", f"refusing new flows: {MAX_FLOWS} are open", now)
+            self.notice("flows", f"refusing new flows: {MAX_FLOWS} are busy", now)
             return None
         self.outbox.append(Transmit(port, None, datagrams))
         return port, None

@@ -24,6 +24,9 @@ from .session.transport.connection import Connection
 Deliver = Callable[[int, list[bytes], float], Outlet | None]
 """Hands datagrams to the application of a flow. Returns where, or None if it had to drop them."""
 
+CUT_OFF_SECONDS = 12.0
+"""Until then the stream may be arriving, with only the answers lost or held up."""
+
 _flow_of = attrgetter("flow")
 
 
@@ -88,6 +91,10 @@ class Endpoint:
         return self._playout.contents
 
     def send(self, flow: int, datagrams: list[bytes], now: float) -> None:
+        if self._is_cut_off(now):
+            self.connection.drops["unanswered"] += len(datagrams)
+            self._sent += len(datagrams)  # the other end is to count them as lost
+            return
         taken = self.sender.send(flow, datagrams, now)
         if taken < len(datagrams):
             self.connection.drops["overload"] += len(datagrams) - taken
@@ -97,7 +104,7 @@ class Endpoint:
 
     def admit(self, port: int, application: SocketAddress, flow: int, now: float) -> None:
         """Let the fast path `send` what else comes from there."""
-        if self._sending is not None:
+        if self._sending is not None and not self._is_cut_off(now):
             self._sending.admit_application(port, application, flow, now)
 
     def send_keepalive(self, now: float, closing: bool = False) -> None:
@@ -125,6 +132,11 @@ class Endpoint:
         self._hand_on(self._playout.release(math.inf), now)
         self.sender.close()
         self.ledger.close()
+
+    def _is_cut_off(self, now: float) -> bool:
+        """The circuit breaker. Keepalives cross the whole tunnel, so a relay cannot hide that the
+        other end has gone."""
+        return now > self.connection.keepalive_heard + CUT_OFF_SECONDS
 
     def _hand_on(self, arrivals: list[Arrival], now: float) -> None:
         for flow, neighbours in groupby(arrivals, _flow_of):

@@ -15,7 +15,7 @@ from .advice import Adviser
 from .endpoint import Endpoint, delivery_status
 from .session.handshake.backlog import Backlog
 from .session.handshake.calling import ANSWER_TIMEOUT, CallingSide
-from .session.handshake.dialer import SLOW_RETRY_INTERVAL, Dialer
+from .session.handshake.dialer import Dialer, retry_interval
 from .session.handshake.events import (
     Connected,
     Feedback,
@@ -32,9 +32,10 @@ from .session.settings import Settings
 from .session.terms import Terms, count_hops
 from .session.transport.connection import Connection
 
-MAX_FLOWS = 1024
+MAX_FLOWS = 4096
 MAX_DRAINING = 16
-KEEPALIVE_INTERVAL = 1.0
+KEEPALIVE_INTERVAL, IDLE_KEEPALIVE_INTERVAL = 1.0, 3.0
+"""Nodes of every release warn of a neighbour that is silent for 5 s."""
 CLOSING_INTERVAL = 0.031
 """The last sender report is repeated often: a stopping node has no other chance to be counted."""
 
@@ -61,7 +62,8 @@ class SourceSession(Session):
         self.endpoint.ledger.expect(report, now)
         # The second keepalive follows at once: it gives the other nodes their first round trip.
         self._answers += 1
-        self._next_keepalive = now + (KEEPALIVE_INTERVAL if self._answers > 1 else 0)
+        interval = IDLE_KEEPALIVE_INTERVAL if self.connection.is_idle(now) else KEEPALIVE_INTERVAL
+        self._next_keepalive = now + (interval if self._answers > 1 else 0)
         self.asking_since = math.inf
 
     def wake(self) -> float:
@@ -73,8 +75,9 @@ class SourceSession(Session):
             closing = self.connection.closing
             self.endpoint.send_keepalive(now, closing)
             self.asking_since = min(self.asking_since, now)
-            hurried = max(CLOSING_INTERVAL, (now - self.asking_since) / 8)
-            self._next_keepalive = now + min(SLOW_RETRY_INTERVAL, hurried if closing else math.inf)
+            waited = now - self.asking_since
+            hurried = max(CLOSING_INTERVAL, waited / 8) if closing else math.inf
+            self._next_keepalive = now + min(retry_interval(max(1.0, waited)), hurried)
 
     def close(self, now: float) -> None:
         self.endpoint.close(now)
@@ -202,7 +205,7 @@ class Source(Node[SourceSession]):
         flow = self._flows.number(sender, now, place=LISTEN - sender.port)
         if flow is None:
             self.drops["flow_limit"] += len(datagrams)
-            self.notice("flows", f"refusing new applications: {MAX_FLOWS} are sending", now)
+            self.notice("flows", f"refusing new applications: {MAX_FLOWS} are busy", now)
             return
         if max(map(len, datagrams)) > MAX_DATAGRAM:
             self.drops["too_long"] += sum(len(datagram) > MAX_DATAGRAM for datagram in datagrams)

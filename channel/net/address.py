@@ -84,6 +84,11 @@ def header_bytes(address: SocketAddress) -> int:
     return 48 if len(address) == 4 and not address[0].startswith("::ffff:") else 28
 
 
+def port_of(address: SocketAddress) -> int:
+    """0 for a sender that wants no reply."""
+    return int((address.remote if type(address) is AddressPair else address)[1])
+
+
 def show(address: SocketAddress) -> str:
     if type(address) is AddressPair:
         address = address.remote

@@ -37,6 +37,10 @@ class SizeProbes(Transmit):
     """These are never fragmented, and one that is too large to send is no failure."""
 
 
+class ToStranger(Transmit):
+    """Its address may be forged, so a failure to send it says nothing of this node's health."""
+
+
 Outlet = tuple[int, SocketAddress | None]
 Sending = tuple[int, SocketAddress | None, list[bytes]]
 """A `Transmit`, or a plain tuple like it."""
@@ -64,6 +68,8 @@ class Machine:
         """By port, what IP and UDP add to a packet for the next node. The driver sets it."""
         self.ever_answered = False
         """Whether the node that it calls has ever answered."""
+        self.resets = 0
+        """How often that node has said that it does not know a session."""
         self.fault: str | None = None
         """Why its sockets keep it from carrying anything. The driver knows, and sets it."""
         self._quiet_until: dict[str, float] = {}

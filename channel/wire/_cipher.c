@@ -195,10 +195,8 @@ PyTypeObject DirectionType = {
                                   {NULL}},
 };
 
-/* Only versioned names: on macOS, loading the plain one aborts the process. */
-static int load_libcrypto(void) {
-    void *library = dlopen("libcrypto.so.3", RTLD_NOW);
-    if (library == NULL) library = dlopen("libcrypto.so.1.1", RTLD_NOW);
+static int load_libcrypto(const char *name) {
+    void *library = dlopen(name, RTLD_NOW);
     return library != NULL && (crypto.new_context = dlsym(library, "EVP_CIPHER_CTX_new")) &&
            (crypto.free_context = dlsym(library, "EVP_CIPHER_CTX_free")) &&
            (crypto.aes_256_gcm = dlsym(library, "EVP_aes_256_gcm")) &&
@@ -208,11 +206,25 @@ static int load_libcrypto(void) {
            (crypto.control = dlsym(library, "EVP_CIPHER_CTX_ctrl"));
 }
 
+/* One whose providers are set up wrongly, as for FIPS, has the functions and refuses the cipher. */
+static int offers_aes_gcm(void) {
+    static const uint8_t key[KEY_SIZE];
+    void *context = crypto.new_context();
+    int works = context && crypto.begin(context, crypto.aes_256_gcm(), NULL, key, NULL, 1) > 0;
+    crypto.free_context(context);
+    return works;
+}
+
 int load_ciphers(void) {
-    if (!load_libcrypto()) {
-        PyErr_SetString(PyExc_ImportError, "there is no libcrypto 3 or 1.1; install OpenSSL");
-        return 0;
-    }
+    /* Only versioned names: on macOS, loading the plain one aborts the process. */
+    static const char *const names[] = {"libcrypto.so.4", "libcrypto.so.3", "libcrypto.so.1.1"};
+    const char *lack = "there is no libcrypto 4, 3 or 1.1; install OpenSSL";
+    for (size_t i = 0; lack != NULL && i < Py_ARRAY_LENGTH(names); i++)
+        if (load_libcrypto(names[i]))
+            lack = offers_aes_gcm() ? NULL
+                                    : "libcrypto refuses AES-256-GCM; check the providers and the "
+                                      "FIPS setting in openssl.cnf";
+    if (lack != NULL) return PyErr_SetString(PyExc_ImportError, lack), 0;
     OWNED *zlib = PyImport_ImportModule("zlib");
     return zlib != NULL && (crc32 = PyObject_GetAttrString(zlib, "crc32")) != NULL;
 }

@@ -6,6 +6,7 @@ import secrets
 import zlib
 from pathlib import Path
 
+from cryptography.exceptions import InternalError, UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
@@ -38,6 +39,18 @@ class Ephemeral:
             return self._private.exchange(X25519PublicKey.from_public_bytes(their_public))
         except ValueError:  # the wrong length, or a point of low order
             raise Rejected from None
+
+
+def check_ciphers() -> None:
+    """Sessions are opened later, which is too late to tell a person."""
+    try:
+        derive(bytes(KEY_SIZE), b"", "").seal(0, 0, [b""], b"")
+        Ephemeral(bytes(KEY_SIZE))
+    except (UnsupportedAlgorithm, InternalError):
+        raise UsageError(
+            "this system's OpenSSL refuses AES-256-GCM, HKDF or X25519; check the providers and "
+            "the FIPS setting in openssl.cnf, or run with OPENSSL_CONF=/dev/null"
+        ) from None
 
 
 def new_key_text() -> str:

@@ -45,6 +45,7 @@ def run(args: argparse.Namespace) -> int:
         sockets.tunnel,
         [path.egress for path in args.call],
         doubt_about(args, listens),
+        sockets.tunnel,
     )
     service = Service(Destination(settings, ports, args.name if args.call else None), wiring)
     start_log("destination", args)

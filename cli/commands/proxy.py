@@ -5,6 +5,7 @@
 """
 
 import argparse
+from collections.abc import Iterator
 from functools import partial
 from time import monotonic
 from typing import TYPE_CHECKING, Any
@@ -24,9 +25,17 @@ from ...channel.proxy.shape_spec import CAPACITY_FORMS, DELAY_FORMS, parse_capac
 from ...dashboard.orders import number_in, text_in, truth_in, whole_number_in
 from ..options.sidecar import doubt_about
 from ..options.trace import add_trace_options, load_trace
-from ..output import print_json
+from ..output import as_json_line
 from ..parser import integer, number
-from ..service import Service, add_service_options, address, check_service_options, serve, start_log
+from ..service import (
+    Service,
+    add_service_options,
+    address,
+    check_service_options,
+    print_last,
+    serve,
+    start_log,
+)
 
 if TYPE_CHECKING:
     from ...nodes.monitoring.web import Control
@@ -139,13 +148,14 @@ def run(args: argparse.Namespace) -> int:
         controls["plug"] = partial(_plug, proxy)
     start_log("proxy", args)
     status = serve(services, args.metrics, controls)
-    if args.json:
-        print_json(status)
-        return 0
+    print_last([as_json_line(status)] if args.json else _describe_counts(status))
+    return 0
+
+
+def _describe_counts(status: dict[str, Any]) -> Iterator[str]:
     for name in ("forward", "reverse", "drops"):
         counts = ", ".join(f"{fate} {count}" for fate, count in status[name].items())
-        print(f"proxy: {name}: {counts or 'none'}")
-    return 0
+        yield f"proxy: {name}: {counts or 'none'}"
 
 
 def _wiring(listen: Address, forward: Address) -> Wiring:

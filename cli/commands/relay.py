@@ -18,9 +18,9 @@ from ..options import node
 from ..options.paths import add_paths_option, check_paths
 from ..options.sidecar import doubt_about
 from ..options.sockets import node_sockets
-from ..output import print_json
+from ..output import as_json_line
 from ..parser import integer
-from ..service import Service, address, check_service_options, serve, start_log
+from ..service import Service, address, check_service_options, print_last, serve, start_log
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,7 +67,14 @@ def run(args: argparse.Namespace) -> int:
         start_log("relay" if args.workers == 1 else f"relay {index}", args)
         names = [path.resolver(node.must_stay_on_loopback(args)) for path in paths]
         metrics = args.metrics and args.metrics._replace(port=args.metrics.port + index)
-        wiring = Wiring([listeners[index]], names, options, egresses=egresses, doubt=doubt)
+        wiring = Wiring(
+            [listeners[index]],
+            names,
+            options,
+            egresses=egresses,
+            doubt=doubt,
+            listen_options=options,
+        )
         service = Service(Relay(settings, bool(names)), wiring)
         return serve([service], metrics, node.node_controls(settings), remarks)
 
@@ -78,10 +85,10 @@ def run(args: argparse.Namespace) -> int:
 
     statuses = supervise(work, args.workers)
     if args.json:
-        print_json({"role": "relay", "workers": list(statuses.values())})
+        print_last([as_json_line({"role": "relay", "workers": list(statuses.values())})])
     else:
-        for index, status in statuses.items():
-            node.print_counts({**status, "role": f"relay {index}"}, as_json=False)
+        named = ({**status, "role": f"relay {index}"} for index, status in statuses.items())
+        print_last(line for status in named for line in node.describe_counts(status))
     return 0
 
 

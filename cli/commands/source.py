@@ -55,8 +55,15 @@ def run(args: argparse.Namespace) -> int:
     listeners = [listen_at(each, options=sockets.application) for each in args.listen]
     egresses = [path.egress for path in paths]
     doubt = doubt_about(args, args.listen, forwards)
-    wiring = Wiring(listeners, names, sockets.tunnel, egresses=egresses, doubt=doubt)
-    service = Service(source, wiring, [adviser.follow_name] if adviser else [])
+    wiring = Wiring(
+        listeners,
+        names,
+        sockets.tunnel,
+        egresses=egresses,
+        doubt=doubt,
+        listen_options=sockets.application,
+    )
+    service = Service(source, wiring)
     start_log("source", args)
     remarks = [terms.describe(), describe_budget(terms)]
     if adviser:
@@ -66,7 +73,8 @@ def run(args: argparse.Namespace) -> int:
             f"--deliver {args.deliver} here holds only for the replies; "
             "for what this source sends, give it to the destination"
         )
-    node.print_counts(serve([service], args.metrics, controls, remarks), args.json)
+    chores = [adviser.follow_name] if adviser else []
+    node.print_counts(serve([service], args.metrics, controls, remarks, chores), args.json)
     return 0
 
 

@@ -3,7 +3,7 @@
 import argparse
 import unicodedata
 from collections import Counter, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from time import monotonic
 from typing import TYPE_CHECKING, Any
@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 from ... import UsageError
 from ...channel.net.address import Address, is_loopback, parse_ports
 from ...channel.net.sockets.udp import is_on_loopback
+from ...channel.wire.keys import check_ciphers
 from ...channel.wire.packet import DEFAULT_PACKET, MAX_PACKET, MIN_PACKET
 from ...nodes.session.delivery.playout import DELIVERIES
 from ...nodes.session.hello import MAX_NAME_BYTES, MAX_PORTS
 from ...nodes.session.settings import Settings
-from ..output import print_json
+from ..output import as_json_line
 from ..parser import checked, integer
-from ..service import add_service_options
+from ..service import add_service_options, print_last
 from .key import add_key_options, has_key, key_from
 from .paths import PathOption
 from .sockets import add_socket_options
@@ -117,8 +118,10 @@ def node_settings(
             f"{exposed[0]} is not on loopback, and there is no key; give --key-file or "
             "BURSTLINE_KEY (from burstline keygen), or --insecure to let anyone read and send"
         )
+    if (key := key_from(args)) is not None:
+        check_ciphers()
     return Settings(
-        key=key_from(args),
+        key=key,
         max_packet=args.max_packet,
         delivery=getattr(args, "deliver", "auto"),
         journal=EventLog() if args.control else None,
@@ -144,9 +147,10 @@ def node_controls(settings: Settings) -> dict[str, "Control"]:
 
 
 def print_counts(status: Mapping[str, Any], as_json: bool) -> None:
-    if as_json:
-        print_json(status)
-        return
+    print_last([as_json_line(status)] if as_json else describe_counts(status))
+
+
+def describe_counts(status: Mapping[str, Any]) -> Iterator[str]:
     for hop, counts in status["hops"].items():
         line = (
             "received {received} packets, erased {erased}; delivered {delivered} datagrams, "
@@ -154,11 +158,11 @@ def print_counts(status: Mapping[str, Any], as_json: bool) -> None:
         ).format_map(counts)
         if counts["overhead"] is not None:
             line += f" at an overhead of {counts['overhead']:.2f}"
-        print(f"{status['role']}: hop {hop}: {line}")
+        yield f"{status['role']}: hop {hop}: {line}"
         for path in counts.get("paths", ()):
-            print(f"{status['role']}: hop {hop}: {_describe_path(path)}")
+            yield f"{status['role']}: hop {hop}: {_describe_path(path)}"
     drops = ", ".join(f"{reason} {count}" for reason, count in sorted(status["drops"].items()))
-    print(f"{status['role']}: dropped: {drops or 'nothing'}")
+    yield f"{status['role']}: dropped: {drops or 'nothing'}"
 
 
 def _describe_path(path: Mapping[str, Any]) -> str:

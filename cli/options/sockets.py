@@ -63,7 +63,7 @@ def node_sockets(
         multicast_interface=args.multicast_interface, multicast_ttl=args.multicast_ttl
     )
     return NodeSockets(
-        tunnel=both._replace(dscp=args.dscp, fwmark=args.fwmark),
+        tunnel=both._replace(dscp=args.dscp, fwmark=args.fwmark, probes_sizes=True),
         application=both._replace(to_application=True),
     )
 

@@ -35,13 +35,13 @@ export function showPaths({ hops, connected, sessions, warnings }, samples, onwa
     const silent = warnings.some((each) => each.cause === "silent" && each.hop === Number(hop));
     const isDown = silent || (!connected && Number(hop) === onward);
     const only = { number: 1, state: isDown ? "down" : sessions ? "up" : "unknown" };
-    for (const { number, name, state, metered } of paths.length ? paths : [only]) {
+    for (const { number, name, state, metered, trouble } of paths.length ? paths : [only]) {
       const title = `Hop ${hop}${paths.length ? `, path ${number}` : ""}`;
       const way = Number(hop) === onward ? `protection: ${protection}` : "measured on the way back";
       if (!stale.delete(title)) cards.set(title, new PathCard());
       const { card } = cards.get(title);
       if (!card.isConnected) byId("paths").append(card);
-      const about = [name, metered && "metered", way].filter(Boolean).join("; ");
+      const about = [name, metered && "metered", trouble ?? way].filter(Boolean).join("; ");
       cards.get(title).show(title, about, state, samples, (each) => each.hops[hop]?.paths[number]);
     }
   }

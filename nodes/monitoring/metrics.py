@@ -83,6 +83,28 @@ def _path_metrics(hops: dict[str, dict[str, Any]]) -> Iterator[Metric]:
         yield gauge
 
 
+def _proxy_metrics(status: dict[str, Any]) -> Iterator[Metric]:
+    packets = CounterMetricFamily(
+        "burstline_proxy_packets",
+        "Packets, by fate. The fate received includes the others",
+        labels=["direction", "fate"],
+    )
+    outcomes = CounterMetricFamily(
+        "burstline_proxy_outcomes", "Packets, each counted once", labels=["direction", "outcome"]
+    )
+    for direction in ("forward", "reverse"):
+        counts = status[direction]
+        for fate, count in counts.items():
+            packets.add_metric([direction, fate], count)
+        lost = {outcome: counts.get(outcome, 0) for outcome in ("erased", "overflowed")}
+        for outcome, count in {
+            "passed": counts.get("received", 0) - sum(lost.values()),
+            **lost,
+        }.items():
+            outcomes.add_metric([direction, outcome], count)
+    yield from (packets, outcomes)
+
+
 class Metrics(Collector):
     def __init__(self, status: Callable[[], dict[str, Any]]) -> None:
         self._status = status
@@ -100,6 +122,10 @@ class Metrics(Collector):
         for reason, count in (dict.fromkeys([*REASONS, *RETIRED], 0) | status["drops"]).items():
             drops.add_metric([reason], count)
         yield drops
+        meaning = "Lines that the log's reader was too slow for, or that could not be written"
+        yield CounterMetricFamily(
+            "burstline_log_lines_dropped", meaning, status.get("log_lines_dropped", 0)
+        )
         if "hops" in status:
             yield GaugeMetricFamily("burstline_sessions", "Open sessions", status["sessions"])
             yield GaugeMetricFamily(
@@ -125,13 +151,7 @@ class Metrics(Collector):
                 warnings.add_metric([warning["cause"], str(warning["hop"] or "")], 1)
             yield warnings
         else:
-            packets = CounterMetricFamily(
-                "burstline_proxy_packets", "Packets, by fate", labels=["direction", "fate"]
-            )
-            for direction in ("forward", "reverse"):
-                for fate, count in status[direction].items():
-                    packets.add_metric([direction, fate], count)
-            yield packets
+            yield from _proxy_metrics(status)
 
     def _hop_metrics(self, hops: dict[str, dict[str, Any]]) -> Iterator[Metric]:
         for key, (name, meaning) in _HOP_COUNTERS.items():

@@ -49,7 +49,8 @@ def make_app(runner: Runner, controls: Mapping[str, Control]) -> web.Application
 
 async def start_server(app: web.Application, address: Address) -> web.AppRunner:
     listeners = listen_for_tcp(address)
-    server = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
+    # A compressed request would be unpacked before the limit on its size applies.
+    server = web.AppRunner(app, access_log=None, shutdown_timeout=0.1, auto_decompress=False)
     await server.setup()
     for listener in listeners:
         await web.SockSite(server, listener).start()

@@ -14,9 +14,13 @@ from ..monitoring.conditions import PathState
 from .ack import Ack
 from .path import Path
 
-STREAMING_INTERVAL, IDLE_INTERVAL, METERED_INTERVAL = 0.05, 1.0, 10.0
+STREAMING_INTERVAL = 0.05
+"""Beside a stream, so that a path's delay is known when the stream has to move there."""
+USUAL_INTERVAL, SPARING_INTERVAL = 1.0, 10.0
+"""With no stream; and on a metered path or an idle hop, where a NAT must still remember it."""
 RETRY_INTERVAL, SLOWEST_WHILE_STREAMING = 0.3, 0.5
 DOWN_SECONDS = 1.0
+"""Longer than the outages that repair rides out, and time for three pings."""
 STANDBY_SECONDS = 2.0
 """A metered path is treated like the others for this long after it has carried data."""
 
@@ -68,20 +72,20 @@ class Liveness:
         ):
             self.prove()
 
-    def ping_due(self, last_data: float) -> float:
+    def ping_due(self, last_data: float, is_idle: bool) -> float:
         """`last_data` is when any of the hop's paths last took some."""
         path, claim = self.path, self._claim
         challenge = claim.due if claim and claim.tries else math.inf
         if not self.proved and path.address is not None:
             return challenge
         waited, asking = path.silence(path.last_sent), path.silence(math.inf) > 0
-        retry = min(IDLE_INTERVAL, max(RETRY_INTERVAL, path.answer_time))
-        if self._is_spared(path.last_sent):
-            interval = min(METERED_INTERVAL, max(retry, waited)) if asking else METERED_INTERVAL
+        retry = min(USUAL_INTERVAL, max(RETRY_INTERVAL, path.answer_time))
+        if self._is_spared(path.last_sent) or (is_idle and last_data <= path.last_sent):
+            interval = min(SPARING_INTERVAL, max(retry, waited)) if asking else SPARING_INTERVAL
         elif last_data > path.last_sent:
             interval = min(SLOWEST_WHILE_STREAMING, max(STREAMING_INTERVAL, waited / 8))
         else:
-            interval = retry if asking and waited < DOWN_SECONDS else IDLE_INTERVAL
+            interval = retry if asking and waited < DOWN_SECONDS else USUAL_INTERVAL
         return min(challenge, path.last_sent + interval)
 
     def aim_ping(self, now: float) -> SocketAddress | None:

@@ -24,7 +24,7 @@ REORDERING = 0.015
 """A gap that fills by itself within this time was no loss."""
 DEAD_SECONDS, BREAKER_SECONDS = 3.0, 8.0
 """A path that has not answered for so long gets no repair on the chance that it is back, and then
-nothing but probes (RFC 8084). Until then its data may be crossing, with only the answers lost."""
+next to nothing (RFC 8084). Until then its data may be crossing, with only the answers lost."""
 PROBE_BACKOFF, SLOWEST_PROBES = 1 / 2, 1.5
 """A full path that is silent takes one more packet after this share of its silence. Without that,
 an outage that took all that was in flight would never be seen to end."""
@@ -177,7 +177,8 @@ class Path:
         """When a path that is full takes one packet more."""
         quiet_since = max(self.last_data, self.last_ack)
         pause = max(self.answer_time, PROBE_BACKOFF * self.silence(quiet_since))
-        return quiet_since + min(SLOWEST_PROBES, pause)
+        is_broken = self.unheard(quiet_since + SLOWEST_PROBES) >= BREAKER_SECONDS
+        return quiet_since + (BREAKER_SECONDS if is_broken else min(SLOWEST_PROBES, pause))
 
     def silence(self, now: float) -> float:
         """How long the oldest packet in flight has gone without any acknowledgement."""

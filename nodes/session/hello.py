@@ -28,7 +28,9 @@ class Extensions(IntFlag):
     """Offered only with terms that need it."""
     SKIPS = 32
     """A relay says which records it has shed."""
-    ALL = ACKS | PROBES | SECRECY | PATHS | ADAPTIVE | SKIPS
+    CROSSED_ACKS = 64
+    """One path's acknowledgements may come back on another."""
+    ALL = ACKS | PROBES | SECRECY | PATHS | ADAPTIVE | SKIPS | CROSSED_ACKS
 
 
 class Hello(NamedTuple):

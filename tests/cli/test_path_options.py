@@ -96,7 +96,7 @@ def served(monkeypatch):
     class Served(Exception):
         pass
 
-    def serve(services, metrics, controls, remarks):
+    def serve(services, metrics, controls, remarks, chores=()):
         for listener in services[0].wiring.listeners:
             listener.close()
         raise Served(services[0], controls)

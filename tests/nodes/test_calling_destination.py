@@ -83,7 +83,7 @@ def test_an_idle_destination_keeps_its_mapping_alive(terms):
     del rig.hosts["source"]
     rig.links["destination", "relay"].on_verdict = lambda packet, lost: times.append(rig.now)
     rig.wait(300)
-    assert max(later - earlier for earlier, later in itertools.pairwise(times)) < 1
+    assert max(later - earlier for earlier, later in itertools.pairwise(times)) < 2
     rig.start_source()
     rig.assert_whole_after(1)
 
@@ -153,3 +153,14 @@ def test_a_call_to_a_node_that_takes_none_is_explained(terms, called):
     rig.start("caller", caller, rig.EXIT, call=(called, LISTEN))
     rig.wait(5)
     assert "a relay that has no --forward" in caller.status(rig.now)["fault"]
+
+
+def test_a_destination_refuses_a_call_for_another_name(terms):
+    """It has taken over the address that the relay still has for that name."""
+    rig = Rendezvous(terms, connect=False)
+    rig.add_destination("studio", b"a")
+    rig.wait(0.1)
+    other, heard = rig.add_destination("studio", b"b")
+    rig.start("source", Source(rig.settings, terms, name=b"a"), RELAY)
+    rig.stream(2, 50)
+    assert not heard and other.drops["turned_away"]

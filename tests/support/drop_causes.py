@@ -122,6 +122,14 @@ def no_session(monkeypatch):
 
 
 @cause
+def unanswered(monkeypatch):
+    rig = Rig(eager())
+    del rig.hosts["destination"]
+    rig.stream(14, 2)
+    return rig.source.drops
+
+
+@cause
 def no_flow(monkeypatch):
     rig = Rig(eager())
     rig.offer(10)
@@ -208,7 +216,7 @@ def on_real_sockets(reason, forward, act):
 
 @cause
 def unresolved(monkeypatch):
-    monkeypatch.setattr(udp, "look_up", lambda name: [])
+    monkeypatch.setattr(udp, "ask_for", lambda name: None)
     return on_real_sockets("unresolved", ("app.test", 9), lambda _, send: send(b"to whom?"))
 
 

@@ -27,6 +27,8 @@ class Forwarding:
         """If not None, only these may send to the ports."""
         self.searching = False
         """While this holds, `answered` is to be told where the next node was heard."""
+        self.trouble: str | None = None
+        """What on this machine keeps it from working, if that is known."""
         self._sent = False
         self._label = str(resolver.name)
         self._announced = show((resolver.name.host, resolver.name.port))
@@ -81,6 +83,9 @@ class Forwarding:
 
     def answered(self, port: Port, now: float) -> None:
         """The next node was silent, and what has just come to this port ended that."""
+
+    def was_reset(self, port: Port, now: float) -> None:
+        """What has just come to this port is from a node that does not know a session."""
 
     def review(self, now: float) -> None:
         for port in self.ports.values():

@@ -16,6 +16,8 @@ log = logging.getLogger("burstline")
 
 CHECK_INTERVAL = 0.5
 SETTLED_INTERVAL = 5.0
+MOST_AT_ONCE = 32
+"""Enough for look-ups that each hang for 16 s."""
 
 _IN_FAMILY = {socket.AF_INET: "an IPv4 address for ", socket.AF_INET6: "an IPv6 address for "}
 
@@ -30,46 +32,55 @@ class Resolver:
         self.name = name
         self._loopback_only, self._family = loopback_only, family
         self.sought = _IN_FAMILY.get(family, "") + name.host
-        self._numeric = _is_numeric(name.host)
-        self.addresses = _as_targets(udp.look_up(name)) if self._numeric else []
+        self.is_numeric = _is_numeric(name.host)
+        self.addresses = _as_targets(udp.look_up(name)) if self.is_numeric else []
         """A look-up that fails leaves the last ones."""
-        self.asked = self._numeric
+        self.is_gone = False
+        """Whether the last answer said that there is no such name."""
+        self.asked = self.is_numeric
         """Until the first look-up has ended, having no address is no news."""
+        self._begun = self._believed = self._under_way = 0  # counts of look-ups
+        self._has_complained = False
 
     async def follow(self, failing: Callable[[], bool], on_answer: Callable[[], None]) -> None:
-        """Look the name up every few seconds, and more often while nobody answers there."""
-        next_look, complained = 0.0, False
-        # Even a numeric address does not resolve until the interface of its zone is there.
-        while not (self._numeric and self.addresses):
-            if not self.addresses or failing() or time.monotonic() >= next_look:
-                found = await self._look_up()
+        """Look the name up every few seconds, and more often while nobody answers there. One
+        look-up does not wait for another, since a mute name server holds each for seconds."""
+        next_look = 0.0
+        # The zone of a numeric address is an interface, which may come late or be made anew.
+        while not (self.is_numeric and self.addresses) or "%" in self.name.host:
+            is_due = not self.addresses or self.is_gone or time.monotonic() >= next_look
+            if (is_due or failing()) and self._under_way < MOST_AT_ONCE:
                 next_look = time.monotonic() + SETTLED_INTERVAL
-                if not found and not complained:
-                    log.info(f"cannot find {self.sought}; trying again until it resolves")
-                complained, self.asked = not found, True
-                self.addresses = found or self.addresses
-                on_answer()
+                self._look_up(on_answer)
             await asyncio.sleep(CHECK_INTERVAL)
 
-    async def _look_up(self) -> list[SocketAddress]:
-        loop = asyncio.get_running_loop()
-        answer: asyncio.Future[list[SocketAddress]] = loop.create_future()
+    def _look_up(self, on_answer: Callable[[], None]) -> None:
+        loop, serial = asyncio.get_running_loop(), self._begun + 1
 
-        def tell(found: list[SocketAddress]) -> None:
-            if not answer.cancelled():
-                answer.set_result(found)
+        def tell(found: list[SocketAddress] | None) -> None:
+            self._under_way -= 1
+            if serial > self._believed:
+                self._believed = self._believed if found is None else serial
+                self._take(found)
+                on_answer()
 
         def ask() -> None:
-            found = udp.look_up(self.name)
+            found = udp.ask_for(self.name)
             with contextlib.suppress(RuntimeError):  # the loop has closed meanwhile
                 loop.call_soon_threadsafe(tell, found)
 
-        try:
+        with contextlib.suppress(RuntimeError):  # no thread is to be had just now
             # A daemon, so that a name server which hangs cannot hold up the node's exit.
             threading.Thread(target=ask, daemon=True).start()
-        except RuntimeError:  # no thread is to be had just now
-            return []
-        return list(filter(self._is_usable, _as_targets(await answer)))
+            self._begun, self._under_way = serial, self._under_way + 1
+
+    def _take(self, found: list[SocketAddress] | None) -> None:
+        usable = list(filter(self._is_usable, _as_targets(found or [])))
+        if not usable and not self._has_complained:
+            log.info(f"cannot find {self.sought}; trying again until it resolves")
+        self._has_complained, self.asked = not usable, True
+        self.addresses = usable or self.addresses
+        self.is_gone = self.is_gone if found is None else not usable
 
     def _is_usable(self, target: SocketAddress) -> bool:
         in_family = self._family in (socket.AF_UNSPEC, udp.family_of(target))

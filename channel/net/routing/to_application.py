@@ -14,11 +14,23 @@ class ToApplication(Forwarding):
     _own_host: Set[str] = frozenset()
 
     def follow_name(self) -> None:
-        super().follow_name()
-        self._find_hosts()
+        """The address of a name that is gone may be a stranger's by now."""
+        if self._resolver.is_gone:
+            self.target, self.hosts = None, frozenset()
+            self._side.adjacencies.clear()
+        else:
+            super().follow_name()
+            self._find_hosts()
+
+    def fault(self, now: float) -> str | None:
+        if self._resolver.is_gone and self._resolver.addresses:
+            return f"the name {self.name.host} is gone; start the application, or correct the name"
+        return super().fault(now)
 
     def review(self, now: float) -> None:
         super().review(now)
+        if self._resolver.is_gone:
+            return
         self._find_hosts()
         addresses = self._resolver.addresses
         if len(addresses) > 1 and self._is_dead_end():
@@ -27,6 +39,10 @@ class ToApplication(Forwarding):
             self._moved_at = monotonic()
             text = f"trying {show(target)}, and each address of {self._resolver.name} in turn"
             self._machine.notice("turns", text, now)
+
+    def _needs_address(self) -> bool:
+        """One that refuses may be coming back at another."""
+        return self._side.delivery.in_doubt
 
     def _is_dead_end(self) -> bool:
         """It has no route, or it refuses on loopback. Elsewhere the application may only be

@@ -5,9 +5,15 @@ the one that brings the first answer is kept. So a slow path is found as surely 
 the search ends with the silence. It sends nothing of its own: a turn lasts until the machine has
 sent something.
 
+Addresses change hands. So after a silence or a reset, the name's present addresses come first. If
+only a former one answers, it is used, but a copy of a packet goes on asking at the name's: a node
+there will answer with a reset, and is then preferred.
+
 Each of a bonded hop's paths has one of these.
 """
 
+import contextlib
+import math
 from time import monotonic
 from typing import NamedTuple
 
@@ -24,6 +30,9 @@ FRESH_SECONDS = 3.0
 """A socket serves its address's turns for this long, to spare the tables of NATs on the way."""
 
 LINGER_SECONDS = 10.0
+WARY_SECONDS = 60.0
+"""For so long after a break, the name may yet turn out to have moved. Caches delay that."""
+SCOUT_INTERVAL = 1.0
 
 
 class Attempt(NamedTuple):
@@ -49,6 +58,8 @@ class ToNode(Forwarding):
         self._home: SocketAddress | None = None  # where the search began
         self._resting: dict[Port, Attempt] = {}
         self._fresh_until = 0.0  # of the socket whose turn it is
+        self._reset_at = self._wary_until = self._scout_at = -math.inf
+        self._is_scouting = False
         self._follow_egress(monotonic())
 
     def send(self, number: int, packets: list[bytes], failure: Failure | None = None) -> None:
@@ -56,7 +67,11 @@ class ToNode(Forwarding):
             self._follow_egress(monotonic())
         if self._presence.lack:
             self._side.fail(len(packets), self._presence.lack, expected=True)
+        elif self._resolver.is_gone and self.searching:
+            cause = f"the name {self._resolver.sought} is gone"
+            self._side.fail(len(packets), cause, "unresolved")
         else:
+            self._scout(packets[-1])
             super().send(number, packets, failure)
 
     def is_silent(self, now: float) -> bool:
@@ -64,14 +79,22 @@ class ToNode(Forwarding):
 
     def follow_name(self) -> None:
         """An address that has answered is left only for another that does."""
-        if self.target is None or not (self._machine.ever_answered or self.searching):
+        is_new = not (self._machine.ever_answered or self.searching)
+        if self.target is None or is_new or self._resolver.is_numeric:
             super().follow_name()
 
     def answered(self, port: Port, now: float) -> None:
         if attempt := self._resting.get(port):
             self._turn_to(attempt.target, port, now)
-        self.searching = False
+        self.searching, self.trouble = False, None
         self._announce()
+
+    def was_reset(self, port: Port, now: float) -> None:
+        attempt, addresses = self._resting.get(port), self._resolver.addresses
+        if attempt is not None and attempt.target in addresses and self.target not in addresses:
+            self._turn_to(attempt.target, port, now)
+            self._announce()
+        self._reset_at, self._wary_until = now, now + WARY_SECONDS
 
     def review(self, now: float) -> None:
         super().review(now)
@@ -83,7 +106,12 @@ class ToNode(Forwarding):
         self._follow_egress(now)
         if self.target is None or self._presence.lack:
             return
+        is_astray = self.target not in self._resolver.addresses
+        if self.searching or (is_astray and now < self._wary_until):
+            self._wary_until = now + WARY_SECONDS
+        self._is_scouting = is_astray and now < self._wary_until and not self.searching
         if not self.is_silent(now):
+            self.trouble = None
             if self.searching and self._home is not None:  # nobody is asking any more
                 self.searching = False
                 self._try(self._home, now)
@@ -91,13 +119,28 @@ class ToNode(Forwarding):
             self.searching, self._home, self._fresh_until = True, self.target, now
             text = f"{self._label} is silent; trying new ports, and each of its addresses"
             self._machine.notice(f"search {self._number}", text, now)
-            self._try(self.target, now)
+            self._suspect_filter(now)
+            self._try(self._resolver.addresses[0] if is_astray else self.target, now)
         elif self._sent:  # a turn in which nothing was asked would prove nothing
             self._try(after(self.target, self._candidates()), now)
 
     def close(self) -> None:
         super().close()
         self._close_resting()
+
+    def _scout(self, packet: bytes) -> None:
+        if self._is_scouting and (now := monotonic()) >= self._scout_at:
+            self._scout_at, target = now + SCOUT_INTERVAL, self._resolver.addresses[0]
+            with contextlib.suppress(OSError):
+                known = (port for port, each in self._resting.items() if each.target == target)
+                port = next(known, None) or self._open(self._number, target)
+                self._resting[port] = Attempt(target, now, now + LINGER_SECONDS)
+                port.try_once([packet], target)
+
+    def _suspect_filter(self, now: float) -> None:
+        if trouble := self._egress.filter_trouble():
+            self.trouble = trouble
+            self._machine.notice(f"filter {self._number}", f"{self._label}: {trouble}", now)
 
     def _close_resting(self) -> None:
         while self._resting:
@@ -110,7 +153,7 @@ class ToNode(Forwarding):
             return
         if presence == self._presence:
             return
-        before, self._presence = self._presence, presence
+        before, self._presence, self.trouble = self._presence, presence, presence.lack or None
         if presence.lack and not before.lack:
             names = ", ".join(interface_names())
             text = f"{self._label} waits: {presence.lack} (the interfaces are {names})"
@@ -120,7 +163,8 @@ class ToNode(Forwarding):
 
     def _needs_address(self) -> bool:
         """No other address helps a path that has no way out, and look-ups may be metered too."""
-        return not (self._presence.lack or self._egress.metered) and super()._needs_address()
+        is_unsure = super()._needs_address() or monotonic() < self._reset_at + FRESH_SECONDS
+        return is_unsure and not (self._presence.lack or self._egress.metered)
 
     def _local_address(self, target: SocketAddress) -> SocketAddress:
         if self._egress.source:
@@ -134,7 +178,7 @@ class ToNode(Forwarding):
     def _candidates(self) -> list[SocketAddress]:
         addresses, home = self._resolver.addresses, self._home
         if self._machine.ever_answered and home is not None and home not in addresses:
-            return [home, *addresses]
+            return [*addresses, home]
         return addresses
 
     def _try(self, target: SocketAddress, now: float) -> None:

@@ -5,8 +5,8 @@ import socket
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ..address import SocketAddress
-from ..machine import FORWARD, LISTEN, MAX_PATHS, Machine, Sending, SizeProbes
+from ..address import SocketAddress, port_of
+from ..machine import FORWARD, LISTEN, MAX_PATHS, Machine, Sending, SizeProbes, ToStranger
 from ..sockets.delivery import ONSET, Delivery
 from ..sockets.drop_log import DropLog
 from ..sockets.egress import ANY_EGRESS, Egress
@@ -20,6 +20,7 @@ from .forwarding import Forwarding
 from .resolver import Resolver
 from .to_application import ToApplication
 from .to_node import ToNode
+from .zones import Zone
 
 FORWARD_FAULT_LAPSE = 60.0
 """A node that is not ready may be sent nothing more, and could then never show that it is."""
@@ -43,6 +44,7 @@ class Wiring(NamedTuple):
     egresses: Sequence[Egress] = (ANY_EGRESS,) * MAX_PATHS
     """Of each path to another node in turn: of `calls`, or else of `forwards`."""
     doubt: Doubt | None = None
+    listen_options: SocketOptions = PLAIN
 
 
 class Ports:
@@ -75,6 +77,7 @@ class Ports:
         self._back = Delivery(lapse=ONSET)
         near = side(self._back)
         self.listeners = [Port(LISTEN - i, sock, near) for i, sock in enumerate(wiring.listeners)]
+        self._zones = [Zone(port, wiring.listen_options) for port in self.listeners]
         downwards, upwards = range(LISTEN, -MAX_PATHS, -1), range(FORWARD, FORWARD + MAX_PATHS)
         self.paths = self._calls = to_node(wiring.calls, wiring.call_options, downwards)
         if wiring.options.to_application:
@@ -101,6 +104,10 @@ class Ports:
         ports = (path.ports.get(n) for path, n in zip(self.paths, self._path_numbers, strict=False))
         return [port for port in ports if port is not None]
 
+    def troubles(self) -> list[str | None]:
+        """For each path, what on this machine keeps it from working."""
+        return [path.trouble for path in self.paths]
+
     def outlet_of(self, number: int) -> Forwarding | None:
         """None for a listener."""
         if number > LISTEN:
@@ -113,6 +120,9 @@ class Ports:
             number, address, packets = sending
             if type(sending) is SizeProbes:
                 self._probe(number, address, packets)
+                continue
+            if address is not None and (type(sending) is ToStranger or not port_of(address)):
+                self.listeners[LISTEN - number].try_once(packets, address)
                 continue
             if failure is None and (way := self._adjacencies.get((number, address))):
                 failure = send_by(way, packets := packets.copy())
@@ -127,6 +137,8 @@ class Ports:
     def review(self, now: float) -> None:
         for listener in self.listeners:
             listener.review(now)
+        for zone in self._zones:
+            zone.follow()
         for outlet in self._outlets:
             outlet.review(now)
         self._adjacencies.clear()  # so that it holds only the outlets in use

@@ -16,7 +16,6 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 
 _ABSOLUTE = 1
-_TIMER_SETTING = struct.Struct("4l")  # interval, then expiry, each in seconds and nanoseconds
 
 
 class LoopAlarm:
@@ -46,6 +45,14 @@ class LoopAlarm:
             self._ring()
 
 
+def find_settime(libc: ctypes.CDLL) -> tuple[Callable[..., int], struct.Struct]:
+    """With its argument: an interval and an expiry, each in seconds and nanoseconds. A 32-bit
+    system may have two such functions, and musl gives the one for 64-bit time under either name."""
+    if wide := getattr(libc, "__timerfd_settime64", None):
+        return wide, struct.Struct("4q")
+    return libc.timerfd_settime, struct.Struct("4l")
+
+
 class TimerfdAlarm:
     """`ring` must set the alarm again: that also clears it, which saves a read."""
 
@@ -54,13 +61,13 @@ class TimerfdAlarm:
         self.descriptor = libc.timerfd_create(time.CLOCK_MONOTONIC, os.O_NONBLOCK | os.O_CLOEXEC)
         if self.descriptor < 0:
             raise OSError(ctypes.get_errno(), "timerfd_create")
-        self._settime = libc.timerfd_settime
+        self._settime, self._setting = find_settime(libc)
         self._loop = asyncio.get_running_loop()
         self._loop.add_reader(self.descriptor, ring)
 
     def set(self, when: float) -> None:
         nanoseconds = 0 if when == math.inf else int(max(when, 0) * 1e9) + 1000  # 0 disarms it
-        setting = _TIMER_SETTING.pack(0, 0, *divmod(nanoseconds, 1_000_000_000))
+        setting = self._setting.pack(0, 0, *divmod(nanoseconds, 1_000_000_000))
         self._settime(self.descriptor, _ABSOLUTE, setting, None)
 
     def close(self) -> None:

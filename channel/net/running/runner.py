@@ -17,6 +17,7 @@ from ..sockets.port import Port
 from ..sockets.receiving import Train, stamp_arrivals
 from ..sockets.sending import Adjacencies
 from ..sockets.standby import Standby
+from . import log_writer
 from .alarm import make_alarm
 from .pump import Intake, Punted, pump
 
@@ -59,6 +60,8 @@ class Runner:
                 listener.review(now)
             self._find_fault(now)
         status = self.machine.status(now)
+        self._explain_paths(status)
+        status["log_lines_dropped"] = log_writer.dropped()
         status["resolved"] = self.ports.are_resolved
         status["fault"] = self.machine.fault or status.get("fault")
         if not status["fault"] and (doubt := self.ports.doubt) and doubt.is_fault:
@@ -109,6 +112,14 @@ class Runner:
             self.ports.release(machine.released_ports.pop())
         while machine.notices:
             log.info(machine.notices.popleft())
+
+    def _explain_paths(self, status: dict[str, Any]) -> None:
+        """Its own uplinks are those of its last hop."""
+        troubles = dict(enumerate(self.ports.troubles(), 1))
+        for hop, counts in status.get("hops", {}).items():
+            for path in counts["paths"]:
+                is_own = hop == max(status["hops"], key=int) and path["state"] == "down"
+                path["trouble"] = troubles.get(path["number"]) if is_own else None
 
     def _ring(self) -> None:
         if 0 <= (late := monotonic() - self._alarm_at) < math.inf:
@@ -171,7 +182,10 @@ class Runner:
             # The age is bounded, so a wall clock that jumps can misplace nothing far.
             age = min(MOST_WAITS_LATE * self._waiting, max(0.0, wall - came)) if came else 0.0
             self._now = max(self._now, now - age)
+            resets = machine.resets
             machine.receive(number, packets, sender, self._now)
+            if machine.resets != resets and outlet is not None:
+                outlet.was_reset(port, now)
             if len(machine.drops) != self._drops.known:
                 self._drops.notice_new(sender, now)
         # Only the machine can tell an answer from a forgery.

@@ -9,12 +9,14 @@ import errno
 import fcntl
 import socket
 import struct
+from pathlib import Path
 from typing import NamedTuple
 
 from .... import UsageError
 from ..address import SocketAddress
 from .options import LINUX, SocketOptions
 
+_IPV4_SETTINGS = Path("/proc/sys/net/ipv4/conf")
 _SIOCGIFINDEX = 0x8933
 _IFREQ = struct.Struct("16si20x")
 
@@ -46,6 +48,22 @@ class Egress(NamedTuple):
     def local_address(self, index: int) -> SocketAddress:
         """`source`, to bind to. A link-local one needs the interface's `index`."""
         return (self.source, 0, 0, index) if self.family == socket.AF_INET6 else (self.source, 0)
+
+    def filter_trouble(self) -> str | None:
+        """A strict reverse-path filter drops what comes in by another interface than the best
+        route back. The stricter setting is 1, but the higher one counts."""
+        folders = (_IPV4_SETTINGS / name for name in ("all", self.interface))
+        with contextlib.suppress(OSError):
+            if (
+                self.interface
+                and max(int((each / "rp_filter").read_text()) for each in folders) == 1
+            ):
+                setting = f"net/ipv4/conf/{self.interface}/rp_filter"
+                return (
+                    f"the strict rp_filter drops replies on {self.interface} unless the best route "
+                    f"back is there; run sysctl -w {setting}=2"
+                )
+        return None
 
     def find(self) -> Presence:
         """Raises OSError if the system cannot be asked, as when no descriptor is free."""

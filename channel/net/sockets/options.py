@@ -14,7 +14,9 @@ from .... import UsageError
 LINUX = sys.platform == "linux"
 
 # Linux's numbers, which Python's socket module lacks.
-_IP_MTU_DISCOVER, _IPV6_MTU_DISCOVER, _PMTUDISC_PROBE, _IPV6_DONTFRAG = 10, 23, 3, 62
+_IP_MTU_DISCOVER, _IPV6_MTU_DISCOVER, _IPV6_DONTFRAG = 10, 23, 62
+_PMTUDISC_DO, _PMTUDISC_PROBE, _PMTUDISC_OMIT = 2, 3, 5
+_IP_MULTICAST_ALL, _IPV6_MULTICAST_ALL = 49, 29
 _SO_BINDTODEVICE, _SO_MARK = 25, 36
 IP_RECVERR, IPV6_RECVERR = 11, 25
 
@@ -26,6 +28,8 @@ class SocketOptions(NamedTuple):
     fwmark: int = 0
     to_application: bool = False
     """It may broadcast, and hears of ICMP errors: an application acknowledges nothing."""
+    probes_sizes: bool = False
+    """It is the tunnel's, and finds the size of its packets by itself."""
     multicast_interface: int = 0
     """An index. With 0, the routing table chooses."""
     multicast_ttl: int = 1
@@ -33,6 +37,11 @@ class SocketOptions(NamedTuple):
     """If given, the only one that it sends and receives on."""
 
     def apply(self, sock: socket.socket) -> None:
+        if LINUX:  # or it would get the groups that other sockets have joined
+            with contextlib.suppress(OSError):  # IPv6 has this since Linux 4.20
+                _set_for_both(sock, _IP_MULTICAST_ALL, _IPV6_MULTICAST_ALL, 0)
+        if LINUX and self.probes_sizes:
+            sock.setsockopt(_V4, _IP_MTU_DISCOVER, _PMTUDISC_OMIT)
         if self.interface:
             sock.setsockopt(socket.SOL_SOCKET, _SO_BINDTODEVICE, self.interface.encode())
         if self.dscp:
@@ -68,14 +77,15 @@ PLAIN = SocketOptions()
 
 @contextlib.contextmanager
 def unfragmented(sock: socket.socket) -> Iterator[None]:
-    """Meanwhile nothing is fragmented, whatever the kernel believes of the path's MTU.
+    """Meanwhile nothing is fragmented. Only probes are sent so: other packets do better to be
+    fragmented than lost, while a search is under way or with a neighbour that answers no probe.
 
-    Only probes are sent so. Other packets do better to be fragmented than lost, while a search is
-    under way or with a neighbour that answers no probe.
+    A probe must meet the limit that the data meets. In IPv4 both ignore what the kernel believes
+    of the path's MTU. In IPv6 both obey it, as no router there would fragment the data.
     """
     wanted = [(_V4, _IP_MTU_DISCOVER, _PMTUDISC_PROBE)]
     if sock.family == socket.AF_INET6:
-        wanted += [(_V6, _IPV6_MTU_DISCOVER, _PMTUDISC_PROBE), (_V6, _IPV6_DONTFRAG, 1)]
+        wanted += [(_V6, _IPV6_MTU_DISCOVER, _PMTUDISC_DO), (_V6, _IPV6_DONTFRAG, 1)]
     with contextlib.ExitStack() as stack:
         for level, option, value in wanted if LINUX else ():
             with contextlib.suppress(OSError):

@@ -114,6 +114,20 @@ class Port:
             for packet in packets:
                 send(self.socket, [packet], 0, address, controls, segments=False)
 
+    def try_once(self, packets: list[bytes], address: SocketAddress) -> None:
+        """What fails is counted, but casts no doubt on this side."""
+        address, controls = _take_apart(address)
+        for packet in packets:
+            if stop := send(self.socket, [packet], 0, address, controls, segments=False):
+                cause = f"{len(packet)} bytes to {show(address)}: {explain(stop.errno)}"
+                self._side.drops.count("send_failed", 1, cause, monotonic())
+
+    def replace_socket(self, sock: socket.socket) -> None:
+        was_reading = self._reading
+        self.close()
+        self.socket, self._overflows = sock, kernel_drops(sock)
+        self.read_when_ready(was_reading)
+
     def read_when_ready(self, reading: bool) -> None:
         self._reading = reading
         self._watch()

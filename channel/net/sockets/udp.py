@@ -15,6 +15,7 @@ from .receiving import join_trains, tell_local_address
 BUFFER_BYTES = 8 << 20
 
 _SO_RCVBUFFORCE = 33
+_EAI_NODATA = getattr(socket, "EAI_NODATA", socket.EAI_NONAME)
 
 
 def facing(target: SocketAddress) -> SocketAddress:
@@ -96,11 +97,17 @@ def describe_cut_buffers(sock: socket.socket) -> list[str]:
 
 
 def look_up(address: Address) -> list[SocketAddress]:
-    """IPv4 first, so that `localhost` means the same to every node. Empty if it is unknown."""
+    """Empty if it is unknown, for whatever reason."""
+    return ask_for(address) or []
+
+
+def ask_for(address: Address) -> list[SocketAddress] | None:
+    """IPv4 first, so that `localhost` means the same to every node. Empty if the name does not
+    exist, and None if there was no answer."""
     try:
         found = socket.getaddrinfo(*address, type=socket.SOCK_DGRAM)
-    except OSError:
-        return []
+    except OSError as error:
+        return [] if error.errno in (socket.EAI_NONAME, _EAI_NODATA) else None
     return sorted(dict.fromkeys(info[4] for info in found), key=len)
 
 

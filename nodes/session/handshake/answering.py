@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from .... import UsageError
 from ....channel.net.address import SocketAddress, show
-from ....channel.net.machine import Transmit
+from ....channel.net.machine import ToStranger
 from ....channel.wire import handshake
 from ....channel.wire.handshake import Answerer, open_hello, salt_of
 from ....channel.wire.keys import KEY_SIZE, Ephemeral
@@ -193,7 +193,7 @@ class AnsweringSide:
     ) -> None:
         key, entropy = self._hops.settings.key, self._hops.settings.entropy
         packet = handshake.refusal(key, number, caller_salt, refusal.pack(), entropy)
-        self._hops.machine.outbox.append(Transmit(*way_back, [packet]))
+        self._hops.machine.outbox.append(ToStranger(*way_back, [packet]))
 
     def _confirm(self, connection: Connection, now: float) -> Iterator[Event]:
         if not self._half_open[connection.number].welcomed:
@@ -230,7 +230,7 @@ class AnsweringSide:
     def _reset(self, number: int, way_back: _WayBack, largest: float = math.inf) -> None:
         packet = handshake.reset(self._hops.settings.key, number, self._hops.settings.entropy)
         if len(packet) <= largest:
-            self._hops.machine.outbox.append(Transmit(*way_back, [packet]))
+            self._hops.machine.outbox.append(ToStranger(*way_back, [packet]))
 
     def _way_back(self, port: int, sender: SocketAddress) -> _WayBack:
         return _WayBack(port, None if self._one_peer else sender)

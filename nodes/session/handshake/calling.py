@@ -47,6 +47,7 @@ class CallingSide:
             connection, is_answer = self._connections.get(number), kind in (WELCOME, REFUSAL)
             if kind == RESET and number in self:
                 check_reset(self._hops.settings.key, batch[0])
+                self._hops.machine.resets += 1
                 bond = None if connection is None else connection.bond
                 if bond is None or bond.believes_reset(port, now):
                     yield ResetReceived(number)

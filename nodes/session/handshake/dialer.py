@@ -7,16 +7,15 @@ from ..hello import Hello
 from ..settings import Settings
 from .calling import CallingSide
 
-RETRY_INTERVAL = 0.11
-SLOW_RETRY_INTERVAL = 0.27
-"""After a second without an answer. Neither is a round number, so neither keeps step with loss."""
+RETRY_INTERVALS = ((1.0, 0.11), (10.0, 0.27), (math.inf, 0.53))
+"""For so many seconds without an answer. None is a round number, so none keeps step with loss."""
 
 CALL_SECONDS = 8.0
 """A call then takes a new number, as its own may be taken at the other end."""
 
 
 def retry_interval(waited: float) -> float:
-    return RETRY_INTERVAL if waited < 1 else SLOW_RETRY_INTERVAL
+    return next(interval for until, interval in RETRY_INTERVALS if waited < until)
 
 
 class SessionNumbers:
@@ -43,7 +42,7 @@ class Dialer:
         self.first_call = math.inf
         self.next_hello = -math.inf
         self._number: int | None = None
-        self._calls, self._began = 0, -math.inf
+        self._calls, self._began, self._waiting_since = 0, -math.inf, math.inf
 
     @property
     def is_calling(self) -> bool:
@@ -51,7 +50,9 @@ class Dialer:
 
     def dial(self, now: float) -> None:
         """A call that is under way is given up."""
+        waiting_since = self._waiting_since if now - self._began > CALL_SECONDS else now
         self.hang_up()
+        self._waiting_since = min(waiting_since, now)
         self._calls += 1
         self._number = self._numbers.fresh(self._side)
         self._side.call(self._number, self._make_hello(self._calls))
@@ -64,7 +65,7 @@ class Dialer:
         self.answered()
 
     def answered(self) -> None:
-        self._number, self.next_hello = None, math.inf
+        self._number, self.next_hello, self._waiting_since = None, math.inf, math.inf
 
     def tick(self, now: float) -> None:
         if now < self.next_hello:
@@ -73,4 +74,4 @@ class Dialer:
             self.dial(now)
         assert self._number is not None
         self._side.say_hello(self._number, now)
-        self.next_hello = now + retry_interval(now - self._began)
+        self.next_hello = now + retry_interval(now - self._waiting_since)

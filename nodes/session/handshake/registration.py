@@ -17,19 +17,19 @@ from .calling import ANSWER_TIMEOUT, CallingSide
 from .dialer import Dialer, retry_interval
 from .events import Connected, KeepaliveReceived, Refused, ResetReceived
 
-KEEPALIVE_INTERVAL = 0.5
+KEEPALIVE_INTERVAL, IDLE_KEEPALIVE_INTERVAL = 0.5, 1.5
 """After a restart, a source has to wait for this, so it is shorter than a session's."""
 
 
 class Registration:
     def __init__(self, hops: Hops, name: bytes) -> None:
         self.side = CallingSide(hops, LISTEN)
-        self._hops, self._name = hops, name
+        self._hops, self.name = hops, name
         self._identity = int.from_bytes(hops.settings.entropy(7))
         self._dialer = Dialer(self.side, self._make_hello, hops.settings)
         self.line: Connection | None = None
         self._next_keepalive = self._asking_since = math.inf
-        self.is_open = False
+        self.is_idle = self.is_open = False
         """Whether the relay has answered on the line, since it last reset or refused."""
 
     def receive(self, port: int, batch: list[bytes], sender: SocketAddress, now: float) -> None:
@@ -37,9 +37,10 @@ class Registration:
         for event in self.side.receive(port, batch, sender, now):
             match event:
                 case KeepaliveReceived():
-                    self._next_keepalive, self._asking_since = now + KEEPALIVE_INTERVAL, math.inf
+                    interval = IDLE_KEEPALIVE_INTERVAL if self.is_idle else KEEPALIVE_INTERVAL
+                    self._next_keepalive, self._asking_since = now + interval, math.inf
                     if not self.is_open:
-                        text = f"connected to the relay, with {show_name(self._name)}"
+                        text = f"connected to the relay, with {show_name(self.name)}"
                         machine.notice("connected", text, now)
                     self.is_open = machine.ever_answered = True
                 case Connected(connection):
@@ -76,7 +77,7 @@ class Registration:
 
     def _make_hello(self, serial: int) -> Hello:
         max_packet, terms = self._hops.settings.max_packet, EagerTerms.self_tuning()
-        return Hello(REGISTRATION, self._identity, serial, max_packet, terms, name=self._name)
+        return Hello(REGISTRATION, self._identity, serial, max_packet, terms, name=self.name)
 
     def _drop_line(self) -> None:
         if self.line is not None:

@@ -41,7 +41,7 @@ class Bond:
         self.paths: list[Path] = []
         """Those that are known to exist."""
         self._known: list[Liveness] = []
-        self._has_opened = False
+        self._has_opened = self.is_idle = False
         self._carried: dict[Path, int] = {}  # bytes of data in both directions, at the last review
         self._loads: dict[Path, float] = {}  # and lately
         for each in range(len(hop.uplinks.given)) if address is None else ():
@@ -65,6 +65,20 @@ class Bond:
         ):
             raise Rejected("unauthentic")
         return self._at(path_id_of(packet_number)).path
+
+    def path_numbered(self, packet_number: int) -> Path | None:
+        return next((path for path in self.paths if path.has_sent(packet_number)), None)
+
+    def detours(self, path: Path, now: float) -> list[Path]:
+        """Other ways for the acknowledgements of a path that may be dead on the way back: the
+        cheapest that works, or all if none is known to."""
+        if not _is_silent(path, now):
+            return []
+        others = [each.path for each in self._known if each.proved and each.path is not path]
+        working = [other for other in others if not _is_silent(other, now)]
+        return (
+            [min(working, key=lambda each: (each.metered, each.own_delay))] if working else others
+        )
 
     def heard(self, path: Path, sender: SocketAddress, is_newest: bool, now: float) -> None:
         """An authentic packet came on this path."""
@@ -97,13 +111,13 @@ class Bond:
         if not self._has_opened:
             return math.inf
         last_data = max(path.last_data for path in self.paths)
-        return min(liveness.ping_due(last_data) for liveness in self._known)
+        return min(liveness.ping_due(last_data, self.is_idle) for liveness in self._known)
 
     def pings_due(self, now: float) -> Iterator[tuple[Path, SocketAddress | None]]:
         """Each with the address to which it must be sent, before the next is drawn."""
         last_data = max((path.last_data for path in self.paths), default=-math.inf)
         for liveness in self._known if self._has_opened else ():
-            if liveness.ping_due(last_data) <= now:
+            if liveness.ping_due(last_data, self.is_idle) <= now:
                 if self._uplinks is not None:
                     self._uplinks.asked(liveness.path.path_id, now)
                 yield liveness.path, liveness.aim_ping(now)
@@ -161,14 +175,24 @@ class Bond:
             self.paths[:] = [each.path for each in self._known]
 
     def _choose_usable(self, now: float) -> None:
-        """With none that is fit, it stays with the last."""
+        """With none that is fit, it stays with the last, unless that costs money."""
         routes = self.routes
+        free = (each.path for each in self._known if each.proved and not each.path.metered)
+        last = (
+            next(free, routes.main)
+            if routes.main.metered and routes.main.silence(now) >= DEAD_SECONDS
+            else routes.main
+        )
         routes.usable = [
             each.path
             for each in self._known
             if each.proved
             and each.path.quickest_answer < math.inf
             and each.path.silence(now) < DEAD_SECONDS
-        ] or [routes.main]
+        ] or [last]
         if routes.main not in routes.usable:
             routes.main = routes.usable[0]
+
+
+def _is_silent(path: Path, now: float) -> bool:
+    return path.silence(now) > path.answer_time + path.deadline

@@ -48,6 +48,8 @@ WORN, WORN_PACKET_SIZE = 1 << 28, 2048
 """A session is replaced after so many packets, or fewer larger ones: RFC 9001's limit for a key."""
 
 WARNING_MEMORY = 5.0
+IDLE_AFTER = 30.0
+"""With no datagram for so long, keepalives and pings become rare."""
 _DRAIN_MARGIN = 3.0
 CONTROL = frozenset((KEEPALIVE, ACK, PROBE, PROBE_ANSWER, PADDING, REQUEST, PING))
 """These carry no data. Only a ping is acknowledged."""
@@ -81,6 +83,7 @@ class Connection:
         """From the source to the destination, once that has answered."""
         self.acknowledges = Extensions.ACKS in hello.extensions
         self.has_steady_parity = terms.promised or not self.acknowledges
+        self._crosses_acks = Extensions.CROSSED_ACKS in hello.extensions
         repair_time = terms.last_moment_us / 1e6 if isinstance(terms, EagerTerms) else 0.0
         timing = Timing(
             now,
@@ -103,13 +106,16 @@ class Connection:
         self._prober = Prober(self)
         self.counts, self.drops = hop.counts, hop.machine.drops
         self.journal: Journal | None = None if hop.settings.journal is None else self._note
-        self.heard = self.opened = now
+        self.heard = self.opened = self.keepalive_heard = now
+        self._busy_at, self._datagrams = now, 0
+        """When datagrams had last crossed in either direction, and how many had."""
         self.expires = math.inf
         self.closing = False
         self.protection = Protection()
         """What the mode does for what it sends here. The mode keeps it up to date."""
         self.offered = self.bare_bytes = 0
         """Its datagrams, and what they would have put on a link with no tunnel."""
+        self._data_heard = 0  # packets of data that came
         self.news = News()  # the neighbour's latest
         self.onward_capacity = math.inf
         """What the neighbour last said that the hops after it can carry."""
@@ -160,12 +166,18 @@ class Connection:
 
     def review(self, now: float) -> None:
         """Once a second."""
+        if (datagrams := self.offered + self._data_heard) != self._datagrams:
+            self._busy_at, self._datagrams = now, datagrams
         if self.bond is not None:
+            self.bond.is_idle = self.is_idle(now)
             for cause in self.bond.review(self.heard, now):
                 self.complain(cause, now)
         elif self.path.address is None and self.hop.uplinks.are_several:
             self.complain(Cause.ONE_PATH, now)
         self._prober.review(now)
+
+    def is_idle(self, now: float) -> bool:
+        return now > self._busy_at + IDLE_AFTER
 
     def drain(self, now: float) -> None:
         """The source sends no more. Stay for as long as a datagram or its reply can take."""
@@ -259,6 +271,7 @@ class Connection:
             self._hear(path, sender, len(bodies), newest is not None, now)
             if kind not in CONTROL:
                 self.inlet = Inlet(path, sender)
+                self._data_heard += len(bodies)
                 path.received_bytes += sum(map(len, bodies)) if bond is not None else 0
             if path.acknowledger is not None and (kind not in CONTROL or kind == PING):
                 path.acknowledger.received(newest, skipped, now)
@@ -301,6 +314,8 @@ class Connection:
         if kind == REQUEST:
             return Request(unpack_ranges(bodies, MAX_REQUESTED))
         ack = Ack.unpack(bodies[-1])  # it repeats what those before it said
+        if self._crosses_acks and self.bond is not None:
+            path = self.bond.path_numbered(ack.newest) or path
         if not path.has_sent(ack.newest):
             raise Rejected
         settled, self.onward_capacity = path.take_ack(ack, now), ack.capacity
@@ -326,7 +341,9 @@ class Connection:
             if path.acknowledger is not None and path.acknowledger.due <= now:
                 ack = path.acknowledger.make(now)
                 ack.capacity = self.measure_onward(now)
-                self.send(ACK, [ack.pack()], now, path)
+                detours = self.bond.detours(path, now) if self.bond and self._crosses_acks else []
+                for way in (path, *detours):
+                    self.send(ACK, [ack.pack()], now, way)
 
     def complain(
         self, cause: Cause, now: float, of_this_hop: bool = True, rates: Rates | None = None
@@ -368,7 +385,7 @@ class Connection:
             path.address = sender
 
     def _take_keepalive(self, body: bytes, now: float) -> SenderReport:
-        keepalive = Keepalive.unpack(body)
+        keepalive, self.keepalive_heard = Keepalive.unpack(body), now
         self._their_clock, self.news = keepalive.clock / 1e6 - now, keepalive.news or News()
         if keepalive.echo is not None and self.bond is None:  # it may have come by another path
             round_trip = max(0.0, now - self.opened - keepalive.echo / 1e6)

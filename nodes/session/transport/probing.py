@@ -9,7 +9,7 @@ from ....channel.net.address import SocketAddress
 from ....channel.wire.packet import HEADER_SIZE, PADDING, PING, PROBE, PROBE_ANSWER, Rejected, room
 from ...monitoring.conditions import PathState
 from ...path.flight import SentPackets
-from ...path.path import Path
+from ...path.path import BREAKER_SECONDS, Path
 from ...path.size_search import Probe
 from ..hello import REGISTRATION, Extensions, Hello
 from ..messages import Ping
@@ -30,6 +30,7 @@ class ProbedConnection(Protocol):
     bond: Bond | None
     paths: list[Path]
     max_packet: int
+    heard: float
     closing: bool
 
     def send(self, kind: int, bodies: list[bytes], now: float, path: Path) -> int: ...
@@ -74,6 +75,8 @@ class Prober:
         for path in self._paths:
             if path.sizes.due <= now and path.state is PathState.UP:
                 probes = path.sizes.next_round(path.round_trip.recent, now)
+                if now > self._connection.heard + BREAKER_SECONDS:
+                    probes = probes[-1:]  # the one that only asks
                 framing = HEADER_SIZE + path.sealer.cipher.growth
                 bodies = [probe.pack().ljust(probe.size - framing, b"\0") for probe in probes]
                 self._connection.send(PROBE, bodies, now, path)

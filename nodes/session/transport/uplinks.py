@@ -14,7 +14,7 @@ WARY_HELLOS = 6
 """So many HELLOs of a call avoid the uplinks that have led to another node."""
 THRIFTY_HELLOS = 2
 """And so many avoid the metered ones."""
-METERED_HELLO_INTERVAL, METERED_HELLO_BURST = 4.0, 8
+METERED_HELLO_INTERVAL, METERED_HELLO_BURST = 1.5, 8
 
 
 def uplink_at(port: int) -> int:

@@ -27,6 +27,7 @@ class VirtualHop(ToNode):
 
     def __init__(self, caller, answerer, addresses, world):
         self.resolved = SimpleNamespace(name=Address("next.test", 7), addresses=addresses)
+        self.resolved.is_gone = self.resolved.is_numeric = False
         super().__init__(caller, self.resolved, SimpleNamespace(adjacencies={}), PLAIN)
         self.caller, self.answerer, self._world = caller, answerer, world
         self.opened, self.passes = [], lambda port, target, back: True
@@ -42,6 +43,8 @@ class VirtualHop(ToNode):
                 if self.passes(index, address, False):
                     sender = ("198.51.100.1", index)
                     world.later(lambda: self.answerer.receive(LISTEN, packets, sender, world.now))
+
+            try_once = send
 
             def review(port, now):
                 pass

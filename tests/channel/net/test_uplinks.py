@@ -131,8 +131,8 @@ def test_only_the_silent_path_searches_and_it_adds_no_packet(paths, node):
 def test_a_name_is_taken_in_the_family_of_from_even_after_another_path_has_answered(
     paths, node, monkeypatch
 ):
-    known, look_up = {}, udp.look_up
-    monkeypatch.setattr(udp, "look_up", lambda name: known.get(name.host) or look_up(name))
+    known, look_up = {}, udp.ask_for
+    monkeypatch.setattr(udp, "ask_for", lambda name: known.get(name.host) or look_up(name))
 
     async def scenario():
         known["next.test"] = [node.getsockname()]
