@@ -9,6 +9,8 @@
 #include <emmintrin.h>
 #endif
 
+#include "gf256.h"
+
 #define ROWS(view) ((view).shape[0])
 #define COLUMNS(view) ((view).shape[1])
 #define ROW(view, row) ((uint8_t *)(view).buf + (row) * COLUMNS(view))
@@ -30,7 +32,7 @@ static void xor_into(uint8_t *sum, const uint8_t *term, Py_ssize_t length) {
     for (Py_ssize_t at = 0; at < length; at++) sum[at] ^= term[at];
 }
 
-struct step { int32_t target, target_row, source, source_row, count, fresh; };
+struct step { int32_t target, target_row, source, source_row, count, fresh, factor; };
 
 static int run_step(struct step step, Py_buffer *views, Py_ssize_t matrices, Py_ssize_t start) {
     if ((step.target | step.target_row | step.source | step.source_row | step.count) < 0 ||
@@ -44,7 +46,10 @@ static int run_step(struct step step, Py_buffer *views, Py_ssize_t matrices, Py_
     for (int row = 0; row < step.count; row++) {
         uint8_t *sum = ROW(sums, step.target_row + row);
         const uint8_t *term = ROW(terms, step.source_row + row) + (length ? start : 0);
-        if (step.fresh) {
+        if (step.factor != 1) {
+            if (step.fresh) memset(sum, 0, COLUMNS(sums));
+            add_scaled(sum, term, length, (uint8_t)step.factor);
+        } else if (step.fresh) {
             memmove(sum, term, length);
             memset(sum + length, 0, COLUMNS(sums) - length);
         } else {
@@ -238,4 +243,7 @@ static PyMethodDef methods[] = {
 
 static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_matrix", NULL, -1, methods};
 
-PyMODINIT_FUNC PyInit__matrix(void) { return PyModule_Create(&definition); }
+PyMODINIT_FUNC PyInit__matrix(void) {
+    fill_tables();
+    return PyModule_Create(&definition);
+}

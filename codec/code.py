@@ -1,5 +1,6 @@
 """A code is data: three lists of XOR terms, which one encoder and one decoder run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -12,10 +13,16 @@ Symbol = tuple[Term, ...]
 """The XOR of its terms."""
 
 
-def rate_bound(b1: int, b2: int, T: int) -> Fraction:
-    """The highest rate that any code with packets of one size can have."""
-    longer, shorter = max(b1, b2), min(b1, b2)
-    return Fraction(T - shorter, T - shorter + longer)
+Factors = Sequence[Sequence[int]]
+"""For each of some symbols, the factor in GF(256) of each of its terms."""
+
+
+def rate_bound(b1: int, b2: int, T: int, scatter: int = 1) -> Fraction:
+    """The paper's equation 1: the highest rate of a code with packets of one size. Any `scatter`
+    slots may also be a burst of that length."""
+    b1, b2 = max(b1, scatter), max(b2, scatter)
+    spans = ((T - b1 - scatter + 1, b2), (T - b2 - scatter + 1, b1))
+    return min(Fraction(data, data + burst) for data, burst in spans)
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,11 @@ class Code:
     hop2_delays: tuple[int, ...]
 
     @property
+    def scatter(self) -> int:
+        """In place of a burst, it survives any so many lost slots in T + 1."""
+        return 1
+
+    @property
     def k(self) -> int:
         """Message symbols in a slot."""
         return len(self.relay)
@@ -55,7 +67,7 @@ class Code:
 
     @property
     def bound(self) -> Fraction:
-        return rate_bound(self.b1, self.b2, self.T)
+        return rate_bound(self.b1, self.b2, self.T, self.scatter)
 
 
 @dataclass(frozen=True)

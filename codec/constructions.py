@@ -1,61 +1,121 @@
-"""Choose a construction for (b1, b2, T), and build its code."""
+"""The constructions, and the choice of one for (b1, b2, T)."""
 
+from collections.abc import Callable, Iterator
 from functools import lru_cache
-from typing import overload
+from typing import NamedTuple, overload
 
 from .. import UsageError
 from .adaptive.code import AdaptiveCode
-from .adaptive.construction import MAX_ADAPTIVE_T, adaptive_code, adaptive_holds
+from .adaptive.construction import (
+    MAX_ADAPTIVE_T,
+    adaptive_code,
+    adaptive_holds,
+    is_found,
+    search_adaptive,
+)
 from .code import MAX_T, Code
+from .groups import MAX_PARITIES
 from .mixed import mixed_code
 from .paper import extended_code, extended_holds, profile_code, profile_holds
+from .scatter.code import ScatterCode, smallest_delay
 
-CONSTRUCTIONS = ("extended", "profile", "mixed", "adaptive")
-"""In order of preference; `mixed` always holds. Packets carry an index, so only ever append."""
 
-_BUILDERS = {"extended": extended_code, "profile": profile_code, "mixed": mixed_code}
-_PAPER_CONDITIONS = {"extended": extended_holds, "profile": profile_holds}
+class Construction(NamedTuple):
+    origin: str
+    build: Callable[..., Code | AdaptiveCode]
+    """Takes b1, b2 and T, and if it `scatters`, that number too."""
+    holds: Callable[[int, int, int], bool] = lambda b1, b2, T: True
+    limit: str = "does not hold for {b1},{b2},{T}"
+    is_papers: bool = False
+    scatters: bool = False
+    prepare: Callable[[int, int, int], Iterator[None] | None] = lambda b1, b2, T: None
+    """Small steps after which `build` is quick. None if it is so already."""
+
+
+_kept = lru_cache(maxsize=128)
+
+BY_NAME = {
+    "extended": Construction(
+        "the paper's section III, with the extended delay profile",
+        _kept(extended_code),
+        extended_holds,
+        is_papers=True,
+    ),
+    "profile": Construction(
+        "the paper's section IV, SR-2", _kept(profile_code), profile_holds, is_papers=True
+    ),
+    "mixed": Construction(
+        "Burstline's own, for the triples that the paper leaves out", _kept(mixed_code)
+    ),
+    "adaptive": Construction(
+        "Burstline's own, with a relay that adapts to what it lost",
+        adaptive_code,
+        adaptive_holds,
+        f"goes up to T = {MAX_ADAPTIVE_T}, not {{T}}",
+        prepare=lambda *triple: None if is_found(*triple) else search_adaptive(*triple),
+    ),
+    "scatter": Construction(
+        "staggered Reed-Solomon codewords, for the channel of the paper's equation 1",
+        _kept(ScatterCode.build),
+        scatters=True,
+    ),
+}
+CONSTRUCTIONS = tuple(BY_NAME)
+"""Packets carry an index, so only ever append. Each after `mixed` also needs an extension."""
 
 
 def paper_construction(b1: int, b2: int, T: int) -> str | None:
     """The first of the paper's constructions that holds, and so reaches the bound, if any."""
-    return next((name for name, holds in _PAPER_CONDITIONS.items() if holds(b1, b2, T)), None)
+    papers = (name for name, each in BY_NAME.items() if each.is_papers and each.holds(b1, b2, T))
+    return next(papers, None)
+
+
+def usual_construction(b1: int, b2: int, T: int, scatter: int = 1) -> str:
+    return "scatter" if scatter > 1 else paper_construction(b1, b2, T) or "mixed"
 
 
 @overload
-def make_code(b1: int, b2: int, T: int, construction: None = None) -> Code: ...
+def make_code(b1: int, b2: int, T: int, construction: None = None, scatter: int = 1) -> Code: ...
 @overload
-def make_code(b1: int, b2: int, T: int, construction: str) -> Code | AdaptiveCode: ...
-def make_code(b1: int, b2: int, T: int, construction: str | None = None) -> Code | AdaptiveCode:
+def make_code(
+    b1: int, b2: int, T: int, construction: str | None, scatter: int = 1
+) -> Code | AdaptiveCode: ...
+def make_code(
+    b1: int, b2: int, T: int, construction: str | None = None, scatter: int = 1
+) -> Code | AdaptiveCode:
     """The code for bursts of `b1` and `b2` slots and a delay of `T`: the same on every machine.
+    With `scatter`, a hop may lose any so many slots in T + 1 in place of a burst.
 
-    Without `construction`, it is the first of `CONSTRUCTIONS` that holds. Raises `UsageError`
-    when there is no such code.
+    Without `construction`, it is one of the paper's if that holds. Raises `UsageError` when there
+    is no such code.
     """
     _check_triple(b1, b2, T)
-    automatic = paper_construction(b1, b2, T) or "mixed"
-    name = automatic if construction is None else construction
-    if name not in CONSTRUCTIONS:
+    _check_scatter(b1, b2, T, scatter)
+    usual = usual_construction(b1, b2, T, scatter)
+    name = usual if construction is None else construction
+    if name not in BY_NAME:
         raise UsageError(
             f"there is no construction {name!r}; choose one of {', '.join(CONSTRUCTIONS)}"
         )
-    if name in _PAPER_CONDITIONS and not _PAPER_CONDITIONS[name](b1, b2, T):
+    chosen = BY_NAME[name]
+    if chosen.scatters:
+        return chosen.build(b1, b2, T, scatter)
+    if scatter > 1:
+        raise UsageError(f"the {name} construction is for bursts alone; use {usual}")
+    if not chosen.holds(b1, b2, T):
+        limit = chosen.limit.format(b1=b1, b2=b2, T=T)
+        raise UsageError(f"the {name} construction {limit}; use {usual}")
+    return chosen.build(b1, b2, T)
+
+
+def _check_scatter(b1: int, b2: int, T: int, scatter: int) -> None:
+    if not 1 <= scatter <= MAX_PARITIES:
+        raise UsageError(f"give a scatter from 1 to {MAX_PARITIES}, not {scatter}")
+    if (smallest := smallest_delay(b1, b2, scatter)) > T:
         raise UsageError(
-            f"the {name} construction does not hold for {b1},{b2},{T}; use {automatic}"
+            f"T = {T} is too short for any {scatter} slots on each hop; "
+            f"the smallest T that works is {smallest}"
         )
-    if name == "adaptive":
-        if not adaptive_holds(b1, b2, T):
-            raise UsageError(
-                f"the adaptive construction goes up to T = {MAX_ADAPTIVE_T}, not {T}; "
-                f"use {automatic}, or longer slots"
-            )
-        return adaptive_code(b1, b2, T)
-    return _build(name, b1, b2, T)
-
-
-@lru_cache(maxsize=128)
-def _build(construction: str, b1: int, b2: int, T: int) -> Code:
-    return _BUILDERS[construction](b1, b2, T)
 
 
 def _check_triple(b1: int, b2: int, T: int) -> None:

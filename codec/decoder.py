@@ -52,12 +52,18 @@ class HopDecoder(SlotStore):
             self._recall(slot)
             return
         equations = [(slot, index) for index in range(len(self.parities))] + self._users(slot)
-        for earlier in [s for s in self._damaged if s < slot and empty >> slot - 1 - s & 1]:
-            parities = (self.reserve(earlier, 0).missing or [])[self.k :]
-            self._set_missing(earlier, [0] * self.k + parities)
+        for earlier in self._take_as_empty(slot, empty):
             equations += self._users(earlier)
         if self._damaged:
             self._peel(equations)
+
+    def _take_as_empty(self, slot: int, empty: int) -> list[int]:
+        """The damaged slots that this one says held nothing."""
+        emptied = [s for s in self._damaged if s < slot and empty >> slot - 1 - s & 1]
+        for earlier in emptied:
+            parities = (self.reserve(earlier, 0).missing or [])[self.k :]
+            self._set_missing(earlier, [0] * self.k + parities)
+        return emptied
 
     def _advance(self, newest: int) -> None:
         previous, was_oldest = self.newest, self.oldest
@@ -135,7 +141,7 @@ class HopDecoder(SlotStore):
         return solved
 
     def _missing(self, slot: int, row: int) -> int:
-        missing = self._blocks.get(slot, self._unknown).missing
+        missing = self.block(slot).missing
         return missing[row] if missing else 0
 
     def _residue(self, slot: int, index: int) -> Matrix:

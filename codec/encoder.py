@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from .block import ALL_LANES, Block
-from .code import Symbol
+from .code import Factors, Symbol
 from .xormap import XorMap
 
 
@@ -15,9 +15,16 @@ class HopEncoder:
     """
 
     def __init__(
-        self, k: int, parities: Sequence[Symbol], keep: int, skipped_are_empty: bool
+        self,
+        k: int,
+        parities: Sequence[Symbol],
+        keep: int,
+        skipped_are_empty: bool,
+        factors: Factors = (),
     ) -> None:
-        self._map = XorMap([*(((0, row),) for row in range(k)), *parities])
+        self._map = XorMap(
+            [*(((0, row),) for row in range(k)), *parities], factors and [*[(1,)] * k, *factors]
+        )
         self._keep = keep
         self._messages: dict[int, Block] = {}
         self._empty = Block.zeros(k)

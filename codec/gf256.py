@@ -28,7 +28,8 @@ def divide(a: int, b: int) -> int:
 
 
 @cache
-def _times(factor: int) -> bytes:
+def times(factor: int) -> bytes:
+    """Each byte's product with it."""
     return bytes(multiply(factor, value) for value in range(256))
 
 
@@ -43,7 +44,7 @@ def combine_columns_with_numpy(
 def _combine(vectors: list[bytes], factors: bytes) -> bytes:
     length = max(map(len, vectors), default=0)
     scaled = [
-        (vector if factor == 1 else vector.translate(_times(factor))).ljust(length, b"\0")
+        (vector if factor == 1 else vector.translate(times(factor))).ljust(length, b"\0")
         for vector, factor in zip(vectors, factors, strict=False)
     ]
     rows = np.frombuffer(b"".join(scaled), np.uint8).reshape(len(vectors), length)

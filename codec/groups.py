@@ -8,14 +8,15 @@ from .gf256 import combine_columns, divide, multiply
 
 MAX_PARITIES = 8
 MAX_MEMBERS = 64
+"""Of eager mode's groups. The matrix has room for 248."""
 
-_COLUMNS = range(MAX_PARITIES, MAX_PARITIES + MAX_MEMBERS)
-_FACTORS = [bytes(divide(y, x ^ y) for y in _COLUMNS) for x in range(MAX_PARITIES)]
+_COLUMNS = range(MAX_PARITIES, 256)
+FACTORS = [bytes(divide(y, x ^ y) for y in _COLUMNS) for x in range(MAX_PARITIES)]
 
 
 def parity_of_each(rounds: list[list[bytes]], index: int, heads: list[bytes]) -> list[bytes]:
     """That parity of each column of members, behind the column's head."""
-    return combine_columns(rounds, _FACTORS[index], heads)
+    return combine_columns(rounds, FACTORS[index], heads)
 
 
 def rebuild(members: list[bytes | None], parities: dict[int, bytes]) -> list[bytes]:
@@ -23,10 +24,10 @@ def rebuild(members: list[bytes | None], parities: dict[int, bytes]) -> list[byt
     lost = [place for place, member in enumerate(members) if member is None]
     indices = list(parities)[: len(lost)]
     known = [member or b"" for member in members]
-    residues = [_combine([parities[i], *known], b"\1" + _FACTORS[i]) for i in indices]
+    residues = [_combine([parities[i], *known], b"\1" + FACTORS[i]) for i in indices]
     if indices == [0]:
         return residues
-    inverse = _invert([[_FACTORS[index][place] for place in lost] for index in indices])
+    inverse = invert([[FACTORS[index][place] for place in lost] for index in indices])
     return [_combine(residues, bytes(row)) for row in inverse]
 
 
@@ -34,7 +35,7 @@ def _combine(vectors: list[bytes], factors: bytes) -> bytes:
     return combine_columns([[vector] for vector in vectors], factors, [b""])[0]
 
 
-def _invert(matrix: list[list[int]]) -> list[list[int]]:
+def invert(matrix: list[list[int]]) -> list[list[int]]:
     """Gauss-Jordan. No pivot is ever zero, as every leading square is itself a Cauchy matrix."""
     size = len(matrix)
     rows = [row + [int(i == j) for j in range(size)] for i, row in enumerate(matrix)]

@@ -8,19 +8,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _speedups
+from .gf256 import times
 
 Matrix = NDArray[np.uint8]
 
-STEP = struct.Struct("6i")
+STEP = struct.Struct("7i")
 """One step of a program: the matrix and first row to change, the matrix and first row to read,
-how many rows, and whether they are fresh: overwritten, and not XORed into."""
+how many rows, whether they are fresh (overwritten, and not XORed into), and a factor in GF(256)."""
 
 
 def run_xors_with_numpy(program: bytes, matrices: list[Matrix], start: int) -> None:
     """Rows are read from column `start`, and count as zeros past their end."""
-    for target, target_row, source, source_row, count, fresh in STEP.iter_unpack(program):
+    for target, target_row, source, source_row, count, fresh, factor in STEP.iter_unpack(program):
         sums = matrices[target][target_row : target_row + count]
         terms = matrices[source][source_row : source_row + count, start : start + sums.shape[1]]
+        if factor != 1:
+            terms = np.frombuffer(times(factor), np.uint8)[terms]
         if fresh:
             sums.fill(0)
         sums[:, : terms.shape[1]] ^= terms

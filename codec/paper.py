@@ -9,9 +9,11 @@ from .code import Code, Symbol
 from .hop import Hop, Tap, diagonal, join
 
 
-def singhvi_holds(b1: int, b2: int, T: int) -> bool:
-    """The earlier condition of Singhvi et al., which `extended` includes."""
-    return b1 + b2 <= T and (T - b1 - b2) % max(b1, b2) == 0
+def singhvi_holds(b1: int, b2: int, T: int, scatter: int = 1) -> bool:
+    """The earlier condition of Singhvi et al. For bursts alone, `extended` includes it."""
+    b1, b2 = max(b1, scatter), max(b2, scatter)
+    spare = T - b1 - b2 - scatter + 1
+    return spare >= 0 and spare % max(b1, b2) == 0
 
 
 def extended_holds(b1: int, b2: int, T: int) -> bool:

@@ -74,8 +74,8 @@ class Reader:
 class MessageReader(Reader):
     """Reads the source's messages from either hop."""
 
-    def __init__(self, code: Code, hop: int, lane_width: int, window: int) -> None:
-        self.decoder = HopDecoder(code.k, code.hop1 if hop == 1 else code.hop2, lane_width, window)
+    def __init__(self, code: Code, hop: int, decoder: HopDecoder) -> None:
+        self.decoder = decoder
         rows = [((0, row),) for row in range(code.k)] if hop == 1 else unmap(code.relay)
         super().__init__(self.decoder, rows)
         self.lead, self.reach = -min(self.map.lags), code.T

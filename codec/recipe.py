@@ -27,7 +27,7 @@ class Recipe:
             target = places.setdefault(lag, len(places))
             for term_lag, term in [(parity_lag, k + parity), *terms]:
                 source = places.setdefault(term_lag, len(places))
-                program.append(STEP.pack(target, row, source, term, 1, False))
+                program.append(STEP.pack(target, row, source, term, 1, False, 1))
         self.lags = list(places)
         """Of the blocks whose matrices `program` is to be given."""
         self.program = b"".join(program)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from types import MappingProxyType
 
 from .block import ALL_LANES, Block, union
-from .code import Code
+from .code import Code, Factors
 from .decoder import HopDecoder
 from .encoder import HopEncoder
 from .reader import Reader, unmap
@@ -32,10 +32,12 @@ class Relayed:
 
 
 class MapRecoder:
-    def __init__(self, code: Code, decoder: HopDecoder) -> None:
+    def __init__(self, code: Code, decoder: HopDecoder, factors: Factors = ()) -> None:
         self._relay_map = Reader(decoder, code.relay)
         self._unmap = XorMap(unmap(code.relay))
-        self._encoder = HopEncoder(code.k, code.hop2, code.T, skipped_are_empty=False)
+        self._encoder = HopEncoder(
+            code.k, code.hop2, code.T, skipped_are_empty=False, factors=factors
+        )
         self.lag = -min(self._unmap.lags)
         self._slot = -1  # the last that was encoded
         self._lacked = -1  # the last whose R was not all sent

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .block import ALL_LANES, Block
-from .stages import AnyCode, destination_stage, relay_stage, source_stage
+from .stages import AnyCode, scheme_of
 from .store import SlotStore
 
 
@@ -25,7 +25,7 @@ class SourceEncoder:
 
     def __init__(self, code: AnyCode, symbol_size: int) -> None:
         self._k, self._symbol_size = code.k, _checked_size(symbol_size)
-        self._encoder = source_stage(code)
+        self._encoder = scheme_of(code).source()
         self._slot = -1
 
     def encode(self, message: bytes) -> Packet:
@@ -43,7 +43,7 @@ class RelayCoder:
     """Call `forward` once a slot, with the packet of hop 1, or None if it was lost."""
 
     def __init__(self, code: AnyCode, symbol_size: int) -> None:
-        messages, self._recoder = relay_stage(code, _checked_size(symbol_size), 2 * code.T + 1)
+        messages, self._recoder = scheme_of(code).relay(_checked_size(symbol_size), 2 * code.T + 1)
         self._decoder = messages.decoder
 
     def forward(self, packet: Packet | None) -> Packet:
@@ -56,7 +56,7 @@ class DestinationDecoder:
     """Call `decode` once a slot, with the packet of hop 2, or None if it was lost."""
 
     def __init__(self, code: AnyCode, symbol_size: int) -> None:
-        self._reader = destination_stage(code, _checked_size(symbol_size), 2 * code.T + 1)
+        self._reader = scheme_of(code).destination(_checked_size(symbol_size), 2 * code.T + 1)
         self._decoder = self._reader.decoder
         self._soonest, self._latest = self._reader.lead, code.T
         self._awaited: list[int] = []

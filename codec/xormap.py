@@ -7,20 +7,21 @@ from operator import or_
 import numpy as np
 
 from .block import Block
-from .code import Symbol
+from .code import Factors, Symbol
 from .matrix import STEP, run_xors
 
 History = Callable[[int], Block]
 """Gives the block of a slot."""
 
-Run = tuple[int, int, int]
-"""The first row to read, the first symbol that it goes into, and how many."""
+Run = tuple[int, int, int, int]
+"""The first row to read, the first symbol that it goes into, how many, and their factor."""
 
 
 class XorMap:
-    def __init__(self, symbols: Sequence[Symbol]) -> None:
+    def __init__(self, symbols: Sequence[Symbol], factors: Factors = ()) -> None:
+        """With `factors`, each symbol is a sum in GF(256) and not a plain XOR."""
         self._count = len(symbols)
-        runs = _runs_by_lag(symbols)
+        runs = _runs_by_lag(symbols, factors)
         self.lags, self._runs = list(runs), list(runs.values())
         self._program = _compile(self._runs, self._count)
         self._last_widths: tuple[list[list[int]], list[int]] = ([], [])
@@ -63,7 +64,7 @@ class XorMap:
         folded = [0] * self._count
         for numbers, runs in zip(terms, self._runs, strict=True):
             if numbers is not None:
-                for source, target, count in runs:
+                for source, target, count, _ in runs:
                     if count == 1:
                         folded[target] = join(folded[target], numbers[source])
                     else:
@@ -72,17 +73,19 @@ class XorMap:
         return folded
 
 
-def _runs_by_lag(symbols: Sequence[Symbol]) -> dict[int, list[Run]]:
+def _runs_by_lag(symbols: Sequence[Symbol], factors: Factors) -> dict[int, list[Run]]:
     """Neighbouring terms that feed neighbouring symbols at one lag are XORed together."""
     diagonals = sorted(
-        (lag, row - index, index) for index, symbol in enumerate(symbols) for lag, row in symbol
+        (lag, factors[index][place] if factors else 1, row - index, index)
+        for index, symbol in enumerate(symbols)
+        for place, (lag, row) in enumerate(symbol)
     )
     runs: dict[int, list[Run]] = {}
     previous = None
-    for lag, offset, index in diagonals:
-        first = runs[lag].pop()[1] if previous == (lag, offset, index - 1) else index
-        runs.setdefault(lag, []).append((first + offset, first, index + 1 - first))
-        previous = (lag, offset, index)
+    for lag, factor, offset, index in diagonals:
+        first = runs[lag].pop()[1] if previous == (lag, factor, offset, index - 1) else index
+        runs.setdefault(lag, []).append((first + offset, first, index + 1 - first, factor))
+        previous = (lag, factor, offset, index)
     return runs
 
 
@@ -90,12 +93,11 @@ def _compile(runs_by_block: list[list[Run]], symbols: int) -> bytes:
     """Steps that fill matrix 0 from the matrices after it. Each row's first step overwrites it."""
     steps, written = [], [False] * symbols
     for block, runs in enumerate(runs_by_block, 1):
-        for source, target, count in runs:
+        for source, target, count, factor in runs:
             for begun, rows in groupby(range(target, target + count), written.__getitem__):
                 first, *more = rows
-                steps.append(
-                    STEP.pack(0, first, block, source + first - target, 1 + len(more), not begun)
-                )
+                row = source + first - target
+                steps.append(STEP.pack(0, first, block, row, 1 + len(more), not begun, factor))
             written[target : target + count] = [True] * count
     if not all(written):
         raise ValueError("a symbol has no terms")

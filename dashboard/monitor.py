@@ -115,7 +115,14 @@ class Monitor:
             if status.get("fault")
         ]
         warnings = {w["text"]: w for each in statuses.values() for w in each.get("warnings", ())}
-        return [*faults, *warnings.values()]
+        # The nodes take some seconds to find that no path is left.
+        severed = [
+            hop for hop in HOPS if not any(p.status.get("plugged") for p in self.proxies(hop))
+        ]
+        standing = (
+            w for w in warnings.values() if not (w["cause"] == "path_down" and w["hop"] in severed)
+        )
+        return [*faults, *standing]
 
     @property
     def statuses_at_start(self) -> list[dict[str, Any]]:

@@ -1,26 +1,30 @@
 """A session's terms: as the page shows them, and as it asks for them."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 from .. import UsageError
-from ..codec.adaptive.code import AdaptiveCode
-from ..codec.adaptive.construction import adaptive_holds
 from ..codec.code import MAX_T
-from ..codec.constructions import make_code
-from ..codec.stages import AnyCode
+from ..codec.constructions import BY_NAME, make_code, usual_construction
+from ..codec.stages import AnyCode, scheme_of
 from ..nodes.fixed.planner import Traffic, plan_fixed
 from ..nodes.session.terms import (
     DEFAULT_JITTER_US,
     MAX_DEADLINE_US,
+    MAX_SCATTER,
     MAX_SLOT_US,
     MIN_SLOT_US,
     EagerTerms,
     FixedTerms,
     Terms,
 )
-from .orders import Order, number_in, whole_number_in
+from .orders import Order, number_in, text_in, whole_number_in
+
+_FIELDS = {
+    "fixed": ("b1", "b2", "T", "slot_ms", "scatter", "construction"),
+    "eager": ("deadline_ms", "outage1_ms", "outage2_ms"),
+}
 
 
 @lru_cache(maxsize=4)
@@ -46,16 +50,20 @@ def describe_terms(terms: Terms) -> dict[str, Any]:
 
 
 def _describe_code(code: AnyCode) -> dict[str, Any]:
-    if not isinstance(code, AdaptiveCode):
-        return asdict(code) | {"k": code.k}
-    return {
-        "construction": code.construction,
-        "T": code.T,
+    scheme, triple = scheme_of(code), (code.b1, code.b2, code.T)
+    first, second = scheme.parities(1), scheme.parities(2)
+    return scheme.as_json() | {
+        **dict(zip(("b1", "b2", "T"), triple, strict=True)),
         "k": code.k,
-        "hop1": [parity.terms for parity in code.hop1[code.k :]],
-        # The latest that the promise allows, counted on both hops from the source's slot.
-        "hop1_delays": [code.T - code.b2] * code.k,
-        "hop2_delays": [code.T] * code.k,
+        "scatter": code.scatter,
+        "construction": code.construction,
+        "origin": BY_NAME[code.construction].origin,
+        "is_papers": BY_NAME[code.construction].is_papers,
+        "is_chosen": code.construction != usual_construction(*triple, code.scatter),
+        "hop1": first and first.symbols,
+        "hop2": second and second.symbols,
+        "hop1_delays": scheme.latest_repairs(1),
+        "hop2_delays": scheme.latest_repairs(2),
     }
 
 
@@ -69,16 +77,32 @@ def ordered_terms(order: Order, in_force: Terms, last_of_mode: dict[str, Terms])
     mode = order.get("mode")
     if mode not in ("fixed", "eager"):
         raise UsageError("give mode as fixed or eager")
+    if unknown := sorted(order.keys() - {"mode", *_FIELDS[mode]}):
+        raise UsageError(f"{mode} mode has no {unknown[0]!r}; give {', '.join(_FIELDS[mode])}")
     last = last_of_mode.get(mode)
     if len(order) == 1:
         return last or _in_other_mode(in_force)
     if mode == "fixed":
-        b1, b2, T = (whole_number_in(order, name, 1, MAX_T) for name in ("b1", "b2", "T"))
-        stays_adaptive = last is not None and last.adaptive and adaptive_holds(b1, b2, T)
-        code = make_code(b1, b2, T, "adaptive" if stays_adaptive else None)
-        slot_us = _microseconds(order, "slot_ms", MIN_SLOT_US, MAX_SLOT_US)
-        return FixedTerms.of(code, slot_us, last.jitter_us if last else DEFAULT_JITTER_US[mode])
+        return _fixed_terms(order, last if isinstance(last, FixedTerms) else None)
     return _eager_terms(order, last if isinstance(last, EagerTerms) else EagerTerms.self_tuning())
+
+
+def _fixed_terms(order: Order, last: FixedTerms | None) -> FixedTerms:
+    """Unless the order names them, the scatter stays, and so does a chosen construction that
+    still holds."""
+    b1, b2, T = (whole_number_in(order, name, 1, MAX_T) for name in ("b1", "b2", "T"))
+    scatter, construction = last.scatter if last else 1, None
+    if "scatter" in order:
+        scatter = whole_number_in(order, "scatter", 1, MAX_SCATTER)
+    if "construction" in order:
+        construction = (
+            None if order["construction"] == "usual" else text_in(order, "construction", 20)
+        )
+    elif last is not None and scatter == 1 and _describe_code(last.code)["is_chosen"]:
+        construction = last.construction if BY_NAME[last.construction].holds(b1, b2, T) else None
+    slot_us = _microseconds(order, "slot_ms", MIN_SLOT_US, MAX_SLOT_US)
+    jitter_us = last.jitter_us if last else DEFAULT_JITTER_US["fixed"]
+    return FixedTerms.of(make_code(b1, b2, T, construction, scatter), slot_us, jitter_us)
 
 
 def _eager_terms(order: Order, last: EagerTerms) -> EagerTerms:

@@ -3,6 +3,9 @@
 A hop whose loss is the worst that the terms promise follows the terms. It rests from just before
 they change until a deadline after, because neither session can survive the other's worst.
 
+Terms that promise nothing keep the outages of the last promise, so that a change of mode flatters
+neither.
+
 A proxy that restarts has forgotten its loss, and is told again.
 
 An order for a hop holds for every path of it. Only a plug is one path's own.
@@ -18,7 +21,7 @@ from typing import Any
 from .. import UsageError
 from ..channel.proxy.loss_spec import WORST
 from ..channel.proxy.phase import out_of_step
-from ..nodes.session.terms import FixedTerms, Terms
+from ..nodes.session.terms import FixedTerms, Terms, ms
 from .monitor import HOPS, TICK, Monitor
 from .orders import Busy, Order, number_in, text_in, truth_in, whole_number_in
 from .promise import longest_burst, ordered_terms
@@ -51,6 +54,7 @@ class Steering:
         self._monitor, self._worst_loss = monitor, worst_loss
         self._worst = [{spec} for spec in also_worst] or [set() for _ in HOPS]
         self._terms: Terms | None = None  # those that `_worst` is for
+        self._promise: Terms | None = None
         self._losses = {hop: spec for hop, spec in (losses or {}).items() if spec != WORST}
         self._resting = {hop for hop, spec in (losses or {}).items() if spec == WORST}
         self._told: dict[RemotePart, int] = {}  # after how many restarts each heard its loss
@@ -150,7 +154,11 @@ class Steering:
         terms = self._monitor.terms
         if terms is None:
             return
-        worst = self._worst_loss(terms)
+        self._promise = terms if terms.promised else self._promise
+        worst = self._worst_loss(self._promise or terms)
+        if isinstance(promise := self._promise, FixedTerms) and promise is not terms:
+            slot = promise.slot_us
+            worst = [f"ms:{ms(b * slot)},{ms(promise.T * slot)}" for b in (promise.b1, promise.b2)]
         if self._terms is None:
             self._worst = [{*known, spec} for known, spec in zip(self._worst, worst, strict=True)]
         elif terms != self._terms:

@@ -70,6 +70,11 @@ class Recording:
             starts[firsts] * self.interval, np.bincount(spans, ends - starts) * self.interval
         )
 
+    def is_scattered(self) -> bool:
+        """Whether a tenth of some hop's bursts, or more, begin within a deadline of the last."""
+        pauses = (np.diff(np.flatnonzero(row[1:] > row[:-1])) for row in self.lost)
+        return any(len(each) and (each < self._steps(1)).mean() >= 0.1 for each in pauses)
+
     def floor(self) -> float:
         """The seconds in which a datagram meets an outage that outlasts its deadline."""
         return int(self._down_for(self._steps(1) + 1).sum()) * self.interval

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import repeat
 from random import Random
 
 from .. import UsageError
@@ -28,6 +29,7 @@ _GROUPS_FOR_TWO_HOPS = [
     (8, 8, 3),
 ]
 _OUTAGE_SHARES = (0.08, 0.15, 0.25, 0.35)  # of the deadline, for fixed mode
+_SCATTER_CODES = [(0.05, 2), (0.15, 2), (0.1, 3)]  # such a share, and any so many slots
 
 # What a simulation costs, in steps of about the time that one eager datagram takes.
 QUICK_EFFORT, THOROUGH_EFFORT = 5000, 40_000
@@ -47,20 +49,25 @@ class Trial:
 
 
 def candidates(
-    deadline_us: int, traffic: Traffic, two_hops: bool, jitter_us: int | None
+    deadline_us: int,
+    traffic: Traffic,
+    two_hops: bool,
+    jitter_us: int | None,
+    is_scattered: bool = False,
 ) -> list[Terms]:
+    """`is_scattered` says that the loss often comes in several short runs within a deadline."""
+
     def jitter(mode: str) -> int:
         return DEFAULT_JITTER_US[mode] if jitter_us is None else jitter_us
 
     found = list[Terms](_eager(deadline_us, 1e6 / traffic.rate, two_hops, jitter("eager")))
     with contextlib.suppress(UsageError):
         found.insert(0, EagerTerms.self_tuning(deadline_us, jitter("eager")))
-    for share in _OUTAGE_SHARES:
+    for share, scatter in [*zip(_OUTAGE_SHARES, repeat(1)), *_SCATTER_CODES * is_scattered]:
         outage = round(share * deadline_us)
         with contextlib.suppress(UsageError):
-            found.append(
-                plan_fixed((outage, outage * two_hops), deadline_us, jitter("fixed"), traffic)
-            )
+            outages = (outage, outage * two_hops)
+            found.append(plan_fixed(outages, deadline_us, jitter("fixed"), traffic, scatter))
     return list(dict.fromkeys(found))
 
 

@@ -1,6 +1,5 @@
 """Builds the sender, forwarder and receiver of whichever mode a session's terms name."""
 
-from ..codec.stages import destination_stage
 from .eager.forwarder import EagerForwarder
 from .eager.receiver import EagerReceiver
 from .eager.sender import EagerSender
@@ -29,6 +28,6 @@ def make_forwarder(terms: Terms, hop: int, inward: Connection, outward: Connecti
 def make_receiver(terms: Terms, connection: Connection) -> Receiver:
     if isinstance(terms, FixedTerms):
         layout = Layout(terms, connection.max_packet)
-        messages = destination_stage(layout.code, layout.lane_width, layout.window)
+        messages = layout.scheme.destination(layout.lane_width, layout.window)
         return FixedReceiver(layout, 2, messages, connection)
     return EagerReceiver(terms, connection)

@@ -83,6 +83,31 @@ class Bursts:
         return self._dice.uniform(*span)
 
 
+class BurstsOrScatter:
+    """The most that leaves any T + 1 slots with one burst, or with `scatter` losses. After each
+    burst, some random slots are lost in each of a few periods of T + 1."""
+
+    PERIODS = 3
+
+    def __init__(self, burst: int, T: int, scatter: int, dice: Random) -> None:
+        self._burst, self._T, self._scatter, self._dice = burst, T, scatter, dice
+        self._burst_began = self._scatter_began = self._ended = -math.inf
+        self._next_burst: float = dice.randint(1, T)
+        self._phases: list[int] = []
+
+    def covers(self, slot: float) -> bool:
+        period = self._T + 1
+        while slot >= self._next_burst:
+            self._phases = [0, *self._dice.sample(range(1, period), self._scatter - 1)]
+            self._burst_began = self._next_burst
+            self._scatter_began = self._burst_began + self._burst + self._T
+            self._ended = self._scatter_began + (self.PERIODS - 1) * period + max(self._phases) + 1
+            self._next_burst = self._ended + self._T
+        if self._scatter_began <= slot < self._ended:
+            return (slot - self._scatter_began) % period in self._phases
+        return self._burst_began <= slot < self._burst_began + self._burst
+
+
 class PacketBursts(PerPacket):
     def __init__(self, burst: Span, gap: Span, dice: Random) -> None:
         self._bursts, self._count = Bursts(burst, gap, dice, whole_numbers=True), -1
@@ -176,9 +201,9 @@ class SlotBursts:
     _MAX_LINKS = 4096
     _LONGEST_SLOT = 1.0
 
-    def __init__(self, burst: Span, gap: Span, dice: Random) -> None:
-        self._burst, self._gap, self._dice = burst, gap, dice
-        self._links: dict[bytes, tuple[SlotCounter, Bursts]] = {}
+    def __init__(self, burst: Span, gap: Span, dice: Random, scatter: int = 1) -> None:
+        self._burst, self._gap, self._dice, self._scatter = burst, gap, dice, scatter
+        self._links: dict[bytes, tuple[SlotCounter, Bursts | BurstsOrScatter]] = {}
         self._down_until = -math.inf
 
     def drops(self, packet: bytes, now: float) -> bool:
@@ -188,8 +213,7 @@ class SlotBursts:
         if link not in self._links:
             if len(self._links) >= self._MAX_LINKS:
                 del self._links[next(iter(self._links))]
-            bursts = Bursts(self._burst, self._gap, self._dice, whole_numbers=True)
-            self._links[link] = (SlotCounter(packet[3]), bursts)
+            self._links[link] = (SlotCounter(packet[3]), self._new_pattern())
         counter, bursts = self._links[link]
         down = bursts.covers(counter.place(packet[3]))
         # The stream may move to another path in mid-burst, and then no slot comes to end it.
@@ -198,3 +222,8 @@ class SlotBursts:
 
     def is_down(self, now: float) -> bool:
         return now <= self._down_until
+
+    def _new_pattern(self) -> Bursts | BurstsOrScatter:
+        if self._scatter == 1:
+            return Bursts(self._burst, self._gap, self._dice, whole_numbers=True)
+        return BurstsOrScatter(int(self._burst[0]), int(self._gap[0]), self._scatter, self._dice)

@@ -43,7 +43,7 @@ _EXAMPLES = {
     "trace": "trace:ping.log",
     "trace-packets": "trace-packets:ping.log",
 }
-_LONGEST = 1e9
+_LONGEST, _MOST_SCATTER = 1e9, 64
 
 
 def parse_loss(spec: str, load_trace: TraceLoader | None = None) -> LossMaker:
@@ -76,11 +76,13 @@ def _model(name: str, fields: list[str], phase: float | None) -> LossMaker:
         to_bad, to_good, bad, good = given + [1 - given[0], 1, 0][len(given) - 1 :]
         return partial(loss.GilbertElliott, to_bad, to_good, bad, good)
     if name in ("worst1", "worst2"):
-        b1, b2, T = map(int, fields)
+        b1, b2, T, scatter = map(int, [*fields, 1] if len(fields) == 3 else fields)
         if min(b1, b2) < 1 or not b1 + b2 <= T <= _LONGEST:
             raise ValueError
         length = b1 if name == "worst1" else b2
-        return partial(loss.SlotBursts, (length, length), (T, T))
+        if not 1 <= scatter <= min(T, _MOST_SCATTER):
+            raise ValueError
+        return partial(loss.SlotBursts, (length, length), (T, T), scatter=scatter)
     if name == "once":
         outage, after = map(float, fields)
         if not (0 < outage <= _LONGEST and 0 <= after <= _LONGEST):

@@ -7,24 +7,15 @@ import argparse
 from collections.abc import Sequence
 from fractions import Fraction
 from itertools import groupby
-from textwrap import wrap
 
-from ...codec.adaptive.code import AdaptiveCode, DiagonalSymbol, Table
-from ...codec.adaptive.construction import MAX_ADAPTIVE_T, adaptive_holds
-from ...codec.code import Code, Symbol
-from ...codec.constructions import CONSTRUCTIONS, make_code
+from ...codec.adaptive.construction import MAX_ADAPTIVE_T
+from ...codec.constructions import BY_NAME, CONSTRUCTIONS, make_code
+from ...codec.groups import MAX_PARITIES
 from ...codec.paper import bound_argued_unreachable
-from ...codec.span import ones
-from ...codec.stages import AnyCode
+from ...codec.stages import AnyCode, scheme_of
+from ..equations import parity_matrices, print_equations, print_matrices
 from ..output import add_json_option, print_json, print_table
-
-_ORIGINS = {
-    "extended": "the paper's section III, with the extended delay profile",
-    "profile": "the paper's section IV, SR-2",
-    "mixed": "Burstline's own, for the triples that the paper leaves out",
-    "adaptive": "Burstline's own, with a relay that adapts to what it lost",
-}
-_LINE = 100
+from ..parser import integer
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,78 +25,75 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--construction", choices=CONSTRUCTIONS, help="default: the first of these that holds"
     )
+    parser.add_argument(
+        "--scatter",
+        type=integer(1, MAX_PARITIES),
+        default=1,
+        metavar="A",
+        help="in place of a burst, a hop may lose any A slots in T + 1",
+    )
+    parser.add_argument(
+        "--matrices", action="store_true", help="print the parity matrices P_i, as in the paper"
+    )
     add_json_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    code = make_code(args.b1, args.b2, args.T, args.construction)
+    code = make_code(args.b1, args.b2, args.T, args.construction, args.scatter)
     if args.json:
-        print_json(_as_json(code))
+        matrices = {f"hop{hop}": parity_matrices(code, hop) for hop in (1, 2) if args.matrices}
+        print_json(_as_json(code) | ({"matrices": matrices} if matrices else {}))
         return 0
     _print_summary(code)
-    if isinstance(code, AdaptiveCode):
-        _print_diagonal(code)
-    else:
-        _print_equations(code)
+    (print_matrices if args.matrices else print_equations)(code)
     return 0
 
 
 def _as_json(code: AnyCode) -> dict[str, object]:
-    summary = {
+    return {
         "b1": code.b1,
         "b2": code.b2,
         "T": code.T,
+        **({"scatter": code.scatter} if code.scatter > 1 else {}),
         "construction": code.construction,
         "k": code.k,
         "n": code.n,
         "rate": str(code.rate),
         "bound": str(code.bound),
         "share_of_bound": float(code.rate / code.bound),
-        "bound_argued_unreachable": bound_argued_unreachable(code.b1, code.b2, code.T),
-    }
-    if isinstance(code, AdaptiveCode):
-        diagonal = {"hop1": _listed(code.hop1), "hop2": list(map(_listed, code.hop2))}
-        return {**summary, "diagonal": diagonal}
-    return {
-        **summary,
-        "hop1_delays": code.hop1_delays,
-        "hop2_delays": code.hop2_delays,
-        "hop1": code.hop1,
-        "relay": code.relay,
-        "hop2": code.hop2,
+        "bound_argued_unreachable": _is_argued_unreachable(code),
+        **scheme_of(code).as_json(),
     }
 
 
-def _listed(table: Table) -> list[tuple[int, list[int]]]:
-    return [(time, list(ones(vector))) for time, vector in table]
+def _is_argued_unreachable(code: AnyCode) -> bool:
+    return code.scatter == 1 and bound_argued_unreachable(code.b1, code.b2, code.T)
 
 
 def _print_summary(code: AnyCode) -> None:
-    if isinstance(code, AdaptiveCode):
-        parities, delays = f"{code.n - code.k} of parity on each hop", []
-    else:
-        parities = f"{len(code.hop1)} of parity on hop 1 and {len(code.hop2)} on hop 2"
-        delays = [
-            ("hop 1 delays", _profile(code.hop1_delays)),
-            ("hop 2 delays", _profile(code.hop2_delays)),
-        ]
+    scheme, scatter = scheme_of(code), f", or any {code.scatter} slots" * (code.scatter > 1)
+    first, second = (hop.parities for hop in scheme.footprint().hops)
+    has_fixed_relay = scheme.parities(2) is not None
+    hops = f"hop 1 and {second} on hop 2" if has_fixed_relay else "each hop"
     rows = [
-        ("code", f"b1 = {code.b1}, b2 = {code.b2}, T = {code.T}"),
-        ("construction", f"{code.construction}: {_ORIGINS[code.construction]}"),
-        ("symbols", f"{code.k} of data a slot, with {parities}"),
+        ("code", f"b1 = {code.b1}, b2 = {code.b2}, T = {code.T}{scatter}"),
+        ("construction", f"{code.construction}: {BY_NAME[code.construction].origin}"),
+        ("symbols", f"{code.k} of data a slot, with {first} of parity on {hops}"),
         ("rate", f"{_ratio(code.rate)}, {_distance(code)}"),
-        ("bound", _ratio(code.bound)),
+        ("bound", _ratio(code.bound) + ", by the paper's equation 1" * bool(scatter)),
     ]
-    print_table(rows + delays)
-    if bound_argued_unreachable(code.b1, code.b2, code.T):
+    for hop in (1, 2) if has_fixed_relay else ():
+        rows.append((f"hop {hop} delays", _profile(scheme.latest_repairs(hop))))
+    print_table(rows)
+    if _is_argued_unreachable(code):
         print("\nThe paper argues that the bound is out of reach here, since")
         print("0 < T - b1 - b2 < min(b1, b2), for a relay that ignores which packets it lost.")
-    if code.rate < code.bound and adaptive_holds(code.b1, code.b2, code.T):
-        print(
-            "\n--construction adaptive reaches the bound, with a relay that adapts to its losses."
-        )
-    elif code.rate < code.bound:
-        print(f"\n--construction adaptive reaches the bound, but only up to T = {MAX_ADAPTIVE_T}.")
+    if code.rate < code.bound and not scatter:
+        adaptive = BY_NAME["adaptive"]
+        how = "with a relay that adapts to its losses"
+        if not adaptive.holds(code.b1, code.b2, code.T):
+            how = f"but only up to T = {MAX_ADAPTIVE_T}"
+        print(f"\n--construction adaptive reaches the bound, {how}.")
 
 
 def _ratio(value: Fraction) -> str:
@@ -124,54 +112,3 @@ def _profile(delays: Sequence[int]) -> str:
         return f"({','.join(map(str, delays))})"
     runs = ((delay, len(list(run))) for delay, run in groupby(delays))
     return ", ".join(f"{delay} for {rows} row{'s' * (rows > 1)}" for delay, rows in runs)
-
-
-def _print_equations(code: Code) -> None:
-    _print_symbols("The source sends S[t] and these parities", "p", code.hop1, over="s")
-    _print_symbols("The relay forms R[t]", "r", code.relay, over="s")
-    _print_symbols("The relay sends R[t] and these parities", "p'", code.hop2, over="r")
-    print("\n+ is XOR. Rows count from 1 here, as in the paper, and from 0 in --json.")
-
-
-def _print_symbols(title: str, name: str, symbols: Sequence[Symbol], over: str) -> None:
-    print(f"\n{title}:")
-    width = len(f"{name}{len(symbols)}[t]")
-    for number, symbol in enumerate(symbols, start=1):
-        terms = " + ".join(f"{over}{row + 1}[t-{lag}]" for lag, row in symbol)
-        print(f"  {f'{name}{number}[t]':<{width}} = {terms}")
-
-
-def _print_diagonal(code: AdaptiveCode) -> None:
-    k, plain = code.k, code.hop2[code.k]
-    print("\nEvery slot d starts a diagonal, in which sj is row j of S[d + j], due at time T + j.")
-    print("Times count from d, and rows from 0. + is XOR.")
-    print("\nThe source sends:")
-    _print_tables({"": code.hop1})
-    print(f"\nThe relay sends, if hop 1 first erased time a (a = {k}: none before {k}):")
-    _print_tables({f"a = {a}": table for a, table in enumerate(code.hop2)}, plain)
-
-
-def _print_tables(tables: dict[str, Table], usual: Table = ()) -> None:
-    """Side by side where they fit. Otherwise a line for each symbol that is not the usual one."""
-    rows = [(name, *map(_sum, _by_time(table))) for name, table in tables.items()]
-    header = ("time", *(str(symbol.time) for symbol in _by_time(next(iter(tables.values())))))
-    if sum(max(map(len, column)) + 2 for column in zip(header, *rows, strict=True)) <= _LINE:
-        print_table(rows, header)
-        return
-    for name, table in reversed(tables.items()):
-        changed = [symbol for symbol in table if table == usual or symbol not in usual]
-        if name:
-            print(f"\n{name}{'' if table == usual else ', where it differs'}:")
-        for symbol in _by_time(changed):
-            label = f"  time {symbol.time:>2}  "
-            print(
-                label + f"\n{' ' * len(label)}".join(wrap(_sum(symbol, " + "), _LINE - len(label)))
-            )
-
-
-def _by_time(symbols: Sequence[DiagonalSymbol]) -> list[DiagonalSymbol]:
-    return sorted(symbols, key=lambda symbol: symbol.time)
-
-
-def _sum(symbol: DiagonalSymbol, plus: str = "+") -> str:
-    return plus.join(f"s{row}" for row in ones(symbol.vector))

@@ -156,7 +156,8 @@ def worst_loss(terms: Terms, hops: int = 2) -> list[str]:
         deadline = terms.deadline_us
         return [f"ms:{ms(deadline // 4)},{ms(5 * deadline // 2)}-{ms(7 * deadline // 2)}"] * hops
     if isinstance(terms, FixedTerms):
-        return [f"worst{hop}:{terms.b1},{terms.b2},{terms.T}" for hop in (1, 2)]
+        scatter = f",{terms.scatter}" * (terms.scatter > 1)
+        return [f"worst{hop}:{terms.b1},{terms.b2},{terms.T}{scatter}" for hop in (1, 2)]
     return [
         f"ms:{ms(outage)},{ms(terms.deadline_us)}" for outage in terms.for_hops(hops).outages_us
     ]

@@ -87,7 +87,13 @@ def add_terms_options(parser: argparse.ArgumentParser, with_cap: bool = True) ->
         "--scatter",
         type=integer(1, limits.MAX_SCATTER),
         metavar="A",
-        help="eager: also survive any A lost packets a deadline",
+        help="also survive any A losses in a deadline: of slots in fixed mode, of packets in eager",
+    )
+    add(
+        "--frame-rate",
+        type=number(1, 1000),
+        metavar="F",
+        help="fixed, with --outage-ms: the traffic is video, so choose slots that suit its frames",
     )
     add("--no-resend", action="store_true", help="eager: repair by parity alone")
 
@@ -124,10 +130,8 @@ def terms_from(args: argparse.Namespace, usual_code: tuple[int, int, int] | None
     in_milliseconds = args.outage_ms is not None or args.deadline_ms is not None
     has_code = in_slots or args.outage_ms is not None or (usual_code and not in_milliseconds)
     mode = args.mode or ("fixed" if has_code else "eager")
-    if mode == "fixed" and (args.scatter or args.no_resend or args.max_overhead is not None):
-        raise UsageError(
-            "--scatter, --no-resend and --max-overhead belong to eager mode; add --mode eager"
-        )
+    if mode == "fixed" and (args.no_resend or args.max_overhead is not None):
+        raise UsageError("--no-resend and --max-overhead belong to eager mode; add --mode eager")
     if mode == "fixed" and args.max_late_ms is not None:
         raise UsageError("fixed mode has no queue; leave out --max-late-ms, or add --mode eager")
     if in_milliseconds and in_slots:
@@ -145,9 +149,9 @@ def terms_from(args: argparse.Namespace, usual_code: tuple[int, int, int] | None
         raise UsageError(f"{ASK_FOR_A_CODE}; burstline plan helps to choose")
     slot_us = microseconds(args.slot_ms or 10)
     b1, b2, T = triple
-    fixed = FixedTerms.of(
-        make_code(b1, b2, T, args.construction), slot_us, jitter_us(args, "fixed")
-    )
+    scatter = args.scatter or 1 if mode == "fixed" else 1
+    code = make_code(b1, b2, T, args.construction, scatter)
+    fixed = FixedTerms.of(code, slot_us, jitter_us(args, "fixed"))
     if mode == "fixed":
         return fixed
     return terms_for(args, mode, (fixed.b1 * slot_us, fixed.b2 * slot_us), fixed.deadline_us)
@@ -164,7 +168,9 @@ def terms_for(
             "fixed mode is for two hops; give --outage-ms two lengths, like 45,20, "
             "or add --mode eager"
         )
-    return plan_fixed(outages_us, deadline_us, jitter_us(args, mode), Traffic(args.rate, args.size))
+    traffic = Traffic(args.rate, args.size)
+    traffic = traffic.in_lumps(args.frame_rate) if args.frame_rate else traffic
+    return plan_fixed(outages_us, deadline_us, jitter_us(args, mode), traffic, args.scatter or 1)
 
 
 def eager_terms(

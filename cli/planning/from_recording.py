@@ -106,7 +106,9 @@ def _compare_settings(
         else args.max_overhead,
         None if args.target_loss is None else args.target_loss / 100,
     )
-    trials = _try_all(_candidates(args, traffic, shape), planned_on, traffic, delay, goal)
+    trials = _try_all(
+        _candidates(args, planned_on, traffic, shape), planned_on, traffic, delay, goal
+    )
     result = _baselines(planned_on) | {"settings": [_figures(t, planned_on) for t in trials]}
     best = goal.choose(trials, can_rank=not result["too_few_outages"])
     if best is None:
@@ -122,9 +124,12 @@ def _compare_settings(
     }
 
 
-def _candidates(args: argparse.Namespace, traffic: Traffic, shape: Shape) -> list[Terms]:
+def _candidates(
+    args: argparse.Namespace, recording: Recording, traffic: Traffic, shape: Shape
+) -> list[Terms]:
     jitter = None if args.jitter_ms is None else microseconds(args.jitter_ms)
-    found = candidates(microseconds(args.deadline_ms), traffic, len(args.trace) == 2, jitter)
+    deadline, two_hops = microseconds(args.deadline_ms), len(args.trace) == 2
+    found = candidates(deadline, traffic, two_hops, jitter, recording.is_scattered())
     found = [terms for terms in found if args.mode in (None, terms.mode)]
     if shape.hops != 2:  # the promises are for two, and the deadline alone is for any number
         found = [terms for terms in found if not terms.promised]

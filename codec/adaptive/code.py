@@ -44,6 +44,7 @@ class AdaptiveCode:
     hop2: tuple[Table, ...]
 
     construction = "adaptive"
+    scatter = 1
 
     @property
     def k(self) -> int:

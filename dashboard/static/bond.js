@@ -90,6 +90,9 @@ export function showBonds(tick) {
   }
   // Its promise is about one link's bursts. A stream that changes paths meets those of several.
   byId("mode-fixed").disabled = isBonded(tick, 1);
-  setText(byId("mode-fixed").querySelector("small"), isBonded(tick, 1) ? "for one path" : "the paper's code");
+  const code = tick.terms?.code;
+  const which = !code ? "a streaming code" : code.is_papers ? "the paper's code" : `the ${code.construction} code`;
+  setText(byId("mode-fixed").querySelector("small"), isBonded(tick, 1) ? "for one path" : which);
+  setText(byId("mode-eager").querySelector("small"), !code && tick.terms?.promised ? "with a promise" : "only a deadline");
   byId("paths-hint").hidden = !tick.is_demo || isBonded(tick, 1);
 }

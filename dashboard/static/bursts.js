@@ -35,7 +35,7 @@ export function breach(history, since, now) {
 
 function tooLong(found, hop) {
   const [worst] = found
-    .filter(({ length, terms }) => length > terms.promised[hop])
+    .filter(({ length, terms }) => length > Math.max(terms.promised[hop], terms.code?.scatter ?? 0))
     .sort((one, other) => other.length - one.length);
   if (!worst) return undefined;
   const { length, terms } = worst;
@@ -49,7 +49,9 @@ function tooClose(found, hop) {
     const [gap, needed] = terms.code
       ? [units[0].number - before.units.at(-1).number - 1, terms.code.T]
       : [Math.ceil(1000 * (from - before.to)), terms.deadline_ms];
-    if (terms === before.terms && gap < needed) {
+    const near = found.filter((each) => each.from <= from && each.units.at(-1).number >= units[0].number - needed);
+    const isScatter = terms.code && near.reduce((sum, { length }) => sum + length, 0) <= terms.code.scatter;
+    if (terms === before.terms && gap < needed && !isScatter) {
       return `Bursts on hop ${hop + 1} came only ${span(gap, terms)} apart, and the promise needs ` +
         `${span(needed, terms)} without loss between them.`;
     }

@@ -9,6 +9,7 @@ const CHARTED = 60;
 const SMOOTHED = 2;
 const INTERVAL = 0.3;
 const LABEL_HEIGHT = 15;
+const NAME_WIDTH = 42;
 const FIGURES = { round_trip_ms: ms, queue_ms: ms, loss: (share) => percent(share, 1) };
 
 /** Each {at, terms, hops}, an interval apart. */
@@ -42,11 +43,14 @@ function showFigures(card, sender) {
   protection.classList.toggle("yielding", Boolean(sender.yielding));
 }
 
+/** The newest first, and a name only where it has room. */
 function markChanges({ pen, x, y }) {
-  for (const [index, { at, terms }] of samples.slice(1).entries()) {
+  let taken = Infinity;
+  for (const [index, { at, terms }] of [...samples.slice(1).entries()].reverse()) {
     if (terms.flags === samples[index].terms.flags) continue;
     stroke(pen, [[x(at), 0], [x(at), y(0)]], "muted", 1, [3, 3]);
-    write(pen, terms.mode, x(at) + 4, 6, { size: 11 });
+    if (x(at) < taken) write(pen, terms.mode, x(at) - 4, 6, { size: 11, align: "right" });
+    taken = x(at) - NAME_WIDTH;
   }
 }
 

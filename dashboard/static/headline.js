@@ -97,5 +97,5 @@ function promise(terms) {
   }
   const [first, second] = terms.promised.map((length) => span(length, terms));
   return `The promise: parity repairs bursts of up to ${first} on hop 1 and ${second} on hop 2, ` +
-    `within ${ms(terms.deadline_ms)}.${terms.slot_ms ? ` A slot is ${ms(terms.slot_ms)} of traffic.` : ""}`;
+    `${terms.code?.scatter > 1 ? `or any ${terms.code.scatter} slots on each, ` : ""}within ${ms(terms.deadline_ms)}.${terms.slot_ms ? ` A slot is ${ms(terms.slot_ms)} of traffic.` : ""}`;
 }

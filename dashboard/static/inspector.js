@@ -19,7 +19,7 @@ function describeSlot(history, slot) {
   const [relaying, mark] = isAdaptive(code)
     ? ["The relay passes on whatever it has, and fits its parities to what it lost.", "the most that the code allows"]
     : ["The relay passes each row on in a later slot, as r1 and on.", "the code's delay profile"];
-  const key = `A slot is cut into ${code.k} rows, s1 and on. ${relaying} + is XOR. ` +
+  const key = `A slot is cut into ${code.k} rows, s1 and on. ${relaying} + is XOR${code.factors ? ", and a number is a factor in GF(256)" : ""}. ` +
     `A bar is the slots that a repair took, and its mark is ${mark}.`;
   return [
     element("h3", "", title),
@@ -63,7 +63,7 @@ function repairRow(slot, hop, { unit, row, parity, parityUnit, delay }) {
     return `${prefix}${index + 1}[t${offset > 0 ? "+" : ""}${offset || ""}]`;
   };
   // An adaptive relay's parities change with its losses, so they have no one formula.
-  const terms = parities?.[parity].map(([lag, each]) => name(letter, each, parityUnit - lag));
+  const terms = parities?.[parity].map(([lag, each]) => `${code.factors?.[parity][each] > 1 ? `${code.factors[parity][each]} ` : ""}${name(letter, each, parityUnit - lag)}`);
   const cells = [
     element("code", "", name(letter, row, unit.number)),
     element("code", "", name(parityLetter, parity, parityUnit) + (terms ? ` = ${terms.join(" + ")}` : "")),

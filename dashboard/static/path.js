@@ -2,15 +2,18 @@
 
 import { byId, setText } from "./dom.js";
 import { count, percent } from "./format.js";
-import { countOn, proxiesOf } from "./links.js";
+import { countOn, isPulled, proxiesOf } from "./links.js";
 
 const answers = (part) => part.up && "role" in part;
 
 const sender = ({ parts: { source } }) => answers(source) && [`${count(source.hops[1].sent_datagrams)} sent`, "datagrams"];
 
-const receiver = (name, hop) => ({ parts: { [name]: node } }) => answers(node) && [
+/** A node that hears nothing cannot count its losses, but the page sees what does not arrive. */
+const receiver = (name, hop) => (tick, { parts: { [name]: node }, streams } = tick) => answers(node) && [
   `${count(node.hops[hop].repaired)} repaired`,
-  `${count(node.hops[hop].lost)} lost`,
+  name === "destination" ? `${count(Math.max(node.hops[hop].lost, streams.protected?.lost ?? 0))} lost`
+    : proxiesOf(tick, hop).every(isPulled) ? "hears nothing"
+    : `${count(node.hops[hop].lost)} lost`,
 ];
 
 const link = (hop) => (tick) => {

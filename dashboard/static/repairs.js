@@ -2,7 +2,8 @@
 
 export const MENDED = ["repaired", "resent"];
 
-export const isAdaptive = (code) => code.construction === "adaptive";
+/** Its relay has no fixed map, and hop 2 no fixed parities. */
+export const isAdaptive = (code) => !code.relay;
 
 export const wasResent = (unit, hop) => unit.rebuilt[hop][0]?.event === "resent";
 

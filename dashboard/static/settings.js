@@ -6,10 +6,10 @@ import { order } from "./server.js";
 const MODES = ["fixed", "eager"];
 const TITLES = { fixed: "The code and its promise", eager: "The deadline" };
 const MODE_NOTES = {
-  fixed: "Fixed is the paper's scheme: the relay holds every row back. Switch to eager, and watch the latency fall.",
+  fixed: "In fixed mode, the relay holds every row back. Switch to eager, and watch the latency fall.",
   eager: "Eager holds nothing back. Only a datagram that was erased waits, for its repair.",
 };
-const WORST_NAMES = { promised: "The worst that is promised", otherwise: "Outages that leave time for repair" };
+const WORST_NAMES = { promised: "The worst that is promised", otherwise: "Regular outages" };
 const PRESETS = {
   worst: WORST_NAMES.promised,
   none: "No loss",
@@ -18,6 +18,7 @@ const PRESETS = {
   "ms:200,2000": "Outages of 200 ms, 2 s apart",
   "": "Another model",
 };
+const ANSWER_MS = 15000;
 const COUNTS_SLOTS = /^\s*(slots|worst[12]):/;
 
 const lossForms = [byId("loss1"), byId("loss2")];
@@ -30,7 +31,7 @@ export function connectSettings() {
   byId("promising").onchange = showOutages;
   for (const each of MODES) {
     onSubmit(byId(`terms-${each}`), (form) => {
-      const fields = [...new FormData(form)].map(([name, value]) => [name, Number(value)]);
+      const fields = [...new FormData(form)].map(([name, value]) => [name, name === "construction" ? value : Number(value)]);
       send("terms", { mode: each, ...Object.fromEntries(fields) }, "terms-answer", ({ flags }) => `✓ The source took ${flags}.`);
     });
   }
@@ -51,13 +52,15 @@ export function showTerms(terms) {
   }
   const [first, second] = terms.promised ?? ["", ""];
   const values = terms.code
-    ? { b1: first, b2: second, T: terms.code.T, slot_ms: terms.slot_ms }
+    ? { b1: first, b2: second, T: terms.code.T, slot_ms: terms.slot_ms, scatter: terms.code.scatter, construction: terms.code.is_chosen ? terms.code.construction : "usual" }
     : { outage1_ms: first, outage2_ms: second, deadline_ms: terms.deadline_ms };
   for (const [name, value] of Object.entries(values)) byId(`terms-${mode}`).elements[name].value = value;
   byId("promising").checked = Boolean(terms.promised);
   showOutages();
   for (const form of lossForms) form.preset[0].text = WORST_NAMES[terms.promised ? "promised" : "otherwise"];
   setText(byId("terms-title"), TITLES[mode]);
+  setText(byId("construction"), terms.code ? `The construction is ${terms.code.construction}: ${terms.code.origin}.` : "");
+  answer(byId("loss-answer"), "");
   setText(byId("flags"), terms.flags);
   setText(byId("mode-note"), MODE_NOTES[mode]);
 }
@@ -69,7 +72,11 @@ function showOutages() {
 }
 
 function switchTo(fields) {
-  send("terms", fields, "mode-answer", () => "");
+  const idle = fields.mode === "eager" && shownLoss.some((spec) => COUNTS_SLOTS.test(spec));
+  const kept = fields.mode === "eager" && inForce?.code && shownLoss.includes("worst");
+  const note = idle ? "The loss that you gave counts slots, so it erases nothing in eager mode."
+    : kept ? "The hops go on losing as much: the same bursts, now timed in milliseconds." : "";
+  send("terms", fields, "mode-answer", () => note);
 }
 
 /** A form is only written to when the proxy's loss changes, so that typing is not undone. */
@@ -97,9 +104,14 @@ function onSubmit(form, action) {
   };
 }
 
-function send(control, fields, answerId, describe) {
-  order(control, fields).then(
+const lapses = {};
+
+/** The answer goes after a while, since what it says may then be so no more. */
+async function send(control, fields, answerId, describe) {
+  await order(control, fields).then(
     (reply) => answer(byId(answerId), describe(reply), "good"),
     (refusal) => answer(byId(answerId), `✕ Refused: ${refusal.message}.`, "bad"),
   );
+  clearTimeout(lapses[answerId]);
+  lapses[answerId] = setTimeout(() => answer(byId(answerId), ""), ANSWER_MS);
 }

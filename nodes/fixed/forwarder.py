@@ -14,7 +14,6 @@ import math
 from ...channel.wire.packet import RESCUE, pack_head
 from ...codec.block import lane_runs
 from ...codec.matrix import collect
-from ...codec.stages import relay_stage
 from ..path.path import Settled
 from ..session.delivery.stream import Receipt, receipts
 from ..session.messages import Request
@@ -28,7 +27,7 @@ from .symbols import Stretch, SymbolWriter
 class FixedForwarder:
     def __init__(self, layout: Layout, inward: Connection, outward: Connection) -> None:
         self._layout, self._outward = layout, outward
-        self._messages, self._recoder = relay_stage(layout.code, layout.lane_width, layout.window)
+        self._messages, self._recoder = layout.scheme.relay(layout.lane_width, layout.window)
         self._receiver = FixedReceiver(layout, 1, self._messages, inward)
         self._decoder, self._gatherer = self._messages.decoder, self._receiver.gatherer
         self._writer = SymbolWriter(layout, 2, outward)

@@ -1,7 +1,7 @@
 """The sizes and times that all three nodes derive from a session's terms."""
 
 from ...channel.wire.packet import room
-from ...codec.adaptive.code import AdaptiveCode
+from ...codec.stages import scheme_of
 from ..session.terms import FixedTerms
 
 OFFSET_BITS = 24
@@ -20,22 +20,13 @@ class Layout:
         self.reorder_slots = -(-terms.jitter_us // terms.slot_us) + 1
         self.window = 2 * code.T + self.reorder_slots + 8
 
-        if isinstance(code, AdaptiveCode):
-            parities, reaches = (code.n - code.k,) * 2, (code.memory,) * 2
-            run_up, erased_bytes = self.reorder_slots, (code.memory - code.b1) // 8 + 1
-        else:
-            hop2_memory = max(lag for parity in code.hop2 for lag, _ in parity)
-            relay_memory = max(lag for symbol in code.relay for lag, _ in symbol)
-            parities = len(code.hop1), len(code.hop2)
-            reaches = max(code.T, hop2_memory + relay_memory), code.T
-            run_up, erased_bytes = hop2_memory, 0
-        self.parities = dict(enumerate(parities, 1))
-        self.bitmap_slots = dict(enumerate(reaches, 1))
-        """How far back a packet says which slots were empty: all that its reader may need."""
-        self.run_up = run_up
-        """How many slots before the newest a relay starts when it wakes from a rest."""
+        self.scheme = scheme_of(code)
+        hops, run_up, erased_bytes = self.scheme.footprint()
+        self.parities = {hop: shape.parities for hop, shape in enumerate(hops, 1)}
+        self.bitmap_slots = {hop: shape.reach for hop, shape in enumerate(hops, 1)}
+        """How far back a packet says which slots were empty."""
+        self.run_up = self.reorder_slots if run_up is None else run_up
         self.erased_bytes = erased_bytes
-        """The most that a relay needs to say which slots it lacked."""
 
         bitmap_bytes = self.bitmap_slots[1] // 8 + 1 + erased_bytes
         self.lane_width = (self.room - _HEAD_BYTES - bitmap_bytes) // code.n

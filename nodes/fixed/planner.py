@@ -13,6 +13,7 @@ from ... import UsageError
 from ...channel.wire.packet import DEFAULT_PACKET, HEADER_SIZE, SEAL_SIZE
 from ...codec.code import MAX_T, rate_bound
 from ...codec.constructions import make_code
+from ...codec.scatter.code import smallest_delay
 from ..session.terms import (
     EASING_US,
     GUARD_US,
@@ -35,6 +36,10 @@ class Traffic:
     """Datagrams a second."""
     size: int = 1000
 
+    def in_lumps(self, rate: float) -> "Traffic":
+        """The same bytes, as frames of video bring them."""
+        return Traffic(rate, round(self.size * self.rate / rate))
+
 
 class Candidate(NamedTuple):
     b1: int
@@ -44,25 +49,30 @@ class Candidate(NamedTuple):
 
 
 def plan_fixed(
-    outages_us: tuple[int, ...], deadline_us: int, jitter_us: int, traffic: Traffic
+    outages_us: tuple[int, ...],
+    deadline_us: int,
+    jitter_us: int,
+    traffic: Traffic,
+    scatter: int = 1,
 ) -> FixedTerms:
     def cost(candidate: Candidate, rate: float) -> float:
         return _bytes_a_second(rate, candidate.slot_us / 1e6, traffic)
 
     def least_cost(candidate: Candidate) -> float:
-        return cost(candidate, float(rate_bound(candidate.b1, candidate.b2, candidate.T)))
+        return cost(candidate, float(rate_bound(candidate.b1, candidate.b2, candidate.T, scatter)))
 
     best, best_cost = None, math.inf
     # Building a code takes milliseconds, so try them in the order of what the bound allows.
-    candidates = sorted(_candidates(outages_us, deadline_us, jitter_us, traffic), key=least_cost)
+    found = _candidates(outages_us, deadline_us, jitter_us, traffic, scatter)
+    candidates = sorted(found, key=least_cost)
     for candidate in candidates[:_MOST_CODES_BUILT]:
         if least_cost(candidate) >= best_cost:
             break
-        code = make_code(candidate.b1, candidate.b2, candidate.T)
+        code = make_code(candidate.b1, candidate.b2, candidate.T, scatter=scatter)
         if (real_cost := cost(candidate, float(code.rate))) < best_cost:
             best, best_cost = FixedTerms.of(code, candidate.slot_us, jitter_us), real_cost
     if best is None:
-        smallest = smallest_deadline_us(outages_us, jitter_us)
+        smallest = smallest_deadline_us(outages_us, jitter_us, scatter)
         mend = f"the smallest --deadline-ms that works in fixed mode is {ms(smallest)}"
         if smallest > MAX_DEADLINE_US:
             mend = "ask for shorter ones"
@@ -73,14 +83,14 @@ def plan_fixed(
     return best
 
 
-def smallest_deadline_us(outages_us: tuple[int, ...], jitter_us: int) -> int:
+def smallest_deadline_us(outages_us: tuple[int, ...], jitter_us: int, scatter: int = 1) -> int:
     """Rounded up to a tenth of a millisecond."""
     span1, span2 = (outage + jitter_us + EASING_US for outage in outages_us)
     shortest = _shortest_slot(jitter_us)
     coding = min(
         (b1 + b2 + 1) * max(shortest, -(-span1 // b1), -(-span2 // b2))
-        for b1 in range(1, MAX_T)
-        for b2 in range(1, MAX_T + 1 - b1)
+        for b1 in range(scatter, MAX_T)
+        for b2 in range(scatter, MAX_T + 1 - b1)
     )
     return -(-(coding + 2 * jitter_us + GUARD_US) // 100) * 100
 
@@ -90,7 +100,7 @@ def _shortest_slot(jitter_us: int) -> int:
 
 
 def _candidates(
-    outages_us: tuple[int, ...], deadline_us: int, jitter_us: int, traffic: Traffic
+    outages_us: tuple[int, ...], deadline_us: int, jitter_us: int, traffic: Traffic, scatter: int
 ) -> Iterator[Candidate]:
     coding_us, period_us = deadline_us - 2 * jitter_us - GUARD_US, 1e6 / traffic.rate
     for T in range(2, MAX_T + 1):
@@ -100,7 +110,7 @@ def _candidates(
         for slot in sorted({longest, even}):
             if slot >= _shortest_slot(jitter_us):
                 b1, b2 = (-(-(outage + jitter_us + EASING_US) // slot) for outage in outages_us)
-                if b1 + b2 <= T:
+                if smallest_delay(b1, b2, scatter) <= T:
                     yield Candidate(b1, b2, T, slot)
 
 

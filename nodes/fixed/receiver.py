@@ -6,7 +6,7 @@ It needs no slot clock: a slot that has not come is simply unknown, until it doe
 from ...channel.wire.packet import RESCUE, Rejected, split_body, whole
 from ...codec.block import lane_range, lane_runs
 from ...codec.matrix import collect
-from ...codec.stages import Messages
+from ...codec.scheme import Messages
 from ..session.delivery.stream import Arrival, Receipt
 from ..session.transport.connection import Connection
 from .frames import Unframer

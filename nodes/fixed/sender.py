@@ -3,7 +3,6 @@
 import math
 
 from ...codec.block import Block
-from ...codec.stages import source_stage
 from ..path.path import Settled
 from ..session.delivery.stream import Progress
 from ..session.messages import Request
@@ -21,7 +20,7 @@ class FixedSender:
 
     def __init__(self, layout: Layout, connection: Connection) -> None:
         self._layout, self._connection = layout, connection
-        self._encoder = source_stage(layout.code)
+        self._encoder = layout.scheme.source()
         self._writer = SymbolWriter(layout, 1, connection)
         self._framer = Framer(layout.lane_bytes, layout.max_lanes)
         self._slot = 0  # the slot that is being gathered

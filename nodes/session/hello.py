@@ -4,7 +4,7 @@ from enum import IntFlag
 from typing import NamedTuple
 
 from ...channel.wire.packet import MAX_PACKET, MIN_PACKET, Rejected, pack_head, split_body, whole
-from .terms import MAX_HOPS, Terms, terms_from_wire
+from .terms import MAX_HOPS, FixedTerms, Terms, terms_from_wire
 
 MAX_PORTS = 64
 MAX_NAME_BYTES = 64
@@ -16,7 +16,7 @@ _LARGEST = (1 << 63) - 1
 
 
 class Extensions(IntFlag):
-    """What a node can do beyond the first release. A hop uses those that both its ends have."""
+    """What a node can do beyond version 0.1.0. A hop uses those that both its ends have."""
 
     NONE = 0
     ACKS = 1
@@ -25,12 +25,19 @@ class Extensions(IntFlag):
     PATHS = 8
     """Offered only where the hop has several."""
     ADAPTIVE = 16
-    """Offered only with terms that need it."""
     SKIPS = 32
     """A relay says which records it has shed."""
     CROSSED_ACKS = 64
     """One path's acknowledgements may come back on another."""
-    ALL = ACKS | PROBES | SECRECY | PATHS | ADAPTIVE | SKIPS | CROSSED_ACKS
+    SCATTER = 128
+    CONSTRUCTIONS = ADAPTIVE | SCATTER
+    """Each is named for a construction, and is offered only with terms that need it."""
+    ALL = ACKS | PROBES | SECRECY | PATHS | SKIPS | CROSSED_ACKS | CONSTRUCTIONS
+
+    @classmethod
+    def needed_for(cls, terms: Terms) -> "Extensions":
+        name = terms.construction.upper() if isinstance(terms, FixedTerms) else "NONE"
+        return cls.__members__.get(name, cls.NONE)
 
 
 class Hello(NamedTuple):

@@ -4,15 +4,15 @@ Times are whole microseconds, so that every node derives the same numbers.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from ... import UsageError
 from ...channel.wire.packet import Rejected, whole
-from ...codec.adaptive.construction import MAX_ADAPTIVE_T
 from ...codec.code import MAX_T
-from ...codec.constructions import CONSTRUCTIONS, make_code
+from ...codec.constructions import BY_NAME, CONSTRUCTIONS, make_code, usual_construction
 from ...codec.stages import AnyCode
 
 GUARD_US = 1000
@@ -51,6 +51,7 @@ class FixedTerms:
     construction: str
     slot_us: int
     jitter_us: int = DEFAULT_JITTER_US["fixed"]
+    scatter: int = 1
 
     mode = "fixed"
     promised = True
@@ -59,8 +60,8 @@ class FixedTerms:
     def of(
         cls, code: AnyCode, slot_us: int, jitter_us: int = DEFAULT_JITTER_US["fixed"]
     ) -> "FixedTerms":
-        terms = cls(code.b1, code.b2, code.T, code.construction, slot_us, jitter_us)
-        if terms.adaptive:
+        terms = cls(code.b1, code.b2, code.T, code.construction, slot_us, jitter_us, code.scatter)
+        if terms.preparations():
             check_terms(terms)  # finds the replies' tables now, before any session waits for them
         return terms
 
@@ -73,13 +74,17 @@ class FixedTerms:
         if self.jitter_us > MAX_JITTER_SLOTS * self.slot_us:
             raise UsageError(f"--jitter-ms may be at most {MAX_JITTER_SLOTS} slots; lower it")
 
-    @property
-    def adaptive(self) -> bool:
-        return self.construction == "adaptive"
+    def preparations(self) -> dict[tuple[int, int, int], Iterator[None]]:
+        """The steps that are left before the codes of both directions can be built quickly."""
+        prepare, left = BY_NAME[self.construction].prepare, {}
+        for triple in {(self.b1, self.b2, self.T), (self.b2, self.b1, self.T)}:
+            if (steps := prepare(*triple)) is not None:
+                left[triple] = steps
+        return left
 
     @cached_property
     def code(self) -> AnyCode:
-        return make_code(self.b1, self.b2, self.T, self.construction)
+        return make_code(self.b1, self.b2, self.T, self.construction, self.scatter)
 
     @property
     def deadline_us(self) -> int:
@@ -95,11 +100,13 @@ class FixedTerms:
 
     def describe(self) -> str:
         code = f"{self.b1},{self.b2},{self.T} ({self.construction}, rate {self.code.rate})"
+        code += f" or any {self.scatter} slots" * (self.scatter > 1)
         return f"fixed mode, code {code}, {ms(self.slot_us)} ms slots"
 
     def flags(self) -> str:
         flags = f"--code {self.b1},{self.b2},{self.T} --slot-ms {ms(self.slot_us)}"
-        if self.construction != make_code(self.b1, self.b2, self.T).construction:
+        flags += f" --scatter {self.scatter}" * (self.scatter > 1)
+        if self.construction != usual_construction(self.b1, self.b2, self.T, self.scatter):
             flags += f" --construction {self.construction}"
         return flags + _jitter_flag(self)
 
@@ -111,12 +118,13 @@ class FixedTerms:
         return replace(self, b1=self.b2, b2=self.b1)
 
     def to_wire(self) -> list[int]:
-        """The first release drops a HELLO for a construction that it does not know, in silence.
-        So it is shown `mixed`, and its WELCOME then gives it away."""
+        """Version 0.1.0 drops a HELLO for a construction that it does not know, in silence. So
+        each later one is shown as `mixed`, and a WELCOME without its extension gives that away."""
         construction = CONSTRUCTIONS.index(self.construction)
         shown = min(construction, _FIRST_RELEASE_LAST)
         fields = [0, self.b1, self.b2, self.T, shown, self.slot_us, self.jitter_us]
-        return fields if shown == construction else [*fields, construction]
+        added = [construction] + [self.scatter] * BY_NAME[self.construction].scatters
+        return fields if shown == construction else [*fields, *added]
 
 
 @dataclass(frozen=True)
@@ -135,7 +143,6 @@ class EagerTerms:
     """How long a stall is sat out, before what is late is shed. None if it never is."""
 
     mode = "eager"
-    adaptive = False
 
     @classmethod
     def self_tuning(
@@ -250,24 +257,27 @@ def check_terms(terms: Terms) -> None:
         _ = terms.code, terms.backwards().code
 
 
+def _fixed_from_wire(fields: list[Any]) -> FixedTerms:
+    b1, b2 = whole(fields[1], 1, MAX_T), whole(fields[2], 1, MAX_T)
+    T, index = whole(fields[3], b1 + b2, MAX_T), whole(fields[4], 0, _FIRST_RELEASE_LAST)
+    later, scatter = (*fields[7:9], None, None)[:2]
+    if type(later) is int and _FIRST_RELEASE_LAST < later < len(CONSTRUCTIONS):
+        index = later
+    name = CONSTRUCTIONS[index]
+    if index > _FIRST_RELEASE_LAST and not BY_NAME[name].holds(b1, b2, T):
+        raise Rejected
+    slot, jitter = whole(fields[5], MIN_SLOT_US, MAX_SLOT_US), whole(fields[6], 0, MAX_JITTER_US)
+    scatter = whole(scatter, 1, MAX_SCATTER) if BY_NAME[name].scatters else 1
+    return FixedTerms(b1, b2, T, name, slot, jitter, scatter)
+
+
 def terms_from_wire(fields: Any) -> Terms:
     """Checks ranges only: no time is spent on building a code."""
     if type(fields) is not list or len(fields) < 7:
         raise Rejected
     try:
         if whole(fields[0], 0, 1) == 0:
-            b1, b2 = whole(fields[1], 1, MAX_T), whole(fields[2], 1, MAX_T)
-            construction = CONSTRUCTIONS[whole(fields[4], 0, _FIRST_RELEASE_LAST)]
-            if fields[7:8] == [CONSTRUCTIONS.index("adaptive")]:
-                construction = "adaptive"
-            return FixedTerms(
-                b1,
-                b2,
-                whole(fields[3], b1 + b2, MAX_ADAPTIVE_T if construction == "adaptive" else MAX_T),
-                construction,
-                whole(fields[5], MIN_SLOT_US, MAX_SLOT_US),
-                whole(fields[6], 0, MAX_JITTER_US),
-            )
+            return _fixed_from_wire(fields)
         promised, cap, outages = fields[7:10] if len(fields) >= 10 else (1, None, fields[1:3])
         late = fields[10] if len(fields) > 10 else DEFAULT_MAX_LATE_US
         if type(outages) is not list or len(outages) > MAX_HOPS:

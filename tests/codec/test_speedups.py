@@ -46,7 +46,8 @@ def test_deal_and_collect(rows):
 def test_run_xors():
     kernel, dice = compiled("_matrix"), random.Random(3)
     steps = [(0, 3, 1, 0, 3, 1), (0, 3, 1, 4, 1, 0), (0, 0, 1, 1, 4, 0), (0, 0, 0, 5, 1, 0)]
-    program = b"".join(matrix.STEP.pack(*step) for step in steps)
+    scaled = [(0, 1, 1, 2, 2, 0, 29), (0, 4, 1, 0, 1, 1, 255), (0, 2, 1, 3, 1, 0, 0)]
+    program = b"".join(matrix.STEP.pack(*step) for step in [*((*s, 1) for s in steps), *scaled])
     for _ in range(500):
         fast, terms = noise(dice, 6, dice.randrange(90)), noise(dice, 5, dice.randrange(90))
         pure, start = fast.copy(), dice.randrange(60)
@@ -59,7 +60,7 @@ def test_the_compiled_loops_refuse_what_does_not_fit():
     kernel, small = compiled("_matrix"), np.zeros((2, 4), np.uint8)
     for step in [(0, 1, 1, 0, 2, 0), (0, 0, 1, 1, 2, 0), (0, -1, 1, 0, 1, 0), (0, 0, 2, 0, 1, 0)]:
         with pytest.raises(ValueError, match="do not fit"):
-            kernel.run_xors(matrix.STEP.pack(*step), [small, small.copy()], 0)
+            kernel.run_xors(matrix.STEP.pack(*step, 1), [small, small.copy()], 0)
     with pytest.raises(ValueError, match="do not fit"):
         kernel.deal(small, bytes(9))
 

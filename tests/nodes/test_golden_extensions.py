@@ -57,7 +57,7 @@ REASONS = [
     "UNKNOWN_NAME",
     "NAME_TAKEN",
     "TAKES_NO_CALLS",
-    "CANNOT_ADAPT",
+    "LACKS_CONSTRUCTION",
 ]
 WARNINGS = frozenset(HopWarning(Cause[name], 8 - number) for number, name in enumerate(CAUSES))
 PATH_WARNINGS = frozenset(

@@ -80,15 +80,20 @@ def test_only_a_deadline_falls_back_beside_the_first_release_and_says_so(process
 
 
 @pytest.mark.parametrize(("old", "hop"), [("relay", 1), ("destination", 2)])
-def test_the_first_release_is_no_neighbour_for_an_adaptive_code(processes, released, old, hop):
+@pytest.mark.parametrize(
+    ("version", "later"), [(FIRST, "--construction=adaptive"), (SECOND, "--scatter=2")]
+)
+def test_a_release_is_no_neighbour_for_a_later_construction(
+    processes, released, version, later, old, hop
+):
     entry, relay, destination, exit = free_addresses(4)
     for role, listen, forward in (
         ("destination", destination, exit),
         ("relay", relay, destination),
     ):
-        program = released(FIRST).command if role == old else BURSTLINE
+        program = released(version).command if role == old else BURSTLINE
         processes.run(*program, role, "--listen", listen, "--forward", forward)
-    code = ["--code", "2,3,6", "--construction", "adaptive"]
+    code = ["--code", "2,3,6", later]
     source = processes.burstline("source", "--listen", entry, "--forward", relay, *code)
     source.wait_for(f"refused: the node at the end of hop {hop} runs an older release")
     assert "connected" not in source.log

@@ -68,8 +68,7 @@ class CallingSide:
         public_key = b"" if ephemeral is None else ephemeral.public
         bonded = (bonded or self._hops.uplinks.are_several) and Extensions.PATHS in settings.offered
         offered = settings.offered if bonded else settings.offered & ~Extensions.PATHS
-        if not hello.terms.adaptive:
-            offered &= ~Extensions.ADAPTIVE
+        offered &= ~Extensions.CONSTRUCTIONS | Extensions.needed_for(hello.terms)
         hello = hello._replace(extensions=offered, public_key=public_key)
         caller = Caller(settings.key, number, hello.pack(), settings.entropy, bonded)
         self._calls[number] = _Call(hello, caller, ephemeral)
@@ -102,8 +101,8 @@ class CallingSide:
         # A node of the first release refuses nothing, as it reads only what it knows.
         if refusal := objection(call.hello, welcome.hops, welcome.ports):
             return self._refused(number, refusal, now)
-        if call.hello.terms.adaptive and Extensions.ADAPTIVE not in welcome.extensions:
-            return self._refused(number, Refusal(Reason.CANNOT_ADAPT, call.hello.hop), now)
+        if Extensions.needed_for(call.hello.terms) not in welcome.extensions:
+            return self._refused(number, Refusal(Reason.LACKS_CONSTRUCTION, call.hello.hop), now)
         secret = b""
         if call.ephemeral is not None and Extensions.SECRECY in welcome.extensions:
             secret = call.ephemeral.agree(welcome.public_key)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from .... import UsageError
 from ....channel.wire.packet import pack_head, split_body, whole
 from ..hello import Hello, show_name
-from ..terms import MAX_HOPS, EagerTerms, count_hops
+from ..terms import MAX_HOPS, EagerTerms, FixedTerms, count_hops
 
 
 class Reason(IntEnum):
@@ -21,7 +21,7 @@ class Reason(IntEnum):
     UNKNOWN_NAME = 6
     NAME_TAKEN = 7
     TAKES_NO_CALLS = 8
-    CANNOT_ADAPT = 9
+    LACKS_CONSTRUCTION = 9
 
 
 class Refusal(NamedTuple):
@@ -67,10 +67,13 @@ class Refusal(NamedTuple):
                 return f"another destination with {name} is calling; give each a --name of its own"
             case Reason.TAKES_NO_CALLS:
                 return "--call must lead to a relay that has no --forward; correct one of them"
-            case Reason.CANNOT_ADAPT:
+            case Reason.LACKS_CONSTRUCTION if isinstance(terms := hello.terms, FixedTerms):
+                option = (
+                    "--scatter" if terms.scatter > 1 else f"--construction {terms.construction}"
+                )
                 return (
                     f"the node at the end of hop {self.found} runs an older release, which lacks "
-                    "the adaptive construction; upgrade it, or leave out --construction adaptive"
+                    f"the {terms.construction} construction; upgrade it, or leave out {option}"
                 )
         return "the next node runs a later release; its log says why"
 

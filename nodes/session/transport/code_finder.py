@@ -1,9 +1,8 @@
-"""Finds the tables of adaptive codes a step at a time, so that no other session waits for them."""
+"""Builds the codes that take long a step at a time, so that no other session waits for them."""
 
 import math
+from collections.abc import Iterator
 
-from ....codec.adaptive.construction import Triple, is_found, search_adaptive
-from ....codec.adaptive.parities import Search
 from ..terms import FixedTerms, Terms
 
 STEP_INTERVAL = 0.0002
@@ -14,17 +13,15 @@ class CodeFinder:
     def __init__(self) -> None:
         self.wake = math.inf
         """When to `step`."""
-        self._searches: dict[Triple, Search[None]] = {}  # in the order asked
+        self._searches: dict[object, Iterator[None]] = {}  # in the order asked
 
     def is_ready(self, terms: Terms, now: float) -> bool:
         """Whether the codes of both directions are at hand. If not, they are looked for."""
-        if not (isinstance(terms, FixedTerms) and terms.adaptive):
+        if not isinstance(terms, FixedTerms):
             return True
-        both = (terms.b1, terms.b2, terms.T), (terms.b2, terms.b1, terms.T)
-        wanted = [triple for triple in both if not is_found(*triple)]
-        for triple in wanted:
-            if triple not in self._searches and len(self._searches) < MAX_SEARCHES:
-                self._searches[triple] = search_adaptive(*triple)
+        for triple, steps in (wanted := terms.preparations()).items():
+            if len(self._searches) < MAX_SEARCHES:
+                self._searches.setdefault((terms.construction, triple), steps)
                 self.wake = min(self.wake, now)
         return not wanted
 

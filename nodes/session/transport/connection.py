@@ -170,6 +170,7 @@ class Connection:
             self._busy_at, self._datagrams = now, datagrams
         if self.bond is not None:
             self.bond.is_idle = self.is_idle(now)
+            self._warned.pop(HopWarning(Cause.PATH_DOWN, self.hop.number), None)  # all may be, now
             for cause in self.bond.review(self.heard, now):
                 self.complain(cause, now)
         elif self.path.address is None and self.hop.uplinks.are_several:

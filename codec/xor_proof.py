@@ -18,17 +18,12 @@ ask, except that a `Code` has the shape and the delay profiles that it says it h
 
 from collections.abc import Iterable, Sequence
 
-from .adaptive.code import AdaptiveCode
-from .adaptive.verify import verify_adaptive
 from .code import Code, Symbol, Term, Violation
 from .span import Span
 
 
-def verify(code: Code | AdaptiveCode) -> Violation | None:
-    """None if `code` keeps its promise under every loss that it allows; else the first fault."""
-    if isinstance(code, AdaptiveCode):
-        return verify_adaptive(code)
-    if reason := _misshapen(code):
+def prove(code: Code) -> Violation | None:
+    if reason := misshapen(code):
         return Violation("shape", reason)
 
     if miss := _first_miss(code.b1, code.k, code.hop1, code.relay):
@@ -55,7 +50,7 @@ def verify(code: Code | AdaptiveCode) -> Violation | None:
     return None
 
 
-def _misshapen(code: Code) -> str | None:
+def misshapen(code: Code) -> str | None:
     if min(code.b1, code.b2, code.k) < 1:
         return "b1, b2 and k must be at least 1"
     if not len(code.hop1_delays) == len(code.hop2_delays) == code.k:
