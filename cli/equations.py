@@ -15,7 +15,12 @@ _LINE = 100
 
 
 @singledispatch
-def print_equations(code: Code) -> None:
+def print_equations(code: AnyCode) -> None:
+    raise NotImplementedError
+
+
+@print_equations.register
+def _print_maps(code: Code) -> None:
     first, second = (scheme_of(code).parities(hop) or Parities(()) for hop in (1, 2))
     _print_symbols("The source sends S[t] and these parities", "p", first, over="s")
     _print_symbols("The relay forms R[t]", "r", Parities(code.relay), over="s")

@@ -76,7 +76,7 @@ def _model(name: str, fields: list[str], phase: float | None) -> LossMaker:
         to_bad, to_good, bad, good = given + [1 - given[0], 1, 0][len(given) - 1 :]
         return partial(loss.GilbertElliott, to_bad, to_good, bad, good)
     if name in ("worst1", "worst2"):
-        b1, b2, T, scatter = map(int, [*fields, 1] if len(fields) == 3 else fields)
+        b1, b2, T, scatter = map(int, [*fields, "1"] if len(fields) == 3 else fields)
         if min(b1, b2) < 1 or not b1 + b2 <= T <= _LONGEST:
             raise ValueError
         length = b1 if name == "worst1" else b2

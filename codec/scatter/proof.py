@@ -22,9 +22,9 @@ MOST_PATTERNS = 5000
 def prove(code: ScatterCode) -> Violation | None:
     if reason := misshapen(code) or _unlike_codewords(code):
         return Violation("shape", reason)
-    for row, delays in enumerate(zip(code.hop1_delays, code.hop2_delays, strict=True)):
-        if sum(delays) > code.T:
-            return Violation("hop2", f"row {row} takes {sum(delays)} slots, and T is {code.T}")
+    for row, both in enumerate(zip(code.hop1_delays, code.hop2_delays, strict=True)):
+        if sum(both) > code.T:
+            return Violation("hop2", f"row {row} takes {sum(both)} slots, and T is {code.T}")
     for part, burst, delays in (
         ("hop1", code.b1, code.hop1_delays),
         ("hop2", code.b2, code.hop2_delays),

@@ -9,7 +9,7 @@
 
 #define BATCH 64
 #define LARGEST 65536
-#define ONE_MOMENT 0.00025
+#define ONE_MOMENT 0.001
 
 /* The option that Python sets. SO_TIMESTAMPNS is another on 32-bit systems with 64-bit time. */
 #define STAMP_IN_LONGS 35

@@ -21,7 +21,7 @@ _SO_TIMESTAMPNS_OLD = 35  # gives two longs, however wide time_t is
 _STAMP = struct.Struct("ll")
 
 _CONTROL_BYTES = 192
-_ONE_MOMENT = 0.00025
+_ONE_MOMENT = 0.001
 
 
 class Train(NamedTuple):

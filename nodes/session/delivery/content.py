@@ -9,6 +9,7 @@ from enum import StrEnum
 MAX_FLOWS = 1024
 IDLE_SECONDS = 10.0
 
+SAMPLE_INTERVAL = 0.05
 EVIDENCE = 8
 """A flow is something else once so many datagrams in a row have not looked like what it was."""
 
@@ -87,17 +88,26 @@ def _is_rtp_video(datagram: bytes, earlier: bytes) -> bool:
 
 
 class Flow:
-    __slots__ = ("_earlier", "_is_call", "_misses", "content", "seen")
+    __slots__ = ("_earlier", "_is_call", "_misses", "_sample_left", "_sampled", "content", "seen")
 
     def __init__(self) -> None:
         self.content: Content | None = None
         """None until there is evidence. Meanwhile it passes at once."""
-        self.seen = -math.inf
+        self.seen = self._sampled = -math.inf
+        self._sample_left = 0
         self._earlier, self._misses, self._is_call = b"", 0, False
 
     @property
     def is_ordered(self) -> bool:
         return self.content not in (None, Content.OTHER)
+
+    def sample(self, datagrams: list[bytes], now: float) -> None:
+        """Of a dense flow, a few in a row are enough now and then."""
+        if now >= self._sampled + SAMPLE_INTERVAL or self.content is None:
+            self._sampled, self._sample_left = now, 2 * EVIDENCE
+        for datagram in datagrams[: min(EVIDENCE, self._sample_left)]:
+            self._sample_left -= 1
+            self.look(datagram)
 
     def look(self, datagram: bytes) -> None:
         earlier = self._earlier
@@ -141,8 +151,7 @@ class Contents:
         self._flows[number], flow.seen, before = flow, now, flow.content
         if len(self._flows) > MAX_FLOWS:
             del self._flows[next(iter(self._flows))]
-        for datagram in datagrams[:EVIDENCE]:
-            flow.look(datagram)
+        flow.sample(datagrams, now)
         if flow.content is not before and flow.content is not None:
             self._on_change(number, flow.content, now)
         if flow.is_ordered:
