@@ -175,5 +175,5 @@ def _combinations(solver: _Solver, symbols: int, rows: int) -> Combinations:
 @lru_cache(maxsize=1 << 12)
 def _solution(places: int) -> Solution:
     terms = tuple(ones(places))
-    steps = (STEP.pack(0, 0, 1 + index, place, 1, False) for index, place in enumerate(terms))
+    steps = (STEP.pack(0, 0, 1 + index, place, 1, False, 1) for index, place in enumerate(terms))
     return Solution(terms, b"".join(steps))
