@@ -23,7 +23,11 @@ def look_up(option: str, environment: Mapping[str, str]) -> Inherited | None:
 def with_origins(message: str, inherited: Sequence[Inherited]) -> str:
     """Add the variables whose option or value it mentions. Failing that, any may be the cause."""
     about_a_typed_value = re.match(r"argument \S+: (?!not allowed with)", message)
-    if about_a_typed_value or any(_mentions(message, each.variable) for each in inherited):
+    if (
+        about_a_typed_value
+        or "; did you mean: " in message
+        or any(_mentions(message, each.variable) for each in inherited)
+    ):
         return message
     origins = [
         f"{each.option} comes from {each.variable}"

@@ -74,7 +74,11 @@ def _load(name: str) -> Callable[[list[str]], int]:
     if name == "--version":
         return _print_version
     if name not in COMMANDS:
-        raise UsageError(f"there is no command {name!r}; choose one of {', '.join(COMMANDS)}")
+        from .intent import closest
+
+        meant = closest(name, list(COMMANDS))
+        mend = f"did you mean {meant}?" if meant else f"choose one of {', '.join(COMMANDS)}"
+        raise UsageError(f"there is no command {name!r}; {mend}")
     from argparse import RawDescriptionHelpFormatter
 
     from .environment import with_origins

@@ -2,11 +2,13 @@
 
 import argparse
 import math
+import shlex
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn, TypeVar
 
 from .. import UsageError
 from .environment import Inherited, look_up
+from .intent import find_intent, holds_a_key
 
 Value = TypeVar("Value")
 
@@ -77,7 +79,18 @@ class Parser(argparse.ArgumentParser):
                 raise UsageError(f"{variable} is {value!r}; set it to 1 or 0")
             elif _TRUTH[value.lower()]:
                 more_words.append(option)
-        return self.parse_args([*more_words, *words])
+        try:
+            return self.parse_args([*more_words, *words])
+        except UsageError:
+            if holds_a_key(words):
+                raise UsageError(
+                    "no option takes the key itself, since ps would show it; "
+                    "give --key-file FILE, or put it in BURSTLINE_KEY"
+                ) from None
+            if intent := find_intent(self, words):
+                meant = f"{self.prog} {shlex.join(intent.words)}"
+                raise UsageError(f"{intent.mistake}; did you mean: {meant}") from None
+            raise
 
 
 def checked(parse: Callable[[str], Value]) -> Callable[[str], Value]:

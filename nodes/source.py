@@ -268,8 +268,9 @@ class Source(Node[SourceSession]):
         text = f"connected, with packets of up to {connection.max_packet} bytes, {over}"
         self.notice(text, text, now)
         if backlog := self._backlog.take():
-            waited = f"{len(backlog)} datagrams waited up to {now - backlog[0].since:.2f} s"
-            self.notices.append(f"{waited} for the session; their deadline runs from now")
+            many = f"{len(backlog)} datagram{'s' * (len(backlog) > 1)}"
+            waited = f"{many} waited up to {now - backlog[0].since:.2f} s"
+            self.notices.append(f"{waited} for the session; the deadline runs from now")
         for waiting in backlog:
             endpoint.send(waiting.flow, [waiting.datagram], now)
         self.schedule(self.current)

@@ -79,7 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    terms = terms_for_links(args, usual_code=(3, 4, 12))
+    terms = terms_for_links(args, usual_code=None if args.mode == "eager" else (3, 4, 12))
     topology = topology_from(args, terms)
     emulated(topology, partial(load_trace, args=args))  # or a proxy would be the one to object
     testbed = Testbed(proxied(topology, *trace_flags(args), seed=args.seed))

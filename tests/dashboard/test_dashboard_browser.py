@@ -3,7 +3,7 @@
 import json
 import re
 
-from live_demo import start_demo
+from live_demo import losses, start_demo
 from playwright.sync_api import expect
 from processes import eventually, needs
 
@@ -151,6 +151,12 @@ def test_a_path_is_pulled_out_and_only_the_unprotected_picture_stops(processes, 
     assert tick["links"]["1"]["capacity"] == "8224.0kbit"
     assert tick["streams"]["protected"]["lost"] == 0 < tick["streams"]["unprotected"]["lost"]
 
+    for number in (1, 2):
+        page.get_by_role("button", name=f"Pull out path {number}").click()
+    expect(page.locator("#headline")).to_have_text("Every path of hop 1 is pulled out.")
+    assert "the others carry" not in page.inner_text("body")
+    expect(page.locator("#destination span")).to_have_text(re.compile(r"^[1-9].* lost"))
+
 
 def test_on_a_phone_by_keyboard_text_stays_text_and_a_dead_node_is_down(processes, page):
     demo = start_demo(processes)
@@ -199,3 +205,25 @@ def test_the_picture_slows_to_the_advice_on_a_narrow_hop_unless_told_not_to(proc
     expect(page.locator("#alerts")).to_contain_text("hop 2: the link is too narrow for the stream")
     tick = demo.tick()
     assert tick["picture_bitrate"] == tick["full_bitrate"] == 4e6
+
+
+def test_a_construction_is_chosen_and_named_and_a_change_of_mode_keeps_the_loss(processes, page):
+    demo = start_demo(processes)
+    page.goto(demo.url)
+    expect(page.locator("#construction")).to_contain_text("extended: the paper's section III")
+    page.get_by_label("Construction").select_option("adaptive")
+    page.locator("#terms-fixed button").click()
+    expect(page.locator("#construction")).to_contain_text("adaptive: Burstline's own")
+    expect(page.locator("#mode-fixed")).to_contain_text("the adaptive code")
+
+    page.get_by_label("Construction").select_option("usual")
+    page.get_by_label("Or any slots lost").fill("2")
+    page.keyboard.press("Enter")
+    expect(page.locator("#why")).to_contain_text("or any 2 slots on each")
+    demo.tick_when(lambda tick: losses(tick) == ["worst1:3,4,12,2", "worst2:3,4,12,2"])
+    eventually(lambda: "factor in GF(256)" in inspect(page), "a repair to inspect")
+    assert demo.ask("/control/terms", {"mode": "eager", "construction": "adaptive"})[0] == 400
+
+    page.locator("#mode-eager").click()
+    expect(page.locator("#mode-answer")).to_contain_text("go on losing as much")
+    demo.tick_when(lambda tick: losses(tick) == ["ms:30,120", "ms:40,120"])
