@@ -95,6 +95,19 @@ def scatter(bench: Bench, delay_ms: int) -> Condition:
     return Condition(f"Independent 3% loss, {delay_ms} ms a hop", in_a_row(hop, hop), field)
 
 
+def scatter_code(bench: Bench) -> Condition:
+    flags = ("--code 3,4,12 --scatter 2", "--code 3,4,12")
+    hop = LinkSpec(20, "random:3")
+    return Condition(
+        "Fixed mode under independent 3% loss, 20 ms a hop",
+        in_a_row(hop, hop),
+        [BARE, *(burstline(each, bench.key_file) for each in flags)],
+        seconds=120,
+        rate=500,
+        deadline_ms=141,
+    )
+
+
 def narrow(bench: Bench) -> Condition:
     rate = 200
     field = [
@@ -131,6 +144,7 @@ CONDITIONS: dict[str, Callable[[Bench], Condition]] = {
     "outages": outages,
     "promise": promise,
     **{f"scatter-{ms}": partial(scatter, delay_ms=ms) for ms in (40, 100)},
+    "scatter-code": scatter_code,
     "narrow": narrow,
     "cellular": cellular,
 }

@@ -13,6 +13,7 @@ from .contenders import BARE, Contender
 from .harness import NO_PROXIES, Bench, print_markdown, running
 
 FIXED = "--code 3,4,12 --slot-ms 5"
+SCATTER = f"{FIXED} --scatter 2"
 LONG_SLOTS = "--code 3,4,12 --slot-ms 10"
 EAGER = "--mode eager --outage-ms 30,30 --deadline-ms 130"
 SPEEDER = "-f9:4 --mode 1"
@@ -28,6 +29,7 @@ LOWEST_RATE, HIGHEST_RATE = 12_000.0, 480_000.0
 def field(bench: Bench) -> list[Contender]:
     return [
         contenders.burstline(FIXED, bench.key_file),
+        contenders.burstline(SCATTER, bench.key_file),
         contenders.burstline(LONG_SLOTS, bench.key_file),
         contenders.self_tuning(130, bench.key_file),
         contenders.self_tuning(130, bench.key_file, "--deliver ordered"),
