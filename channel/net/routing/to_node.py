@@ -119,7 +119,7 @@ class ToNode(Forwarding):
             self.searching, self._home, self._fresh_until = True, self.target, now
             text = f"{self._label} is silent; trying new ports, and each of its addresses"
             self._machine.notice(f"search {self._number}", text, now)
-            self._suspect_filter(now)
+            self._suspect_egress(now)
             self._try(self._resolver.addresses[0] if is_astray else self.target, now)
         elif self._sent:  # a turn in which nothing was asked would prove nothing
             self._try(after(self.target, self._candidates()), now)
@@ -137,10 +137,10 @@ class ToNode(Forwarding):
                 self._resting[port] = Attempt(target, now, now + LINGER_SECONDS)
                 port.try_once([packet], target)
 
-    def _suspect_filter(self, now: float) -> None:
-        if trouble := self._egress.filter_trouble():
+    def _suspect_egress(self, now: float) -> None:
+        if trouble := self._egress.trouble():
             self.trouble = trouble
-            self._machine.notice(f"filter {self._number}", f"{self._label}: {trouble}", now)
+            self._machine.notice(f"egress {self._number}", f"{self._label}: {trouble}", now)
 
     def _close_resting(self) -> None:
         while self._resting:

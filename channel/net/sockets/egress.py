@@ -17,6 +17,7 @@ from ..address import SocketAddress
 from .options import LINUX, SocketOptions
 
 _IPV4_SETTINGS = Path("/proc/sys/net/ipv4/conf")
+_ROUTES = Path("/proc/net/route"), Path("/proc/net/ipv6_route")
 _SIOCGIFINDEX = 0x8933
 _IFREQ = struct.Struct("16si20x")
 
@@ -49,15 +50,33 @@ class Egress(NamedTuple):
         """`source`, to bind to. A link-local one needs the interface's `index`."""
         return (self.source, 0, 0, index) if self.family == socket.AF_INET6 else (self.source, 0)
 
-    def filter_trouble(self) -> str | None:
+    def trouble(self) -> str | None:
+        """What on this machine may be why a path by this interface is silent."""
+        return (self._routing_trouble() or self._filter_trouble()) if self.interface else None
+
+    def _routing_trouble(self) -> str | None:
+        """Linux forgets the routes of an interface that goes down, and then sends on it as if every
+        host were its neighbour."""
+        with contextlib.suppress(OSError):
+            ipv4, ipv6 = (
+                [line.split() for line in table.read_text().splitlines()] if table.exists() else []
+                for table in _ROUTES
+            )
+            defaults = [row[0] for row in ipv4 if row[7] == "0" * 8]
+            defaults += [row[-1] for row in ipv6 if row[1] == "00"]
+            if self.interface not in defaults:
+                return (
+                    f"{self.interface} has no default route in the main table; if it needs one, "
+                    f"run ip route add default via GATEWAY dev {self.interface} metric 200"
+                )
+        return None
+
+    def _filter_trouble(self) -> str | None:
         """A strict reverse-path filter drops what comes in by another interface than the best
         route back. The stricter setting is 1, but the higher one counts."""
         folders = (_IPV4_SETTINGS / name for name in ("all", self.interface))
         with contextlib.suppress(OSError):
-            if (
-                self.interface
-                and max(int((each / "rp_filter").read_text()) for each in folders) == 1
-            ):
+            if max(int((each / "rp_filter").read_text()) for each in folders) == 1:
                 setting = f"net/ipv4/conf/{self.interface}/rp_filter"
                 return (
                     f"the strict rp_filter drops replies on {self.interface} unless the best route "

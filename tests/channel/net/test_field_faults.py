@@ -170,6 +170,23 @@ def test_a_strict_reverse_path_filter_is_named_with_its_cure(network):
 
 
 @needs_namespaces
+@needs("nft")
+def test_an_uplink_without_a_route_is_told_of(network):
+    field, cable, modem = network.add_with_uplinks("field")
+    studio = network.add("studio")
+    for uplink in (cable, modem):
+        uplink.plug()
+    cable.add_route(1)
+    field.shell("echo 2 > /proc/sys/net/ipv4/conf/all/rp_filter")
+    Node(studio, "destination", "0.0.0.0:7000", "127.0.0.1:5001")
+    first, second = (f"{studio.address}:7000,via={each.interface}" for each in (cable, modem))
+    source = source_on(field, first, "--forward", second)
+    source.wait_for("wwan0 has no default route")
+    modem.add_route(2)
+    source.wait_for("via=wwan0) is up")
+
+
+@needs_namespaces
 def test_a_listener_gets_no_group_that_another_socket_has_joined(host):
     host.shell("ip link set lo multicast on; ip route add 224.0.0.0/4 dev lo")
     group = ("239.1.2.3", 5000)
