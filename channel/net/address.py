@@ -1,6 +1,7 @@
 """Addresses as people write them: `host:port` or `[v6]:port`."""
 
 import ipaddress
+import re
 from typing import Any, NamedTuple
 
 from ... import UsageError
@@ -31,6 +32,8 @@ class Address(NamedTuple):
 
 
 def parse_address(text: str) -> Address:
+    if re.search(r":\d+,[^,=]+:\d", text):
+        raise UsageError(f"give one address, such as {text.split(',')[0]}, not {text!r}")
     host, _, port = text.rpartition(":")
     if host.startswith("[") and host.endswith("]"):
         host = host[1:-1]

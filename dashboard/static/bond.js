@@ -34,7 +34,8 @@ class PathRow {
 
   /** The state is the sender's own verdict, so it follows the plug by a moment. */
   show(now, path = {}, proxy) {
-    const { name = "", state = "unknown", metered, share } = path;
+    const { name = "", state = "unknown", metered } = path;
+    const share = state === "down" ? 0 : path.share; // what is sent into a dead path is no share of the stream
     this.#pulled = isPulled(proxy);
     this.#row.dataset.state = state;
     setText(this.#row.querySelector(".name"), metered ? `metered, ${name}` : name);

@@ -15,8 +15,11 @@ from typing import NamedTuple
 from ..path.path import Path
 
 PERIOD, FEWEST_RECORDS = 0.4, 40
+"""Loss is judged over both so long and so many, as any fewer would show only chance."""
 FALLEN_LOSS, PERIODS_TO_FALL = 0.75, 2
+"""The test is passed if loss falls to this share so soon. A policer's bucket must refill first."""
 HEAVY_LOSS, HEAVY_REPAIR, MANY_MISSED = 0.08, 0.08, 0.02
+"""The test costs repairs, so it is made only where repair is large and is failing anyway."""
 PAUSE, PAUSE_UNDER_A_PROMISE, MOST_BACKOFF = 20.0, 5.0, 4
 """How long a decision holds. It doubles each time that the trouble comes straight back."""
 

@@ -19,11 +19,13 @@ from .round_trip import RoundTrip
 SHORTEST_DELAY = 0.0015
 """It is also how long a gap may take to fill by itself."""
 USUAL_DELAYS = (0.012, 0.025)
+"""The least and the most. The most is QUIC's, and a stream of 100/s gets one for two packets."""
 CALM_DELAY, CALM_SECONDS = 0.05, 10.0
 """For a dense stream that has had no gap for so long. Acknowledgements are most of its work."""
 DENSE_MEMORY = 0.25
 """It stops being dense soon after the fast path stops carrying it, as under a window."""
 TEST_SECONDS = 0.3
+"""It is not calm for so long after a bandwidth probe, which needs prompt answers."""
 STATISTICS_DELAY = 0.1
 """For fixed mode, which only reports on the path."""
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 RECENT_SECONDS, LONGER_SECONDS = 2.0, 15.0
+"""Two means: one follows a change, and the other holds enough rare outages to plan for them."""
 CLEAN_SECONDS, CLEAN_PACKETS = 30.0, 200
+"""A path is clean after both without a loss. A sparse stream proves little by time alone."""
 
 BURSTINESS = 1.35
 """A path has outages if its runs of loss are this much longer than chance would make them."""

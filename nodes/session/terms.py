@@ -32,7 +32,7 @@ DEFAULT_DEADLINE_US = 200_000
 DEFAULT_MAX_LATE_US, LONGEST_MAX_LATE_US = 1_000_000, 3_600_000_000
 DEFAULT_JITTER_US = {"fixed": 5000, "eager": 2000}
 
-_FIRST_RELEASE_LAST = CONSTRUCTIONS.index("mixed")
+_LAST_IN_0_1_0 = CONSTRUCTIONS.index("mixed")
 
 
 def ms(microseconds: float) -> str:
@@ -121,7 +121,7 @@ class FixedTerms:
         """Version 0.1.0 drops a HELLO for a construction that it does not know, in silence. So
         each later one is shown as `mixed`, and a WELCOME without its extension gives that away."""
         construction = CONSTRUCTIONS.index(self.construction)
-        shown = min(construction, _FIRST_RELEASE_LAST)
+        shown = min(construction, _LAST_IN_0_1_0)
         fields = [0, self.b1, self.b2, self.T, shown, self.slot_us, self.jitter_us]
         added = [construction] + [self.scatter] * BY_NAME[self.construction].scatters
         return fields if shown == construction else [*fields, *added]
@@ -224,7 +224,7 @@ class EagerTerms:
         return replace(self, outages_us=self.outages_us[::-1])
 
     def to_wire(self) -> list[Any]:
-        """The first release reads seven items, and takes the path for two hops."""
+        """Version 0.1.0 reads seven items, and takes the path for two hops."""
         first, second = (*self.for_hops(2).outages_us, 0)[:2]
         fields = [1, first, second, self.deadline_us, self.jitter_us, self.scatter, +self.resend]
         late = [] if self.max_late_us == DEFAULT_MAX_LATE_US else [self.max_late_us]
@@ -259,12 +259,12 @@ def check_terms(terms: Terms) -> None:
 
 def _fixed_from_wire(fields: list[Any]) -> FixedTerms:
     b1, b2 = whole(fields[1], 1, MAX_T), whole(fields[2], 1, MAX_T)
-    T, index = whole(fields[3], b1 + b2, MAX_T), whole(fields[4], 0, _FIRST_RELEASE_LAST)
+    T, index = whole(fields[3], b1 + b2, MAX_T), whole(fields[4], 0, _LAST_IN_0_1_0)
     later, scatter = (*fields[7:9], None, None)[:2]
-    if type(later) is int and _FIRST_RELEASE_LAST < later < len(CONSTRUCTIONS):
+    if type(later) is int and _LAST_IN_0_1_0 < later < len(CONSTRUCTIONS):
         index = later
     name = CONSTRUCTIONS[index]
-    if index > _FIRST_RELEASE_LAST and not BY_NAME[name].holds(b1, b2, T):
+    if index > _LAST_IN_0_1_0 and not BY_NAME[name].holds(b1, b2, T):
         raise Rejected
     slot, jitter = whole(fields[5], MIN_SLOT_US, MAX_SLOT_US), whole(fields[6], 0, MAX_JITTER_US)
     scatter = whole(scatter, 1, MAX_SCATTER) if BY_NAME[name].scatters else 1

@@ -51,3 +51,8 @@ def test_the_eager_demo_is_the_default_tunnel_unless_a_promise_is_given(capsys):
     )
     assert main(["demo", "--check", "--mode=eager", "--code=3,4,12"]) == 0
     assert "outages of 30 and 40 ms" in capsys.readouterr().err
+
+
+def test_two_addresses_where_only_one_can_be(capsys):
+    assert main(["relay", "--listen", "a:1,b:2"]) == 2
+    assert "give one address, such as a:1, not 'a:1,b:2'" in capsys.readouterr().err

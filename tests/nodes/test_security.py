@@ -133,7 +133,7 @@ def test_no_nonce_is_used_twice_under_one_key(terms, monkeypatch):
 
 
 @pytest.mark.parametrize("extensions", [Extensions.ALL, Extensions.NONE], ids=["new", "old"])
-def test_a_stolen_key_file_opens_a_recording_only_of_the_first_release(terms, extensions):
+def test_a_stolen_key_file_opens_a_recording_only_of_0_1_0(terms, extensions):
     _, tapes = recorded(terms, extensions=extensions)
     for near, far in [("source", "relay"), ("relay", "destination")]:
         hello, welcome = tapes[near, far][0], tapes[far, near][0]

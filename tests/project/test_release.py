@@ -69,7 +69,7 @@ def test_bonds_ports_a_calling_destination_and_a_new_key_suit_the_second_release
 
 
 @pytest.mark.parametrize("old", ["relay", "destination"])
-def test_only_a_deadline_falls_back_beside_the_first_release_and_says_so(processes, released, old):
+def test_only_a_deadline_falls_back_beside_0_1_0_and_says_so(processes, released, old):
     command, key = released(FIRST)
     terms = ["--deadline-ms", 2000]
     tunnel = processes.tunnel(terms, *lossy_hops("tuning"), nodes=key, programs={old: command})
@@ -99,7 +99,7 @@ def test_a_release_is_no_neighbour_for_a_later_construction(
     assert "connected" not in source.log
 
 
-def test_a_bonded_source_takes_one_path_to_the_first_release_and_says_so(processes, released):
+def test_a_bonded_source_takes_one_path_to_0_1_0_and_says_so(processes, released):
     command, key = released(FIRST)
     entry, relay, destination, exit, metrics = free_addresses(5)
     processes.burstline("destination", "--listen", destination, "--forward", exit, *key)

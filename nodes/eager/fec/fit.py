@@ -15,6 +15,7 @@ USUAL_PARITY, PARITY_FOR_LOSS, MOST_FOR_OUTAGES = 1 / 3, 5, 1 / 2
 """Parity may be a third, or five times the loss. Past a half, it gains little against outages."""
 
 SHORTEST_SPACING = 0.0005
+"""Between a group's members. A timer cannot keep any finer."""
 _HEADERS = 1.15  # what a parity costs on the wire, for each byte of a usual datagram
 
 

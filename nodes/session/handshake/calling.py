@@ -98,7 +98,7 @@ class CallingSide:
         if packet[3] == REFUSAL:
             return self._refused(number, Refusal.unpack(body), now)
         welcome = Welcome.unpack(body, call.hello)
-        # A node of the first release refuses nothing, as it reads only what it knows.
+        # A node of version 0.1.0 refuses nothing, as it reads only what it knows.
         if refusal := objection(call.hello, welcome.hops, welcome.ports):
             return self._refused(number, refusal, now)
         if Extensions.needed_for(call.hello.terms) not in welcome.extensions:
