@@ -171,7 +171,8 @@ def _slowness(machine: Machine) -> list[str]:
 
 def _ready(wiring: Wiring) -> str:
     listening = ", ".join(show(listener.getsockname()) for listener in wiring.listeners)
-    near = f"a line to {_paths(wiring.calls, wiring.egresses)}" if wiring.calls else listening
+    relays = _paths(wiring.calls, wiring.egresses)
+    near = f"its own call to {relays}" if wiring.calls else listening
     if wiring.options.to_application:
         forwards = ", ".join(str(forward.name) for forward in wiring.forwards)
     else:

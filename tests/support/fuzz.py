@@ -1,4 +1,4 @@
-"""Fuzzes the nodes with atheris, at one of three depths: see docs/security.md.
+"""Fuzzes the nodes with atheris, at one of three depths: see docs/test-suite.md.
 
 An input is a script for a neighbour that has the key. It may be believed, but it may never stop a
 node, nor keep one busy. Each depth has a run of its own, as the slowest would take all the time.

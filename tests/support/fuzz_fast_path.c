@@ -1,4 +1,4 @@
-/* Fuzzes the C that reads strangers' bytes, with libFuzzer: see docs/security.md.
+/* Fuzzes the C that reads strangers' bytes, with libFuzzer: see docs/test-suite.md.
 
    It is in C so that no bytecode runs for an input. An input is three bytes of choices and then one
    or two packets, which it may seal, so that their content reaches the checks behind the cipher. */

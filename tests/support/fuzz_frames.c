@@ -1,4 +1,4 @@
-/* Fuzzes the C that reads a slot of fixed mode, with libFuzzer: see docs/security.md.
+/* Fuzzes the C that reads a slot of fixed mode, with libFuzzer: see docs/test-suite.md.
 
    An input is a lane's size, the two offsets between which to read, and then the message. */
 
