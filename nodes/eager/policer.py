@@ -17,7 +17,7 @@ from ..path.path import Path
 PERIOD, FEWEST_RECORDS = 0.4, 40
 """Loss is judged over both so long and so many, as any fewer would show only chance."""
 FALLEN_LOSS, PERIODS_TO_FALL = 0.75, 2
-"""The test is passed if loss falls to this share so soon. A policer's bucket must refill first."""
+"""Loss must fall to this share so soon, and stay there. A policer's bucket must refill first."""
 HEAVY_LOSS, HEAVY_REPAIR, MANY_MISSED = 0.08, 0.08, 0.02
 """The test costs repairs, so it is made only where repair is large and is failing anyway."""
 PAUSE, PAUSE_UNDER_A_PROMISE, MOST_BACKOFF = 20.0, 5.0, 4
@@ -36,6 +36,9 @@ class _Counts(NamedTuple):
         losses = path.losses
         in_outages = losses.lost_in_lasting_runs
         return cls(losses.packets, losses.lost, in_outages, path.sent_bytes, path.repair_bytes)
+
+    def since(self, before: "_Counts") -> "_Counts":
+        return _Counts(*map(sub, self, before))
 
     @property
     def loss(self) -> float:
@@ -60,7 +63,7 @@ class _Score:
 class PolicerTest:
     def __init__(self, paths: Sequence[Path], promised: bool) -> None:
         self.holding_back = False
-        self._paths, self._counted = paths, _Counts()
+        self._paths, self._counted, self._refilled = paths, _Counts(), _Counts()
         self._period, self._with_repair, self._without = _Score(), _Score(), _Score()
         self._loss, self._periods_held = 0.0, 0  # the link's, when it began to hold back
         self._counts_from = self._period_ends = self._decision_holds_until = -math.inf
@@ -81,9 +84,9 @@ class PolicerTest:
         if self.holding_back:
             self._without += score
             self._periods_held += 1
-            unmoved = (
-                self._periods_held == PERIODS_TO_FALL and period.loss > FALLEN_LOSS * self._loss
-            )
+            if self._periods_held < PERIODS_TO_FALL:
+                self._refilled = self._counted
+            unmoved = self._counted.since(self._refilled).loss > FALLEN_LOSS * self._loss
             if now >= self._decision_holds_until:
                 self._change(now, holding_back=False, for_seconds=0)
             elif unmoved or self._without.is_clearly_worse_than(self._with_repair):
@@ -106,7 +109,7 @@ class PolicerTest:
         before, each = self._counted, map(_Counts.of, self._paths)
         self._period, self._period_ends = _Score(), now + PERIOD
         self._counted = _Counts(*map(sum, zip(*each, strict=True)))
-        return _Counts(*map(sub, self._counted, before))
+        return self._counted.since(before)
 
     def _change(self, now: float, holding_back: bool, for_seconds: float) -> None:
         self.holding_back, self._decision_holds_until = holding_back, now + for_seconds

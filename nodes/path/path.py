@@ -160,6 +160,13 @@ class Path:
         return float(now >= self.probe_time())
 
     def room_for_repair(self, is_speculative: bool, now: float) -> float:
+        """Heavy jitter looks like a link that is barely wide enough, so it voids the forecast."""
+        is_jitter = max(self.bottleneck.limit, self.delay.queue) < NOISE_MARGIN * self.delay.spread
+        if is_jitter and not self.window.applies(now):
+            return self.room(now)
+        return self._room_for_a_burst(is_speculative, now)
+
+    def _room_for_a_burst(self, is_speculative: bool, now: float) -> float:
         """Repair comes in bursts, and must not build a queue even where no window applies."""
         bottleneck = self.bottleneck
         longest = bottleneck.limit if is_speculative else ONSET * self.window.target(now)
@@ -171,7 +178,7 @@ class Path:
     def room_for_parity(self, now: float) -> float:
         """A promise rests on parity, so that yields to no mere forecast."""
         has_queued = now < self.bottleneck.queued_at + MEMORY
-        return self.room_for_repair(True, now) if has_queued else self.room(now)
+        return self._room_for_a_burst(True, now) if has_queued else self.room(now)
 
     def probe_time(self) -> float:
         """When a path that is full takes one packet more."""

@@ -287,9 +287,9 @@ def a_dense_stream_and_loss():
 
 def a_policer():
     rig = one_hop(narrow(1.06, "random:4", 100, queue_bytes=1200), deadline=120)
-    rig.stream(7, 200)
+    rig.stream(18, 200)
     rig.wait(1)
-    return len(rig.missing(since=3))
+    return len(rig.missing(since=8))
 
 
 def a_modem_that_fades():

@@ -31,7 +31,7 @@ HEURISTICS = [
     ("path.delay.SPAN", NEVER, s.a_longer_route_with_parity, 1),
     ("path.delay.LASTING_SAMPLES", 1, s.jittery_outages, 70),
     ("path.bottleneck.STALL_MEMORY", 0, s.probes_into_a_stall, 9),
-    ("path.bottleneck.STALL_SHARE", NEVER, s.paths_whose_delays_jump, 3),
+    ("path.bottleneck.STALL_SHARE", NEVER, s.probes_into_a_stall, 9),
     ("path.bottleneck.Bottleneck.room_below", always(NEVER), s.a_promise_on_a_narrow_link, 78),
     ("path.path.NOISE_MARGIN", 0, s.heavy_jitter, 6),
     ("path.path.Path.probe_time", always(NEVER), s.an_outage_under_a_window, 132),
@@ -80,7 +80,7 @@ HEURISTICS = [
     ("eager.fec.plan.QUICK_MEMBERS", NEVER, s.a_dense_stream_and_loss, 3),
     ("eager.fec.plan.OTHER_PATH_SHARE", 0, s.long_paths_with_outages, 56),
     ("eager.fec.plan.OUTLASTED_RISK", 1, s.parity_beside_a_worse_path, 9),
-    ("eager.policer.HEAVY_LOSS", NEVER, s.a_policer, 38),
+    ("eager.policer.HEAVY_LOSS", NEVER, s.a_policer, 100),
     ("session.transport.probing.PROBE_SHARE", 0, s.a_key_frame_on_a_narrow_path, 3),
     ("session.delivery.remote_clock.QUEUE_MEMORY", 0.5, s.miscounted, 3),
 ]

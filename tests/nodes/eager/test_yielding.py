@@ -80,8 +80,10 @@ def test_a_delay_that_ramps_up_is_not_taken_for_a_queue():
     assert not any("warning" in line for line in rig.source.notices)
 
 
-def test_heavy_jitter_is_not_taken_for_a_queue():
-    rig = Rig(tuning(200), link("ms:80,500-1500", 20, jitter_ms=40, both_ways=True))
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.sweep
+def test_heavy_jitter_is_not_taken_for_a_queue(seed):
+    rig = Rig(tuning(200), link("ms:80,500-1500", 20, jitter_ms=40, both_ways=True), seed=seed)
     rig.stream(15)
     rig.finish()
     assert rig.links[HOP1].counts["erased"] > 100 and len(rig.missing(since=3)) <= 3
