@@ -23,7 +23,7 @@ FORMS = """\
   packets:BURST,GAP        the same, counted in packets
   slots:BURST,GAP          the same, counted in fixed mode's slots
   once:BURST,AFTER         one outage of BURST ms, AFTER ms from the start
-  worst1:B1,B2,T           the worst that this code promises to survive on hop 1 (or worst2)
+  worst1:B1,B2,T[,A]       the worst that this code promises to survive on hop 1 (or worst2)
   random:P                 each packet is lost with a chance of P percent
   gemodel:P[,R[,1-H[,1-K]]]  Gilbert-Elliott, in percent, as netem has it
   trace:FILE               a recording, replayed by time (trace-packets:FILE, by packet)"""

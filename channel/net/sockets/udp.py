@@ -53,6 +53,8 @@ def open_socket(
             join_trains(sock)
         if listener and is_wildcard(address[0]):
             tell_local_address(sock)
+            if sock.family == socket.AF_INET6:
+                _join_all_nodes(sock)
         elif listener and is_multicast(address[0]):
             # Others on this machine may listen to the group too.
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
@@ -66,6 +68,16 @@ def open_socket(
         sock.close()
         raise
     return sock
+
+
+def _join_all_nodes(sock: socket.socket) -> None:
+    """IPv6's broadcast is a group, and a socket here gets only the groups that it has joined."""
+    interfaces: list[tuple[int, str]] = []
+    with contextlib.suppress(OSError):  # a sandbox may forbid netlink
+        interfaces = socket.if_nameindex()
+    for interface, _ in interfaces:
+        with contextlib.suppress(OSError):
+            SocketOptions(multicast_interface=interface).join(sock, "ff02::1")
 
 
 def enlarge_buffers(sock: socket.socket) -> None:
