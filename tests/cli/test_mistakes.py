@@ -59,7 +59,7 @@ def folder(tmp_path, monkeypatch):
         (f"source {ENDS} --code 3,4,12 --slot-ms nan", "from 0.5"),
         (f"source {ENDS} --code 3,4,128 --slot-ms 1000", "shorten"),
         (f"source {ENDS} --code 3,4,12 --deadline-ms 100", "not both"),
-        (f"source {ENDS} --code 3,4,12 --scatter 2", "--mode eager"),
+        (f"source {ENDS} --code 3,4,12 --scatter 7", "the smallest T that works is 14"),
         (f"source {ENDS} --outage-ms 45 --deadline-ms 99", "like 45,20"),
         (f"source {ENDS} --outage-ms 45,20", "give both"),
         (f"source {ENDS} --outage-ms 45,20 --deadline-ms 70", "is 87.2"),

@@ -63,6 +63,16 @@ def test_a_deadline_alone_is_planned_as_the_mode_that_tunes_itself(run):
     assert "9001 --deadline-ms 200\n" in text and "fixed" not in text
 
 
+def test_scatter_codes_are_offered_only_where_the_loss_is_scattered(run, tmp_path):
+    def offered(lost):
+        options = "--interval-ms 10 --deadline-ms 150 --mode fixed --rate 50"
+        return run(f"plan --trace {saved(tmp_path, lost)} {options}", False)
+
+    apart = np.tile(np.arange(60) < 3, 20)
+    assert "--scatter" in offered(np.random.default_rng(0).random(1200) < 0.04)
+    assert "--scatter" not in offered(apart)
+
+
 def test_commands_for_other_machines_take_a_key(run):
     text = run(
         "plan --code 3,4,12 --rate 50 --relay relay.example:7000 --destination [2001:db8::1]:7001",

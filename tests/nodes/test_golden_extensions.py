@@ -57,7 +57,6 @@ REASONS = [
     "UNKNOWN_NAME",
     "NAME_TAKEN",
     "TAKES_NO_CALLS",
-    "LACKS_CONSTRUCTION",
 ]
 WARNINGS = frozenset(HopWarning(Cause[name], 8 - number) for number, name in enumerate(CAUSES))
 PATH_WARNINGS = frozenset(
@@ -128,6 +127,7 @@ MESSAGES = {
         f"refusal {name.lower()}": (Refusal(Reason[name], 3), 13, [number, 3])
         for number, name in enumerate(REASONS)
     },
+    "refusal cannot_adapt": (Refusal(Reason.LACKS_CONSTRUCTION, 3), 13, [9, 3]),
 }
 
 

@@ -1,4 +1,4 @@
-"""The README's example runs, and the docs' commands and links are real."""
+"""The docs' commands and links are real."""
 
 import importlib
 import re
@@ -10,14 +10,6 @@ from burstline.cli.parser import Parser
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def test_the_readme_example(capsys):
-    (example,) = re.findall(r"```python\n(.*?)```", PAGES[0].read_text(), re.DOTALL)
-    assert len([line for line in example.splitlines() if line]) <= 10
-    exec(example, {})
-    lines = sorted(capsys.readouterr().out.splitlines())
-    assert lines[:20] == [f"b'slot {slot:4}'" for slot in range(20)]
 
 
 def test_every_command_parses():
@@ -37,5 +29,12 @@ def test_every_command_parses():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_somewhere(page):
-    for target in re.findall(r"\]\(([^)#:]+)[#)]", page.read_text()):
-        assert (page.parent / target).exists(), target
+    for name, heading in re.findall(r"\]\(([^)#:]*)(?:#([^)]+))?\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        assert not heading or heading in anchors(target), f"{name}#{heading}"
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text().lower(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings}

@@ -45,6 +45,7 @@ class World:
                 --listen 0.0.0.0:{TUNNEL_PORT} --forward {node.address}:{TUNNEL_PORT}
                 --shadow-listen 0.0.0.0:{SHADOW_PORT}
                 --shadow-forward {shadow.address}:{SHADOW_PORT}
+                {"--shadow-draws" * loss.startswith("packets:")}
             """
             self.proxies.append(hop.start(*command.split()))
         self.follow(*blocks("# Recipes"))
@@ -79,7 +80,7 @@ def test_video_arrives_byte_for_byte_over_loss_that_damages_it_unprotected(world
     sent = (world.field.folder / "sent.ts").read_bytes()
     assert len(sent) > 200_000
 
-    world.lose([f"worst{hop}:{code}" if code else "ms:30,200" for hop in (1, 2)])
+    world.lose([f"worst{hop}:{code}" if code else "packets:3,30-50" for hop in (1, 2)])
     world.follow(setup)
     recorder = changed([step for step in setup if entry in step[1]], "received.ts", "bare.ts")
     world.follow(changed(recorder, entry, f"udp://0.0.0.0:{SHADOW_PORT}"))
