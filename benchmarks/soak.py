@@ -74,7 +74,8 @@ def flood(bench: Bench) -> None:
     largest: list[float] = []  # in each round
     with running(bench, contender, topology) as tunnel, ThreadPoolExecutor(1) as pool:
         metrics = [tunnel.layout.metrics[node] for node in NAMES]
-        while delivered < FLOOD_DATAGRAMS and sent < 2 * FLOOD_DATAGRAMS:
+        most = bench.seconds * FLOOD_RATE if bench.seconds else 2 * FLOOD_DATAGRAMS
+        while delivered < FLOOD_DATAGRAMS and sent < most:
             loading = pool.submit(tunnel.load, FLOOD_RATE, FLOOD_SIZE, ROUND_SECONDS)
             time.sleep(ROUND_SECONDS / 2)
             victim = len(largest) % len(NAMES)
