@@ -37,7 +37,8 @@ export function showMeasured(box, measured) {
 }
 
 function showFigures(card, sender) {
-  showMeasured(card, sender);
+  const isCut = sender.paths?.length && sender.paths.every(({ state }) => state === "down");
+  showMeasured(card, isCut ? {} : sender);
   const protection = card.querySelector(".protection strong");
   setText(protection, sender.protection?.replace("parity", `${wholePercent(sender.parity)} parity`) ?? "…");
   protection.classList.toggle("yielding", Boolean(sender.yielding));
@@ -48,8 +49,9 @@ function markChanges({ pen, x, y }) {
   let taken = Infinity;
   for (const [index, { at, terms }] of [...samples.slice(1).entries()].reverse()) {
     if (terms.flags === samples[index].terms.flags) continue;
-    stroke(pen, [[x(at), 0], [x(at), y(0)]], "muted", 1, [3, 3]);
-    if (x(at) < taken) write(pen, terms.mode, x(at) - 4, 6, { size: 11, align: "right" });
+    stroke(pen, [[x(at), LABEL_HEIGHT], [x(at), y(0)]], "muted", 1, [3, 3]);
+    if (x(at) >= taken) continue;
+    write(pen, terms.mode, x(at), 6, { size: 11, align: "center" });
     taken = x(at) - NAME_WIDTH;
   }
 }

@@ -106,8 +106,9 @@ function onSubmit(form, action) {
 
 const lapses = {};
 
-/** The answer goes after a while, since what it says may then be so no more. */
+/** An answer goes with the next order, or after a while, since it may then be untrue. */
 async function send(control, fields, answerId, describe) {
+  for (const earlier of Object.keys(lapses)) answer(byId(earlier), "");
   await order(control, fields).then(
     (reply) => answer(byId(answerId), describe(reply), "good"),
     (refusal) => answer(byId(answerId), `✕ Refused: ${refusal.message}.`, "bad"),

@@ -155,6 +155,7 @@ def test_a_path_is_pulled_out_and_only_the_unprotected_picture_stops(processes, 
         page.get_by_role("button", name=f"Pull out path {number}").click()
     expect(page.locator("#headline")).to_have_text("Every path of hop 1 is pulled out.")
     assert "the others carry" not in page.inner_text("body")
+    expect(page.locator("#conditions1 [data-figure=round_trip_ms]")).to_have_text("…")
     expect(page.locator("#destination span")).to_have_text(re.compile(r"^[1-9].* lost"))
 
 
