@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 _JOINED_ADDRESSES = re.compile(r"(?<=\d),(?=[^,=]+:\d)")
 _KEY = re.compile(r"[A-Za-z0-9+/]{43}=")
+_ELSEWHERE_CALLED = {"--latency": "--deadline-ms", "--mtu": "--max-packet"}
 _WITH_UNIT = re.compile(r"([\d.,]+) ?ms")
 
 
@@ -39,13 +40,16 @@ def closest(word: str, choices: Sequence[str]) -> str | None:
 def _mend(parser: argparse.ArgumentParser, words: list[str], mistakes: list[str]) -> Iterator[str]:
     options = parser._option_string_actions
     positionals = [action for action in parser._actions if not action.option_strings]
+    file_options = [name for name in ("--trace", "--input", "--output") if name in options]
     while words:
         word = words.pop(0)
         if not word.startswith("--"):
-            yield from _mend_bare(word, len(positionals), "--trace" in options, mistakes)
+            yield from _mend_bare(word, len(positionals), file_options[:1], mistakes)
             continue
         name, has_value, value = word.partition("=")
-        if name not in options and (meant := closest(name, list(options))):
+        if name not in options and (
+            meant := closest(_ELSEWHERE_CALLED.get(name, name), list(options))
+        ):
             mistakes.append(f"there is no option {name}")
             name = meant
         if name not in options or options[name].nargs == 0 or not (has_value or words):
@@ -57,13 +61,15 @@ def _mend(parser: argparse.ArgumentParser, words: list[str], mistakes: list[str]
             )
 
 
-def _mend_bare(word: str, positionals: int, has_trace: bool, mistakes: list[str]) -> list[str]:
+def _mend_bare(
+    word: str, positionals: int, file_option: list[str], mistakes: list[str]
+) -> list[str]:
     if positionals > 1 and word.count(",") == positionals - 1:
         mistakes.append("these numbers are parted by spaces")
         return word.split(",")
-    if has_trace and not positionals and (os.path.exists(word) or re.search(r"\.[a-z]", word)):
-        mistakes.append("a recording goes after --trace")
-        return ["--trace", word]
+    if file_option and not positionals and (os.path.exists(word) or re.search(r"\.[a-z]", word)):
+        mistakes.append(f"a file goes after {file_option[0]}")
+        return [*file_option, word]
     return [word]
 
 

@@ -47,6 +47,8 @@ class Parser(argparse.ArgumentParser):
 
     inherited: Sequence[Inherited] = ()
     """The options that were taken from the environment."""
+    left_to_the_source: Sequence[str] = ()
+    """Options that people try on every node."""
 
     def error(self, message: str) -> NoReturn:
         for option, variable, _ in self.inherited:
@@ -87,6 +89,10 @@ class Parser(argparse.ArgumentParser):
                     "no option takes the key itself, since ps would show it; "
                     "give --key-file FILE, or put it in BURSTLINE_KEY"
                 ) from None
+            if misplaced := sorted(given.intersection(self.left_to_the_source)):
+                raise UsageError(
+                    f"give {misplaced[0]} to the source alone, which tells the other nodes"
+                ) from None
             if intent := find_intent(self, words):
                 meant = f"{self.prog} {shlex.join(intent.words)}"
                 raise UsageError(f"{intent.mistake}; did you mean: {meant}") from None
@@ -105,8 +111,8 @@ def checked(parse: Callable[[str], Value]) -> Callable[[str], Value]:
     return convert
 
 
-def number(low: float, high: float) -> Callable[[str], float]:
-    """An argparse type for a number from `low` to `high`."""
+def number(low: float, high: float, what: str = "a number") -> Callable[[str], float]:
+    """An argparse type for a number from `low` to `high`. An error calls it `what`."""
 
     def convert(text: str) -> float:
         try:
@@ -115,7 +121,7 @@ def number(low: float, high: float) -> Callable[[str], float]:
             value = math.nan
         if not low <= value <= high:
             raise argparse.ArgumentTypeError(
-                f"give a number from {low:g} to {high:g}, not {text!r}"
+                f"give {what} from {low:g} to {high:.10g}, not {text!r}"
             )
         return value
 

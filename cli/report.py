@@ -117,7 +117,7 @@ def print_report(report: Status) -> None:
     if overheads:
         rows.append(("real overhead", ", ".join(overheads) + ", all headers included"))
     if "total_overhead" in report:
-        total = f"{report['total_overhead']:.2f}, over both hops and directions"
+        total = f"{report['total_overhead']:.2f} for each byte offered, in both directions"
         for hop, counts in hops.items():
             if "paths" in counts and "total_overhead" in counts:
                 total += f"; {counts['total_overhead']:.2f} over all paths of hop {hop}"

@@ -127,7 +127,7 @@ class Source(Node[SourceSession]):
             self._dialer.tick(now)
             self._backlog.expire(now)
             if self.unanswered(now):
-                text = "no answer; are the node at --forward and those beyond it running?"
+                text = "no answer; do the nodes from --forward on all run, and with the same key?"
                 self.notice("silent", text, now)
 
     def sweep(self, now: float) -> None:

@@ -11,10 +11,12 @@ from ..options import node
 from ..options.paths import add_paths_option, check_paths
 from ..options.sidecar import doubt_about
 from ..options.sockets import node_sockets
+from ..parser import Parser
 from ..service import Service, address, check_service_options, serve, start_log
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser) -> None:
+    parser.left_to_the_source = node.SOURCE_OPTIONS
     add = parser.add_argument
     add("--listen", type=address, metavar="A", help="where the source or a relay sends")
     add_paths_option(parser, "--call", "instead, call this relay, as from behind NAT")
@@ -49,6 +51,6 @@ def run(args: argparse.Namespace) -> int:
     )
     service = Service(Destination(settings, ports, args.name if args.call else None), wiring)
     start_log("destination", args)
-    status = serve([service], args.metrics, node.node_controls(settings), [node.BUDGET_COMES_LATER])
+    status = serve([service], args.metrics, node.node_controls(settings), [node.TERMS_COME_LATER])
     node.print_counts(status, args.json)
     return 0

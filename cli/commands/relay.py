@@ -19,11 +19,12 @@ from ..options.paths import add_paths_option, check_paths
 from ..options.sidecar import doubt_about
 from ..options.sockets import node_sockets
 from ..output import as_json_line
-from ..parser import integer
+from ..parser import Parser, integer
 from ..service import Service, address, check_service_options, print_last, serve, start_log
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: Parser) -> None:
+    parser.left_to_the_source = node.SOURCE_OPTIONS
     add = parser.add_argument
     add("--listen", type=address, required=True, metavar="A", help="where the other nodes send")
     add_paths_option(parser, "--forward", "the destination, or another relay")
@@ -53,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     options, shared, remarks = (
         node_sockets(args, [args.listen], forwards).tunnel,
         args.workers > 1,
-        [node.BUDGET_COMES_LATER],
+        [node.TERMS_COME_LATER],
     )
     if shared:  # else a relay that is there already would be joined
         listen_at(args.listen, options=options).close()

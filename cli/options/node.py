@@ -26,7 +26,8 @@ from .sockets import add_socket_options
 if TYPE_CHECKING:
     from ...nodes.monitoring.web import Control
 
-BUDGET_COMES_LATER = "each source's code and delay budget come with its session"
+TERMS_COME_LATER = "each source's code and deadline come with its session"
+SOURCE_OPTIONS = ("--deadline-ms", "--outage-ms", "--code", "--mode", "--max-late-ms")
 
 _PATH_FIGURES = (
     ("round_trip_ms", "round trip {:.1f} ms"),

@@ -44,7 +44,7 @@ def add_terms_options(parser: argparse.ArgumentParser, with_cap: bool = True) ->
     if with_cap:
         add(
             "--max-overhead",
-            type=number(0, limits.MAX_OVERHEAD),
+            type=number(0, limits.MAX_OVERHEAD, "a ratio, such as 0.2 for a fifth more bytes,"),
             metavar="X",
             help="eager: at most X bytes of repair for each byte of data, over a few seconds",
         )
@@ -104,7 +104,7 @@ def add_traffic_options(
     add = parser.add_argument_group("the traffic", purpose).add_argument
     add(
         "--rate",
-        type=number(0.1, 1e6),
+        type=number(0.1, 1e6, "datagrams a second,"),
         default=usual.rate,
         help=f"datagrams a second (default: {usual.rate:g})",
     )
@@ -142,7 +142,10 @@ def terms_from(args: argparse.Namespace, usual_code: tuple[int, int, int] | None
         return eager_terms(args, args.outage_ms, deadline_us)
     if in_milliseconds:
         if args.outage_ms is None or args.deadline_ms is None:
-            raise UsageError("for fixed mode, give both --outage-ms D1,D2 and --deadline-ms D")
+            raise UsageError(
+                "for fixed mode, give both --outage-ms D1,D2 and --deadline-ms D; "
+                "with no relay, give --mode eager and one length"
+            )
         return terms_for(args, mode, args.outage_ms, microseconds(args.deadline_ms))
     triple = args.code or usual_code
     if triple is None:

@@ -73,7 +73,10 @@ def plan_fixed(
             best, best_cost = FixedTerms.of(code, candidate.slot_us, jitter_us), real_cost
     if best is None:
         smallest = smallest_deadline_us(outages_us, jitter_us, scatter)
-        mend = f"the smallest --deadline-ms that works in fixed mode is {ms(smallest)}"
+        mend = (
+            "--mode eager may do it, and "
+            f"the smallest --deadline-ms that works in fixed mode is {ms(smallest)}"
+        )
         if smallest > MAX_DEADLINE_US:
             mend = "ask for shorter ones"
         raise UsageError(

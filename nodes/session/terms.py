@@ -248,7 +248,7 @@ def _jitter_flag(terms: Terms) -> str:
 
 def describe_budget(terms: Terms) -> str:
     *parts, last = (f"{ms(microseconds)} ms for {name}" for name, microseconds in terms.budget())
-    return f"delay budget {ms(terms.deadline_us)} ms, of which {', '.join(parts)}, and {last}"
+    return f"deadline {ms(terms.deadline_us)} ms, of which {', '.join(parts)}, and {last}"
 
 
 def check_terms(terms: Terms) -> None:

@@ -14,6 +14,8 @@ ENDS = "--listen 127.0.0.1:1 --forward 127.0.0.1:2"
         (f"relay --key my.key {ENDS}", f"relay --key-file my.key {ENDS}"),
         (f"source {ENDS} --advice a:1", f"source {ENDS} --advise a:1"),
         ("plan ping.log --deadline-ms 90", "plan --trace ping.log --deadline-ms 90"),
+        (f"source {ENDS} --latency 120", f"source {ENDS} --deadline-ms 120"),
+        ("keygen my.key", "keygen --output my.key"),
         ("code 3,4,12 --scatter 2", "code 3 4 12 --scatter 2"),
         (
             "source --listen a:1 --forward b:2,[::1]:3,metered",
@@ -39,6 +41,20 @@ def test_a_key_is_never_shown(form, capsys):
     assert "BURSTLINE_KEY" in error and key[:8] not in error
 
 
+@pytest.mark.parametrize("node", ["relay", "destination"])
+def test_the_terms_belong_to_the_source(node, capsys):
+    assert main(f"{node} {ENDS} --deadline-ms 100".split()) == 2
+    assert "give --deadline-ms to the source alone" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("given", "unit"), [("--rate 3mbit", "datagrams a second"), ("--max-overhead 20%", "0.2 for")]
+)
+def test_a_number_that_is_easily_misread_is_given_its_unit(given, unit, capsys):
+    assert main(f"source {ENDS} {given}".split()) == 2
+    assert unit in capsys.readouterr().err
+
+
 def test_nothing_is_guessed_where_several_could_be_meant(capsys):
     assert main(f"source {ENDS} --max 5".split()) == 2
     assert "did you mean" not in capsys.readouterr().err
@@ -46,9 +62,7 @@ def test_nothing_is_guessed_where_several_could_be_meant(capsys):
 
 def test_the_eager_demo_is_the_default_tunnel_unless_a_promise_is_given(capsys):
     assert main(["demo", "--check", "--mode=eager"]) == 0
-    assert (
-        "tuning itself\ndelay budget 200 ms, of which 197 ms for repair" in capsys.readouterr().err
-    )
+    assert "tuning itself\ndeadline 200 ms, of which 197 ms for repair" in capsys.readouterr().err
     assert main(["demo", "--check", "--mode=eager", "--code=3,4,12"]) == 0
     assert "outages of 30 and 40 ms" in capsys.readouterr().err
 

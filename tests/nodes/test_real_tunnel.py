@@ -99,13 +99,13 @@ def test_a_signal_flushes_and_prints_the_counts(processes, number):
     last = processes.burstline("destination", "--listen", destination, "--forward", exit)
     source = processes.burstline("source", "--listen", entry, "--forward", relay, *code)
     source.wait_for("connected")
-    assert "delay budget 911 ms" in source.log
+    assert "deadline 911 ms" in source.log
     with udp_socket(exit) as server, udp_socket() as client:
         client.sendto(b"last words", entry)
         source.stop(number)
         assert server.recv(99) == b"last words"
     last.stop(number)
-    assert "delay budget 911 ms" in last.stdout
+    assert "deadline 911 ms" in last.stdout
     assert "erased 0; delivered 1 datagrams, repaired 0, late" in last.stdout
 
 

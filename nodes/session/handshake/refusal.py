@@ -95,4 +95,5 @@ def _what_terms_need(hello: Hello, hops: int) -> str:
         need = f"and --outage-ms is for {len(hello.terms.outages_us)}; give it a value for each hop"
     else:
         need = "and fixed mode's code is for two; give the source only --deadline-ms"
+        need += ", or --mode eager with an --outage-ms for each hop"
     return need + ", or point the source at the relay" * (hops == 1)
