@@ -5,7 +5,7 @@ The public Python interface is this module and `burstline.codec`. The rest serve
 
 __all__ = ["UsageError", "__version__"]
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 
 class UsageError(ValueError):
