@@ -22,13 +22,13 @@ def test_a_stream_between_two_machines(network):
     field.shell(f"{keygen}\ncp burstline.key {studio.folder}")
     follow(network.hosts, [("studio", f"{destination} &"), ("field", f"{source} &")])
     application = ("127.0.0.1", 5000)
-    with field.udp_socket("127.0.0.1") as client, studio.udp_socket(*application) as server:
+    with field.udp_socket("127.0.0.1") as client, studio.udp_socket("127.0.0.1", 6000) as server:
         carries_both_ways(client, application, server)
 
 
 @needs_namespaces
 def test_a_tunnel_on_one_machine(host):
-    *nodes, measure, stop = ONE_MACHINE
+    *nodes, _pause, measure, stop = ONE_MACHINE
     follow({"here": host}, [("here", node) for node in nodes])
     assert re.search(r"delivered +300\b", host.shell(measure)) and stop.startswith("kill")
 
