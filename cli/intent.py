@@ -62,7 +62,7 @@ def _mend(parser: argparse.ArgumentParser, words: list[str], mistakes: list[str]
 
 
 def _mend_bare(
-    word: str, positionals: int, file_option: list[str], mistakes: list[str]
+    word: str, positionals: int, file_option: Sequence[str], mistakes: list[str]
 ) -> list[str]:
     if positionals > 1 and word.count(",") == positionals - 1:
         mistakes.append("these numbers are parted by spaces")
