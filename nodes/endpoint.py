@@ -20,6 +20,7 @@ from .session.messages import LAST_POSITION, News, SenderReport
 from .session.settings import Settings
 from .session.terms import GUARD_US, Terms
 from .session.transport.connection import Connection
+from .session.weak import weakly
 
 Deliver = Callable[[int, list[bytes], float], Outlet | None]
 """Hands datagrams to the application of a flow. Returns where, or None if it had to drop them."""
@@ -74,9 +75,9 @@ class Endpoint:
         self._sending = self._receiving = None
         if can_offload(self.sender, connection) and can_offload(self._receiver, connection):
             number, may_pass = connection.number, self._playout.would_pass
-            self._sending = Offload(self.sender, flow_cache, number, self._count_sent)
+            self._sending = Offload(self.sender, flow_cache, number, weakly(self._count_sent))
             self._receiving = Offload(
-                self._receiver, flow_cache, number, self._count_passed, may_pass
+                self._receiver, flow_cache, number, weakly(self._count_passed), may_pass
             )
         self.offloads = [offload for offload in (self._sending, self._receiving) if offload]
 

@@ -40,6 +40,7 @@ from .session.node import Node, Session
 from .session.settings import Settings
 from .session.terms import MAX_HOPS, Terms
 from .session.transport.connection import Connection
+from .session.weak import weakly
 
 RESET_INTERVAL = 0.05
 
@@ -257,7 +258,7 @@ class Relay(Node[RelaySession]):
         for each in session.directions.values():
             if can_offload(each.forwarder, up, down):
                 each.offload = Offload(
-                    each.forwarder, self.flow_cache, session.number, each.count_one
+                    each.forwarder, self.flow_cache, session.number, weakly(each.count_one)
                 )
                 session.offloads.append(each.offload)
         session.diagnoses = {up: Diagnosis(up), down: Diagnosis(down)}

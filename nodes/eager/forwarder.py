@@ -8,6 +8,7 @@ from ..session.delivery.stream import Receipt, receipts
 from ..session.messages import Request
 from ..session.terms import EagerTerms
 from ..session.transport.connection import Connection
+from ..session.weak import weakly
 from .incoming import Incoming
 from .log_reader import receipts_for
 from .outgoing import Outgoing
@@ -22,11 +23,11 @@ class EagerForwarder:
         self, terms: EagerTerms, hop: int, inward: Connection, outward: Connection
     ) -> None:
         self._incoming = Incoming(terms, hop, inward)
-        self._outgoing = Outgoing(terms, hop + 1, outward, self._clock)
+        self._outgoing = Outgoing(terms, hop + 1, outward, weakly(self._clock))
         self._stand_in = StandIn(terms, outward, self._outgoing)
         self._assembler = Assembler(terms, inward)
         if inward.hop.number < outward.hop.number:  # nobody advises the sender of replies
-            inward.measure_onward = self._outgoing.capacity.measure
+            inward.measure_onward = weakly(self._outgoing.capacity.measure)
 
     def receive(self, kind: int, bodies: list[bytes], now: float) -> list[Receipt]:
         came, rebuilt = ([], []) if kind == SKIP else self._incoming.receive(kind, bodies, now)
@@ -63,7 +64,7 @@ class EagerForwarder:
         return []
 
     def close(self) -> None:
-        self._outgoing.queue.clear()
+        self._outgoing.close()
 
     def _clock(self, now: float) -> float:
         return now - self._incoming.clock.offset

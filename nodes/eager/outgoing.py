@@ -28,6 +28,7 @@ from ..session.hello import Extensions
 from ..session.messages import Request, pack_ranges
 from ..session.terms import EagerTerms
 from ..session.transport.connection import Connection
+from ..session.weak import weakly
 from .budget import RETRY_INTERVAL, RepairBudget
 from .capacity import Capacity
 from .fec.protector import Protector
@@ -68,7 +69,7 @@ class Outgoing:
         leaves the queue: a source numbers them only then, so that what it sheds leaves no gap."""
         self._connection, self._routes = connection, connection.routes
         self._clock, self._number, self._deadline = clock, number, terms.deadline_us / 1e6
-        self.queue = SendQueue(terms.max_late, self._on_shed)
+        self.queue = SendQueue(terms.max_late, weakly(self._on_shed))
         self.history = History(self._deadline, is_relay=hop > 1)
         self.capacity = Capacity(connection, self.queue)
         self._budget = RepairBudget(connection.counts, terms.max_overhead)
@@ -94,6 +95,11 @@ class Outgoing:
         elif self._responder is not None:
             self._responder.on_request(message, self.history, self._recovery, now)
         self.transmit(now)
+
+    def close(self) -> None:
+        self.queue.clear()
+        for path in self._connection.paths:
+            path.flight.drop_cargo()
 
     def wake(self) -> float:
         return min(self._retry_at, self._recovery.wake(), self.fec.wake())

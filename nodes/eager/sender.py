@@ -11,6 +11,7 @@ from ..session.delivery.stream import Progress
 from ..session.messages import Request
 from ..session.terms import EagerTerms
 from ..session.transport.connection import Connection
+from ..session.weak import weakly
 from .log_reader import cut, receipts_for
 from .outgoing import Outgoing
 from .queue import Waiting
@@ -26,7 +27,9 @@ class EagerSender:
         self._number = 0
         self._connection = connection
         self._part_size = part_size(terms, connection.max_packet)
-        self._outgoing = Outgoing(terms, 1, connection, self._clock, self._make_records)
+        self._outgoing = Outgoing(
+            terms, 1, connection, weakly(self._clock), weakly(self._make_records)
+        )
         self._stand_in = StandIn(terms, connection, self._outgoing)
         self._origin = -math.inf
 
@@ -70,7 +73,7 @@ class EagerSender:
         self._outgoing.transmit(now)
 
     def close(self) -> None:
-        self._outgoing.queue.clear()
+        self._outgoing.close()
 
     def _clock(self, now: float) -> float:
         return now - self._origin

@@ -55,6 +55,11 @@ class Flight:
         if sent[0].time < packets.time - MAX_SECONDS or len(sent) > MAX_ENTRIES:
             self.wire_bytes -= sent.popleft().wire_bytes
 
+    def drop_cargo(self) -> None:
+        """Cargo names its path, so each would keep the other from being freed."""
+        for packets in self.sent:
+            packets.cargo = None
+
     def take_up_to(self, newest: int) -> list[SentPackets]:
         sent, taken = self.sent, []
         while sent and sent[0].first <= newest:

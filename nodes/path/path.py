@@ -88,7 +88,7 @@ class Path:
         self.quickest_answer = math.inf
         """Like `answer_time`, but with no queue, and no allowance for past stalls."""
         self.own_delay, self._promised_outage = 0.0, timing.promised_outage or 0.0
-        self._flight = Flight()
+        self.flight = Flight()
         self._gaps: Schedule[LossRun] = Schedule()  # by when each counts as lost
 
     @property
@@ -131,20 +131,20 @@ class Path:
             self.sizes.sent(packets.largest)
             self.window.on_sent(now)
         self.bottleneck.on_sent(packets)
-        self._flight.add(packets)
+        self.flight.add(packets)
 
     def take_ack(self, ack: Ack, now: float) -> Settled:
         self.ack_delay, self.last_ack = ack.max_delay, now
-        settled = self._flight.take_up_to(ack.newest)
+        settled = self.flight.take_up_to(ack.newest)
         if settled and (newest := settled[-1]).first + newest.count > ack.newest:
-            outcome = self._flight.judge(settled, ack)
+            outcome = self.flight.judge(settled, ack)
             round_trip = max(0.0, now - newest.time - ack.held)
             self.round_trip.add(round_trip)
             self.sizes.crossed(outcome.largest_crossed)
             self.losses.add(outcome.packets, self._confirm_losses(ack, outcome.losses, now), now)
             self.delay.measure(ack.came - newest.time, round_trip, now)
             self.bottleneck.on_ack(
-                settled, outcome, self._flight.sent, self.window.applies(now), now
+                settled, outcome, self.flight.sent, self.window.applies(now), now
             )
             self.window.on_ack(newest.time, now)
             self.own_delay = self.delay.own
@@ -155,8 +155,8 @@ class Path:
     def room(self, now: float) -> float:
         """The bytes of data that it can take now."""
         window = self.window.size(self.bottleneck.rate, self.ack_delay, now)
-        if window > self._flight.wire_bytes and self.unheard(now) < BREAKER_SECONDS:
-            return window - self._flight.wire_bytes
+        if window > self.flight.wire_bytes and self.unheard(now) < BREAKER_SECONDS:
+            return window - self.flight.wire_bytes
         return float(now >= self.probe_time())
 
     def room_for_repair(self, is_speculative: bool, now: float) -> float:
@@ -189,7 +189,7 @@ class Path:
 
     def silence(self, now: float) -> float:
         """How long the oldest packet in flight has gone without any acknowledgement."""
-        sent = self._flight.sent
+        sent = self.flight.sent
         return now - max(sent[0].time, self.last_ack) if sent else 0.0
 
     def unheard(self, now: float) -> float:
@@ -202,13 +202,13 @@ class Path:
 
     def answer_due(self, now: float) -> float:
         """For the oldest packet in flight, or else for one that is sent now."""
-        if not (sent := self._flight.sent):
+        if not (sent := self.flight.sent):
             return now + self.quickest_answer
         return sent[0].time + self.quickest_answer + self.bottleneck.explained(sent[0])
 
     def wait(self, now: float) -> float:
         """How much later than on the empty path a packet that is sent now should arrive."""
-        backlog = self._flight.wire_bytes / self.bottleneck.rate - self.quickest_answer
+        backlog = self.flight.wire_bytes / self.bottleneck.rate - self.quickest_answer
         return max(self.bottleneck.wait(now) + self.overdue(now), backlog)
 
     def is_full_since(self, then: float, now: float) -> bool:

@@ -1,6 +1,7 @@
 """One session's traffic with one neighbour, in both directions."""
 
 import math
+import weakref
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -103,7 +104,7 @@ class Connection:
             self.routes = Routes(self.paths, self.paths[0], self.paths[0])
         self.framing = HEADER_SIZE + SEAL_SIZE + hop.header_bytes(port, address)
         """About what a packet adds to its body, with IP and UDP."""
-        self._prober = Prober(self)
+        self._prober = Prober(weakref.proxy(self))
         self.counts, self.drops = hop.counts, hop.machine.drops
         self.journal: Journal | None = None if hop.settings.journal is None else self._note
         self.heard = self.opened = self.keepalive_heard = now
