@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from burstline.lab.flows import Observer
-from burstline.lab.topology import emulated, least_delay, proxied
+from burstline.lab.topology import emulated, least_delay, proxied, side_by_side
 
 from .contenders import Contender, burstline
 from .harness import Bench, LeftOut, print_markdown, running
@@ -19,8 +19,12 @@ def _contender(bench: Bench, case: Case, flags: str = "") -> Contender:
     return burstline(f"--deadline-ms {case.deadline_ms} {flags}".strip(), bench.key_file, delivery)
 
 
-def _own_delay_ms(case: Case) -> float:
-    return 1000 * least_delay(emulated(case.topology))
+def _own_delay_ms(case: Case, contender: Contender) -> float:
+    """Of the fastest path that it is given."""
+    topology = case.topology
+    if contender.only_path is not None:
+        topology = side_by_side(topology.hops[0][contender.only_path])
+    return 1000 * least_delay(emulated(topology))
 
 
 def _play(bench: Bench, case: Case, contender: Contender) -> tuple[Observer, int, int]:
@@ -29,7 +33,7 @@ def _play(bench: Bench, case: Case, contender: Contender) -> tuple[Observer, int
         observer = tunnel.play(case.flows)
         tunnel.stop(0)
         counts = tunnel.stop(-1)["hops"]["1"]
-    missed = observer.missed(_own_delay_ms(case) + case.deadline_ms + SLACK_MS)
+    missed = observer.missed(_own_delay_ms(case, contender) + case.deadline_ms + SLACK_MS)
     return observer, missed, counts["late"] + counts["lost"]
 
 
@@ -56,7 +60,8 @@ def _recorded(name: str, bench: Bench) -> None:
 
 def call_beside_video(bench: Bench) -> None:
     case, contender = CALL_BESIDE_VIDEO, _contender(bench, CALL_BESIDE_VIDEO)
-    (video, call), own = _play(bench, case, contender)[0].probes, _own_delay_ms(case)
+    video, call = _play(bench, case, contender)[0].probes
+    own = _own_delay_ms(case, contender)
     in_time = video.delivered - video.latencies.over(own + case.deadline_ms + SLACK_MS)
     p95 = (call.latencies.percentile(0.95) or 0) - own
     print_markdown(
