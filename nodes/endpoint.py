@@ -12,6 +12,7 @@ from ..channel.net.address import SocketAddress
 from ..channel.net.machine import Machine, Outlet
 from .modes import make_receiver, make_sender
 from .session.delivery.content import Content, Contents
+from .session.delivery.hindsight import Hindsight
 from .session.delivery.ledger import Ledger
 from .session.delivery.offload import FlowCache, Offload, can_offload
 from .session.delivery.playout import PlayoutBuffer
@@ -69,6 +70,9 @@ class Endpoint:
             Contents(partial(_announce, connection.hop.machine)),
             connection.drops,
         )
+        if outward.mode == "eager":  # slots are timed afresh after each silence
+            allowed = self.deadline + outward.jitter_us / 1e6
+            ledger.hindsight = Hindsight(self._receiver.clock, allowed)
         self._deliver = deliver
         self._sent = 0
         self._earlier = 0  # sent in the sessions before

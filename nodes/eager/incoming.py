@@ -123,6 +123,7 @@ class Incoming:
         timed_runs, offloaded = list(cut(entry, grain)), self._offloaded
         for run, times in timed_runs:
             self._read_clock(run.records[-1][4:8], times[-1])
+        for run, times in timed_runs:  # all by one offset, as they are counted together
             run.ingress = self._local_ingress(ingress_of(run.records[0]), times[0])
             self._hold(run, times[-1])
         packets, size = entry.expected - offloaded.expected, sum(run.size for run, _ in timed_runs)

@@ -69,6 +69,19 @@ def miscounted():
     return abs(rig.destination.hops[1].late - rig.missed(20 + 12))
 
 
+def miscounted_in_a_bad_spell():
+    """The stream begins in one, and meets another."""
+    rig = one_hop(modem("none", steps="steps:250ms:3s,0ms:2s,250ms:3s,0ms:60s"))
+    found = missed(rig, 10)
+    assert found > 500
+    return abs(rig.destination.hops[1].late - found)
+
+
+def paced_behind_a_queue():
+    rig = Rig(tuning(200, max_late_us=0), Topology([[modem("700kbit")]]), delivery="paced")
+    return missed(rig, 6, own_ms=32)
+
+
 def a_route_grows_under_a_window():
     rig = one_hop(modem("700kbit", steps="steps:0ms:2s,150ms:60s"), max_late_us=0)
     rig.stream(9)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 from ...monitoring.counts import DELAY_EDGES, HopCounts
 from ..messages import LAST_POSITION, SenderReport
 from ..transport.connection import Connection
+from .hindsight import Hindsight
 from .stream import Receipt
 
 GRACE = 0.1
@@ -75,6 +76,7 @@ class Ledger:
     def __init__(self, account: Account, serial: int, deadline: float) -> None:
         self.account, self._serial, self._deadline = account, serial, deadline
         self.delivered = 0
+        self.hindsight: Hindsight | None = None
         self._last_due = -math.inf
 
     @property
@@ -88,7 +90,10 @@ class Ledger:
             count, delay = receipt.datagrams, max(0.0, now - receipt.ingress)
             self.delivered += count
             counts.delivered += count
-            counts.late += count * (delay > self._deadline)
+            if delay > self._deadline:
+                counts.late += count
+            elif self.hindsight is not None:
+                self.hindsight.note_in_time(count, delay, now)
             counts.delays[bisect_left(DELAY_EDGES, delay)] += count
             counts.delay_seconds += count * delay
             account.unsettled.append(((self._serial, receipt.position), count))
@@ -99,13 +104,19 @@ class Ledger:
     def expect(self, report: SenderReport, now: float) -> None:
         self._last_due = now + self._deadline + GRACE
         self.account.expect(self._serial, report, self._last_due)
+        self._look_back()
 
     def close(self) -> None:
         """Shrink what is left of this session to one entry, as the account may outlive it."""
         account, serial = self.account, self._serial
         account.settle(self._last_due)
+        self._look_back()
         own = account.take_unsettled(lambda place: (serial, 0) <= place < (serial + 1, 0))
         account.unsettled.append(((serial, LAST_POSITION - 1), own))
+
+    def _look_back(self) -> None:
+        if self.hindsight is not None:
+            self.account.counts.late += self.hindsight.take_late()
 
 
 class Accounts:

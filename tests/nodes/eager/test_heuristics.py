@@ -82,7 +82,8 @@ HEURISTICS = [
     ("eager.fec.plan.OUTLASTED_RISK", 1, s.parity_beside_a_worse_path, 9),
     ("eager.policer.HEAVY_LOSS", NEVER, s.a_policer, 100),
     ("session.transport.probing.PROBE_SHARE", 0, s.a_key_frame_on_a_narrow_path, 3),
-    ("session.delivery.remote_clock.QUEUE_MEMORY", 0.5, s.miscounted, 3),
+    ("session.delivery.remote_clock.QUEUE_MEMORY", 0.5, s.paced_behind_a_queue, 110),
+    ("session.delivery.hindsight.SECONDS", 0, s.miscounted_in_a_bad_spell, 3),
 ]
 
 

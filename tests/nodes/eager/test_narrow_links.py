@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+import scenarios
 from burstline.lab.simulation import Scenario, simulate
 from burstline.lab.topology import emulated, side_by_side
 from rig import Rig, eager, link, tuning
@@ -75,6 +76,26 @@ def test_keeping_the_order_costs_little():
 def test_the_better_path_alone_misses_none():
     case = CASES["adsl-and-4g"]
     assert run(case._replace(topology=side_by_side(case.topology.hops[0][1]))).missed == 0
+
+
+@pytest.mark.parametrize("path", [0, 1])
+@pytest.mark.sweep
+def test_the_counts_are_true_on_a_lone_path_whose_delay_jumps(path, monkeypatch):
+    case = CASES["pair-of-delays"]
+    alone = case._replace(topology=side_by_side(case.topology.hops[0][path]))
+    monkeypatch.setitem(CASES, "alone", alone)
+    assert (missed("alone") == 0) == (path == 1)
+
+
+def test_time_in_a_standing_queue_is_counted_as_late():
+    assert scenarios.miscounted() <= 3
+
+
+def test_a_longer_route_is_counted_as_late_for_ten_seconds_only():
+    rig = scenarios.one_hop(scenarios.modem("none", steps="steps:0ms:1s,250ms:60s"))
+    rig.stream(16, rate=50)
+    rig.finish()
+    assert 8 * 50 <= rig.destination.hops[1].late <= 11 * 50
 
 
 def test_a_call_beside_video_stays_quick():
