@@ -127,7 +127,8 @@ class Source(Node[SourceSession]):
             self._dialer.tick(now)
             self._backlog.expire(now)
             if self.unanswered(now):
-                text = "no answer; do the nodes from --forward on all run, and with the same key?"
+                doubt = "and are the links up" if self.ever_answered else "and with the same key"
+                text = f"no answer; do the nodes from --forward on all run, {doubt}?"
                 self.notice("silent", text, now)
 
     def sweep(self, now: float) -> None:
@@ -269,7 +270,7 @@ class Source(Node[SourceSession]):
         self.notice(text, text, now)
         if backlog := self._backlog.take():
             many = f"{len(backlog)} datagram{'s' * (len(backlog) > 1)}"
-            waited = f"{many} waited up to {now - backlog[0].since:.2f} s"
+            waited = f"{many} waited up to {math.ceil(1000 * (now - backlog[0].since))} ms"
             self.notices.append(f"{waited} for the session; the deadline runs from now")
         for waiting in backlog:
             endpoint.send(waiting.flow, [waiting.datagram], now)

@@ -29,7 +29,7 @@ REASONS = {
     "refused": "sent to an application, and turned back by ICMP (a lower bound)",
     "stopping": "it came while the node was stopping",
     # It is past a limit.
-    "expired": "it waited for room on a link that is too narrow, until it was late",
+    "expired": "it waited for a link that was too narrow or down, until it was late",
     "overload": "more traffic, or more handshakes, than the node takes",
     "kernel_buffer": "the socket's receive buffer was full (a lower bound)",
     "session_limit": "the table of sessions is full",

@@ -5,6 +5,7 @@ import gzip
 import logging
 import os
 import subprocess
+import sys
 import sysconfig
 from types import SimpleNamespace
 
@@ -60,6 +61,22 @@ def test_lines_past_the_bound_are_counted_and_the_log_says_so_when_it_resumes():
         while b"could not" not in read:
             read += reader.read(1 << 16)
     assert read.endswith(b"line 999\n7 lines of the log could not be written\n")
+
+
+def test_a_line_that_a_full_disk_cuts_does_not_run_into_the_next(tmp_path):
+    script = """
+import logging, resource
+from burstline.channel.net.running.log_writer import LogWriter
+writer, (_, most) = LogWriter(1), resource.getrlimit(resource.RLIMIT_FSIZE)
+for room, text in ((5, "first line"), (5, "second line"), (most, "third line")):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, most))
+    writer.emit(logging.makeLogRecord({"msg": text}))
+    writer.flush()
+"""
+    with open(tmp_path / "log", "wb") as log:
+        subprocess.run([sys.executable, "-c", script], stdout=log, check=True)
+    lines = (tmp_path / "log").read_text().splitlines()
+    assert lines == ["first", "third line", "2 lines of the log could not be written"]
 
 
 @pytest.mark.parametrize("lacking", ["python3-dev", "gcc"])

@@ -50,6 +50,14 @@ def test_next_to_nothing_is_sent_to_nobody_and_all_is_sent_once_it_is_back(shape
         )
 
 
+def test_a_key_that_has_worked_is_not_blamed_for_a_blackout():
+    rig = Rig(tuning())
+    rig.paths[0].there.cut(60, rig.now)
+    rig.wait(8)
+    complaints = {line for line in rig.source.notices if line.startswith("no answer")}
+    assert complaints and all("links up" in line for line in complaints)
+
+
 def test_the_stream_does_not_stay_on_a_metered_path_to_nobody():
     rig = Bonded([clean(), clean()], metered=[1])
     del rig.hosts["destination"]

@@ -20,6 +20,7 @@ class LogWriter(logging.Handler):
         self._lines: deque[bytes] = deque()  # the first is being written
         self._changed = threading.Condition()
         self.dropped = self._told = 0
+        self._is_mid_line = False  # as a disk that fills leaves it
         threading.Thread(target=self._write_for_ever, daemon=True).start()
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -54,10 +55,12 @@ class LogWriter(logging.Handler):
                 self._changed.notify_all()
 
     def _write_whole(self, line: bytes) -> bool:
+        line = b"\n" * self._is_mid_line + line
         try:
             while line:
                 select.select([], [self._descriptor], [])  # it may be in non-blocking mode
-                line = line[os.write(self._descriptor, line) :]
+                written = os.write(self._descriptor, line)
+                self._is_mid_line, line = not line[:written].endswith(b"\n"), line[written:]
         except OSError:
             return False
         return True
