@@ -97,7 +97,7 @@ class Acknowledger:
         return now >= self._calm_from
 
     def attend(self, now: float) -> None:
-        """Padding came. Its sender compares the delays just before and just after it."""
+        """Padding came. A 0.2.0 sender compares the delays just before and just after it."""
         if self._repair_time and self.delay > USUAL_DELAYS[1]:
             self.delay, self._calm_from = USUAL_DELAYS[1], max(self._calm_from, now + TEST_SECONDS)
             self.hurry(now)

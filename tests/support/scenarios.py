@@ -2,10 +2,14 @@
 
 import random
 from dataclasses import replace
+from unittest.mock import patch
 
 from bonded import Bonded, clean
 from burstline.channel.proxy.shape_spec import parse_capacity, parse_delay
+from burstline.lab.encoder import FollowingEncoder
+from burstline.lab.simulation import Scenario, simulate
 from burstline.lab.topology import Topology
+from burstline.nodes.eager import overload
 from rig import Rig, eager, link, narrow, tuning
 
 CALLER = ("client", 2)
@@ -308,3 +312,108 @@ def a_policer():
 def a_modem_that_fades():
     fading = "steps:1500kbit:600ms,200kbit:500ms,0kbit:200ms,900kbit:400ms"
     return missed(one_hop(modem(fading), max_late_us=0), 10, 130)
+
+
+def a_sparse_stream_under_a_cap():
+    rig = one_hop(clean(), max_overhead=0.1)
+    rig.stream(20, rate=5)
+    rig.paths[0].there.cut(0.03, rig.now)
+    rig.offer(*[1000] * 5)
+    rig.wait(1)
+    return len(rig.missing())
+
+
+def outages_a_little_past_the_promise():
+    """As they seem to be when a packet leaves late."""
+    return missed(Rig(eager(resend=False), link("ms:40,130-230")), 4, 1000, own_ms=0)
+
+
+def a_loss_whose_parity_is_far_off():
+    rig = Rig(eager(30, 30, 2000), both("ms:29,300-600", 10))
+    rig.stream(4, rate=10)
+    rig.wait(3)
+    return round(1000 * max(rig.delays()))
+
+
+def resent_to_a_dead_path():
+    rig = one_hop(clean())
+    rig.stream(1)
+    rig.paths[0].there.cut(60, rig.now)
+    return resent(rig, 6)
+
+
+def sent_into_a_long_stall():
+    rig = one_hop(modem("700kbit"), max_late_us=0)
+    rig.stream(2)
+    rig.paths[0].there.cut(60, rig.now)
+    before = rig.paths[0].there.wire_bytes
+    rig.stream(4)
+    return (rig.paths[0].there.wire_bytes - before) // 1000
+
+
+def the_links_queue_under_a_long_deadline():
+    rig = one_hop(modem("700kbit"), deadline=2000)
+    rig.stream(8)
+    return round(1000 * rig.source.current.connection.path.delay.peak)
+
+
+def parity_under_a_long_deadline():
+    rig = Rig(eager(300, 100, 1000), narrow(1.1, queue_bytes=500_000))
+    rig.stream(8, 200)
+    return round(1000 * max(rig.delays(since=4)))
+
+
+def heavy_loss_that_is_no_policer():
+    return missed(Rig(eager(resend=False), link("random:45")), 40, own_ms=0, size=100)
+
+
+def long_outages_in_heavy_jitter():
+    return missed(one_hop(both("ms:170,300-600", 20, jitter_ms=60)), 10, own_ms=50)
+
+
+def shown_idle_while_it_carries():
+    rig = Bonded([clean(20), clean(30)], metered=[1])
+    rig.cut(0, 0, 30)
+    rig.stream(3)
+    return rig.shown("state").count("standby")
+
+
+def heavy_scatter_on_a_long_path():
+    return missed(one_hop(both("random:12", 100), deadline=120), 10, 200, own_ms=100)
+
+
+def parity_against_long_outages():
+    rig = one_hop(both("ms:150,300-600", 100), deadline=120)
+    rig.stream(8)
+    return rig.source.hops[1].repair_bytes // 1000
+
+
+def answers_to_a_calm_stream():
+    rig = one_hop(clean())
+    rig.stream(1, 500, 100)
+    before = rig.paths[0].back.wire_bytes
+    rig.stream(2, 500, 100)
+    return rig.paths[0].back.wire_bytes - before
+
+
+@patch.object(overload, "DENSE_RATE", 200)
+def punted_behind_a_queue():
+    rig = one_hop(modem("700kbit"))
+    rig.stream(4, 600, 150)
+    return len(rig.delivered) - rig.destination.flow_cache.carried
+
+
+@patch.object(overload, "DENSE_RATE", 200)
+def punted_beside_a_spare_path():
+    rig = one_hop(modem("4mbit"), modem("4mbit", 80))
+    rig.stream(5, 250, 1300)
+    return len(rig.sent) - rig.source.flow_cache.carried
+
+
+def spoiled_frames_of_an_advised_encoder():
+    """The modem dips twice running, and then holds."""
+    heard, dips = [], "steps:4mbit:1500ms,1mbit:200ms,4mbit:300ms,700kbit:300ms"
+    encoder = FollowingEncoder(lambda: heard[-1], 10)
+    scenario = Scenario(Topology([[modem(dips)]]), [encoder.flow], on_advice=heard.append)
+    simulate(tuning(200), scenario)
+    return round(300 * encoder.score(225).spoiled)

@@ -45,3 +45,17 @@ def test_nothing_that_did_not_come_is_acknowledged(order):
 def test_an_acknowledgement_out_of_range_is_rejected(fields):
     with pytest.raises(packet.Rejected):
         Ack.unpack(packet.pack_head(fields))
+
+
+def test_a_calm_stream_is_answered_promptly_around_the_padding_of_release_0_2():
+    round_trip = RoundTrip()
+    round_trip.add(0.04)
+    acknowledger = Acknowledger(Opener(derive(None, b"", "test"), Counter()).gaps, round_trip, 1, 0)
+
+    def delay_at(now):
+        acknowledger.received_batch(round(100 * now), now, now)
+        return acknowledger.make(now).max_delay
+
+    assert delay_at(1) == 0.05
+    acknowledger.attend(1)
+    assert [delay_at(1.1), delay_at(1.4)] == [0.025, 0.05]
