@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from burstline.channel.net.address import Address
 from burstline.lab.layout import Layout, free_addresses
+from burstline.lab.topology import Other, Topology
 
 BURSTLINE = [sys.executable, "-P", "-m", "burstline"]
 
@@ -35,6 +36,11 @@ class Contender(NamedTuple):
         if self.padding:
             return f"{name}, {self.padding} bytes more"
         return name if self.relayed or self.family == BARE.family else f"{name}, end to end"
+
+    def its_part_of(self, topology: Topology[Other]) -> Topology[Other]:
+        if self.only_path is None:
+            return topology
+        return Topology([[topology.hops[0][self.only_path]], *topology.hops[1:]])
 
 
 BARE = Contender("no tunnel", "", lambda layout: [], relayed=False)

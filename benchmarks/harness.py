@@ -190,8 +190,7 @@ def started(
 
 
 def _lay_out(topology: Topology[Options], contender: Contender) -> Layout:
-    if contender.only_path is not None:
-        topology = Topology([[topology.hops[0][contender.only_path]], *topology.hops[1:]])
+    topology = contender.its_part_of(topology)
     if contender.family == BARE.family:
         return Layout(topology, absent=topology.nodes)
     return Layout(topology, absent=() if contender.relayed else topology.nodes[1:-1])

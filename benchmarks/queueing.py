@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from burstline.lab.flows import Observer
-from burstline.lab.topology import emulated, least_delay, proxied, side_by_side
+from burstline.lab.topology import emulated, least_delay, proxied
 
 from .contenders import Contender, burstline
 from .harness import Bench, LeftOut, print_markdown, running
@@ -21,10 +21,7 @@ def _contender(bench: Bench, case: Case, flags: str = "") -> Contender:
 
 def _own_delay_ms(case: Case, contender: Contender) -> float:
     """Of the fastest path that it is given."""
-    topology = case.topology
-    if contender.only_path is not None:
-        topology = side_by_side(topology.hops[0][contender.only_path])
-    return 1000 * least_delay(emulated(topology))
+    return 1000 * least_delay(emulated(contender.its_part_of(case.topology)))
 
 
 def _play(bench: Bench, case: Case, contender: Contender) -> tuple[Observer, int, int]:

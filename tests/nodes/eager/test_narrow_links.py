@@ -20,12 +20,19 @@ def run(case, **terms):
     return simulate(replace(tuning(case.deadline_ms), **terms), scenario)
 
 
-def missed(name, **terms):
+def case_of(name, only_path=None):
+    case = CASES[name]
+    if only_path is None:
+        return case
+    return case._replace(topology=side_by_side(case.topology.hops[0][only_path]))
+
+
+def missed(name, only_path=None, **terms):
     """The destination's own count must agree. It cannot see the time that one packet takes on the
     link, which is why an observer allows some slack."""
     if name not in MADE_UP and not TRACES.is_dir():
         pytest.skip("the recordings are not here")
-    outcome = run(CASES[name], **terms)
+    outcome = run(case_of(name, only_path), **terms)
     found = outcome.observer.missed(outcome.allowed_ms + SLACK_MS)
     counts = outcome.statuses[-1]["hops"]["1"]
     assert 0.99 * found <= counts["late"] + counts["lost"] <= 1.01 * outcome.missed
@@ -74,17 +81,13 @@ def test_keeping_the_order_costs_little():
 
 
 def test_the_better_path_alone_misses_none():
-    case = CASES["adsl-and-4g"]
-    assert run(case._replace(topology=side_by_side(case.topology.hops[0][1]))).missed == 0
+    assert run(case_of("adsl-and-4g", only_path=1)).missed == 0
 
 
 @pytest.mark.parametrize("path", [0, 1])
 @pytest.mark.sweep
-def test_the_counts_are_true_on_a_lone_path_whose_delay_jumps(path, monkeypatch):
-    case = CASES["pair-of-delays"]
-    alone = case._replace(topology=side_by_side(case.topology.hops[0][path]))
-    monkeypatch.setitem(CASES, "alone", alone)
-    assert (missed("alone") == 0) == (path == 1)
+def test_the_counts_are_true_on_a_lone_path_whose_delay_jumps(path):
+    assert (missed("pair-of-delays", only_path=path) == 0) == (path == 1)
 
 
 def test_time_in_a_standing_queue_is_counted_as_late():
