@@ -40,6 +40,7 @@ def _what_a_build_needs() -> str:
 
 
 def pick(module: str, name: str, twin: Function) -> Function:
+    assert module in _JOBS.values(), f"{module} would pass for one that was not built"
     if lack(module):
         return twin
     compiled: Function = getattr(importlib.import_module(f".{module}", __package__), name)

@@ -64,7 +64,7 @@ def receive_with_recvmsg(sock: socket.socket) -> tuple[list[Train], bool]:
 
 
 receive: Callable[[socket.socket], tuple[list[Train], bool]] = _speedups.pick(
-    "channel.net._recvmmsg", "receive", receive_with_recvmsg
+    "channel.net.sockets._recvmmsg", "receive", receive_with_recvmsg
 )
 
 
