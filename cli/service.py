@@ -19,7 +19,7 @@ from ..channel.net.routing.resolver import Resolver
 from ..channel.net.routing.wiring import Wiring
 from ..channel.net.running.alarm import run_loop
 from ..channel.net.running.log_writer import writer_for
-from ..channel.net.running.process import READY
+from ..channel.net.running.process import READY, keep_freed_memory
 from ..channel.net.running.runner import Runner
 from ..channel.net.sockets.egress import Egress
 from ..channel.net.sockets.udp import describe_cut_buffers, enlarge_buffers
@@ -129,6 +129,7 @@ async def _serve(
     # What is loaded by now lives for ever. A collector that walked it would stall the slots.
     gc.freeze()
     gc.set_threshold(20_000)
+    keep_freed_memory()
     async with contextlib.AsyncExitStack() as stack:
         runners = [Runner(service.machine, service.wiring) for service in services]
         for runner in runners:
