@@ -1,5 +1,6 @@
 """Answers "is this XOR of symbols known yet?" from what a hop's decoder holds."""
 
+import sys
 from collections.abc import Sequence
 from itertools import groupby
 from operator import itemgetter
@@ -49,14 +50,14 @@ class Reader:
     def read(self, slot: int, start: int = 0, stop: int | None = None) -> Block:
         """The symbols at `slot`, in the lanes from `start` to `stop`."""
         history, width = self._decoder.block, self._decoder.lane_width
-        columns = (start * width, None if stop is None else stop * width)
-        block = self.map.apply(history, slot, *columns)
+        span = (width, start, sys.maxsize if stop is None else stop)
+        block = self.map.apply(history, slot, *span)
         if block.missing is None:
             return block
         for index, detour in self._detours:
             if not block.missing[index]:
                 continue
-            other = detour.apply(history, slot, *columns)
+            other = detour.apply(history, slot, *span)
             gained = block.missing[index] & ~(other.missing or [0])[0]
             if gained:
                 block.widen(other.data.shape[1])

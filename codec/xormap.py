@@ -8,7 +8,7 @@ import numpy as np
 
 from .block import Block
 from .code import Factors, Symbol
-from .matrix import STEP, run_xors
+from .matrix import STEP, run_xors, widths_of_sums
 
 History = Callable[[int], Block]
 """Gives the block of a slot."""
@@ -24,53 +24,45 @@ class XorMap:
         runs = _runs_by_lag(symbols, factors)
         self.lags, self._runs = list(runs), list(runs.values())
         self._program = _compile(self._runs, self._count)
-        self._last_widths: tuple[list[list[int]], list[int]] = ([], [])
 
-    def apply(self, history: History, slot: int, start: int = 0, stop: int | None = None) -> Block:
-        """The symbols at `slot`, in the columns from `start` to `stop`.
+    def apply(
+        self, history: History, slot: int, lane_width: int = 0, start: int = 0, stop: int = 0
+    ) -> Block:
+        """The symbols at `slot`. Given `lane_width`, only their lanes from `start` to `stop`, and
+        none past their end: a term's block may be much wider, for the sake of its other rows.
 
         A symbol is missing in the lanes where one of its terms is, and its bytes there mean
-        nothing. Widths and lanes count from column 0 whatever `start` is.
+        nothing. Widths and lanes count from lane 0 whatever `start` is.
         """
         blocks = [history(slot - lag) for lag in self.lags]
+        widths = widths_of_sums(self._program, [block.widths for block in blocks], self._count)
         matrices = [block.data for block in blocks]
-        widest = max([matrix.shape[1] for matrix in matrices])
-        columns = max(0, (widest if stop is None else min(stop, widest)) - start)
+        if lane_width:
+            columns = lane_width * max(0, min(stop, -(-max(widths) // lane_width)) - start)
+        else:
+            columns = max([matrix.shape[1] for matrix in matrices])
         data = np.empty((self._count, columns), np.uint8)
-        run_xors(self._program, [data, *matrices], start)
-        return Block(data, self._widths(blocks), self._missing(blocks))
+        run_xors(self._program, [data, *matrices], start * lane_width)
+        return Block(data, widths, self._missing(blocks))
 
     def missing(self, history: History, slot: int) -> list[int] | None:
         """What `apply` would find missing, without touching the bytes."""
         return self._missing([history(slot - lag) for lag in self.lags])
 
-    def _widths(self, blocks: list[Block]) -> list[int]:
-        terms = [block.widths for block in blocks]
-        if terms != self._last_widths[0]:  # a steady stream asks the same in every slot
-            self._last_widths = (list(map(list.copy, terms)), self._fold(max, terms))
-        return self._last_widths[1].copy()
-
     def _missing(self, blocks: list[Block]) -> list[int] | None:
         terms = [block.missing for block in blocks]
         if not any(terms):
             return None
-        missing = self._fold(or_, terms)
-        return missing if any(missing) else None
-
-    def _fold(
-        self, join: Callable[[int, int], int], terms: Sequence[list[int] | None]
-    ) -> list[int]:
-        """For each symbol, join the numbers that belong to its terms."""
-        folded = [0] * self._count
-        for numbers, runs in zip(terms, self._runs, strict=True):
-            if numbers is not None:
+        missing = [0] * self._count
+        for lanes, runs in zip(terms, self._runs, strict=True):
+            if lanes is not None:
                 for source, target, count, _ in runs:
                     if count == 1:
-                        folded[target] = join(folded[target], numbers[source])
+                        missing[target] |= lanes[source]
                     else:
                         rows = slice(target, target + count)
-                        folded[rows] = map(join, folded[rows], numbers[source : source + count])
-        return folded
+                        missing[rows] = map(or_, missing[rows], lanes[source : source + count])
+        return missing if any(missing) else None
 
 
 def _runs_by_lag(symbols: Sequence[Symbol], factors: Factors) -> dict[int, list[Run]]:

@@ -140,4 +140,10 @@ static PyMethodDef methods[] = {
 
 static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_framing", NULL, -1, methods};
 
-PyMODINIT_FUNC PyInit__framing(void) { return PyModule_Create(&definition); }
+extern PyMethodDef lane_functions[]; /* _lanes.c */
+
+PyMODINIT_FUNC PyInit__framing(void) {
+    PyObject *module = PyModule_Create(&definition);
+    if (module != NULL && PyModule_AddFunctions(module, lane_functions) < 0) Py_CLEAR(module);
+    return module;
+}

@@ -54,9 +54,7 @@ class FixedReceiver:
     def take(self, stretches: list[Stretch]) -> list[Arrival]:
         decoder, T, slot = self._decoder, self._layout.code.T, stretches[0].slot
         if slot < decoder.oldest:
-            self._connection.drops["too_old"] += sum(
-                len(stretch.bodies) or 1 for stretch in stretches
-            )
+            self._connection.drops["too_old"] += sum(len(stretch.bodies) for stretch in stretches)
             return []
         give(stretches, decoder)
         self._await(decoder.newest - self._messages.lead)

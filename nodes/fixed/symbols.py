@@ -2,26 +2,28 @@
 
     [slot, lanes, shape, empty?, unfinished?, datagrams?, bytes?]   first lane: 16 bits   symbols
 
-Lanes of one shape share a packet as far as they fit; if the shape has no bytes, 16 bits say where
-they end. From `lanes` on, all is zero, unless the slot is `unfinished`. An adaptive relay
-says in place of `datagrams` which slots hop 1 `erased`, so lanes that differ in that do not share.
+lanes.py has the shape and what follows the head. From `lanes` on, all is zero, unless the slot is
+`unfinished`. An adaptive relay says in place of `datagrams` which slots hop 1 `erased`, so lanes
+that differ in that share no packet.
 """
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from ...channel.wire.packet import SYMBOLS, Rejected, pack_head, split_body, whole
-from ...codec.block import Block, lane_range
-from ...codec.matrix import count_packed, pack_lanes, unpack_lanes
+from ...codec.block import ALL_LANES, Block, lane_range, lane_runs, union
 from ...codec.recoder import NO_ERASURES
 from ...codec.store import SlotStore
 from ..monitoring.conditions import Protection
 from ..session.transport.connection import Connection
+from .lanes import LACKING, find_stretch, pack_lanes, unpack_lanes
 from .layout import Layout
-from .shapes import FOR_EVER, Shape, is_unfinished, shape_from_wire, shape_of, stretches_of
 
 MAX_SLOT = (1 << 39) - 1
+FOR_EVER = 0xFFFF
+"""Where a stretch stops that takes in all later lanes."""
 
 
 class Summary(NamedTuple):
@@ -72,8 +74,8 @@ class SymbolWriter:
         self, slot: int, block: Block, among: int, empty: int, summary: Summary | None, erased: int
     ) -> list[bytes]:
         width, room = self._layout.lane_width, self._layout.room
-        lanes, missing = -(-max(block.widths) // width), tuple(block.missing or ())
-        unfinished = is_unfinished(lanes, missing, among)
+        lanes = -(-max(block.widths) // width)
+        unfinished = bool((~among | union(block.missing or ())) >> lanes)
         extras: list[object] = []
         if erased:
             extras = [_bit_string(empty) or None, unfinished, _bit_string(erased)]
@@ -81,22 +83,28 @@ class SymbolWriter:
             extras = [_bit_string(empty), unfinished, *(summary or ())]
         elif empty:
             extras = [_bit_string(empty)]
+        head = pack_head([slot, lanes, 0, *extras])
+        last = FOR_EVER if unfinished or not among % (1 << lanes) else lanes
         bodies = []
-        for start, stop, shape in stretches_of(tuple(block.widths), missing, width, among):
-            head = pack_head([slot, lanes, shape.wire, *extras])
-            if len(head) + 2 + max(2, shape.size) > room:
-                if shape.lacking:
-                    continue
-                shape = shape_of(((len(block.widths), width),))
-                head = pack_head([slot, lanes, shape.wire, *extras])
-            if not shape.size:
-                bodies.append(head + start.to_bytes(2) + stop.to_bytes(2))
-                continue
-            together = (room - len(head) - 2) // shape.size
-            bodies += pack_lanes(
-                block.data, width, shape.packed_widths, start, stop, together, head
-            )
+        for start, stop, widths in _by_what_is_lacking(block, among, last):
+            bodies += pack_lanes(block.data, width, widths, start, stop, head, room)
         return bodies
+
+
+def _by_what_is_lacking(block: Block, among: int, last: int) -> list[tuple[int, int, list[int]]]:
+    """The lanes `among` those given, in runs that lack the same rows: start, stop and widths."""
+    if block.missing is None and among == ALL_LANES:
+        return [(0, last, block.widths)]
+    missing, edges = block.missing or [0] * len(block.widths), {0, last}
+    for lanes in {*missing, among}:
+        finite = lanes if lanes >= 0 else ~lanes  # it has the same edges
+        edges.update(*lane_runs(finite, finite.bit_length()))
+    rows = list(zip(missing, block.widths, strict=True))
+    return [
+        (start, stop, [LACKING if lacked >> start & 1 else width for lacked, width in rows])
+        for start, stop in pairwise(sorted(edges))
+        if among >> start & 1
+    ]
 
 
 def _bit_string(bits: int) -> bytes:
@@ -105,20 +113,20 @@ def _bit_string(bits: int) -> bytes:
 
 @dataclass(slots=True)
 class Stretch:
-    """Neighbouring lanes of one slot and one shape, from one packet or several."""
+    """Neighbouring lanes of one slot that lack the same rows, from one packet or several."""
 
     slot: int
     lanes: int
-    shape: Shape
     empty: int
     unfinished: bool
     summary: Summary | None
     erased: int
     start: int
     stop: int
+    lacking: list[int]
     bodies: list[bytes]
-    skip: int
-    """Where in a body the symbols begin."""
+    head_size: int
+    """That of the first body."""
 
     @property
     def carries(self) -> int:
@@ -134,23 +142,16 @@ def give(stretches: list[Stretch], decoder: SlotStore) -> None:
     """Hand a decoder stretches of one slot."""
     lanes, lacking, width = 0, None, decoder.lane_width
     for stretch in stretches:
-        block, shape = decoder.reserve(stretch.slot, stretch.lanes * width), stretch.shape
-        if stretch.bodies:
-            span = (stretch.start, stretch.stop)
-            unpack_lanes(
-                block.data, width, shape.packed_widths, *span, stretch.bodies, stretch.skip
-            )
-            before = (stretch.stop - 1) * width
-            block.widths = [
-                before + size if size and before + size > known else known
-                for known, size in zip(block.widths, shape.widths, strict=True)
-            ]
+        block = decoder.reserve(stretch.slot, stretch.lanes * width)
+        block.widths = unpack_lanes(
+            block.data, width, block.widths, stretch.bodies, stretch.head_size
+        )
         lanes |= stretch.settles
         if stretch.erased:
             decoder.note_erased(stretch.slot, stretch.settles, stretch.erased)
-        if shape.lacking:
+        if stretch.lacking:
             lacking = lacking or [0] * decoder.rows
-            for row in shape.lacking:
+            for row in stretch.lacking:
                 lacking[row] |= stretch.carries
     decoder.accept(stretch.slot, lanes, lacking, stretch.empty)
 
@@ -173,10 +174,8 @@ def _read_stretch(
     bodies: list[bytes], index: int, layout: Layout, rows: int
 ) -> tuple[Stretch, int]:
     first = bodies[index]
-    (slot, lanes, shape, empty, unfinished, datagrams, size), tail = split_body(first, 7)
+    (slot, lanes, _, empty, unfinished, datagrams, size), tail = split_body(first, 7)
     slot, lanes = whole(slot, 0, MAX_SLOT), whole(lanes, 0, layout.max_lanes)
-    shape = shape_from_wire(shape, rows, layout.lane_width)
-    start = int.from_bytes(tail[:2])
     if type(empty or b"") is not bytes:
         raise Rejected
     empty, erased, summary = int.from_bytes(empty or b""), 0, None
@@ -184,15 +183,11 @@ def _read_stretch(
         erased = int.from_bytes(datagrams)
     elif datagrams is not None:
         summary = Summary(whole(datagrams, 1, 1 << 24), whole(size, 0, 1 << 24))
-    described = (slot, lanes, shape, empty, bool(unfinished), summary, erased, start)
-    if not shape.size:
-        stop = whole(int.from_bytes(tail[2:4]), start + 1, FOR_EVER)
-        return Stretch(*described, stop, [], 0), index + 1
-    together, spare = divmod(len(tail) - 2, shape.size)
-    if spare or not start < start + together <= lanes:
+    head_size = len(first) - len(tail)
+    count, start, stop, lacking = find_stretch(
+        bodies, index, head_size, rows, layout.lane_width, lanes
+    )
+    if not count:
         raise Rejected
-    # A slot's packets differ only in their first lane, so the rest need no parsing.
-    skip = len(first) - len(tail) + 2
-    count = count_packed(bodies, index, skip, together, (lanes - start) // together)
-    stop, after = start + count * together, index + count
-    return Stretch(*described, stop, bodies[index:after], skip), after
+    described = (slot, lanes, empty, bool(unfinished), summary, erased, start, stop, lacking)
+    return Stretch(*described, bodies[index : index + count], head_size), index + count

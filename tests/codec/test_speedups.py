@@ -65,34 +65,15 @@ def test_the_compiled_loops_refuse_what_does_not_fit():
         kernel.deal(small, bytes(9))
 
 
-def test_pack_and_unpack_lanes():
+def test_widths_of_sums():
     kernel, dice = compiled("_matrix"), random.Random(4)
-    for _ in range(200):
-        data = noise(dice, 5, 70)
-        sizes = np.array([7, *dice.choices([0, 3, 7], k=4)], np.uint16).tobytes()
-        lanes = (7, sizes, dice.randrange(4), dice.randrange(5, 11))
-        bodies = kernel.pack_lanes(data, *lanes, together := dice.randint(1, 4), b"head")
-        assert bodies == matrix.pack_lanes_with_numpy(data, *lanes, together, b"head")
-        fast, pure = np.zeros((2, 5, 70), np.uint8)
-        kernel.unpack_lanes(fast, *lanes, bodies, 6)
-        matrix.unpack_lanes_with_numpy(pure, *lanes, bodies, 6)
-        assert (fast == pure).all()
-        assert kernel.pack_lanes(fast, *lanes, together, b"head") == bodies
-    with pytest.raises(ValueError, match="do not fit"):
-        kernel.unpack_lanes(fast, 7, sizes, 9, 11, bodies, 6)
-
-
-def test_count_packed():
-    kernel, dice, counts = compiled("_matrix"), random.Random(5), set()
-    for _ in range(500):
-        lanes = (7, np.array([7, 3], np.uint16).tobytes(), 240, dice.randrange(241, 270))
-        bodies = kernel.pack_lanes(noise(dice, 2, 7 * 270), *lanes, 3, b"head")
-        harmed = dice.randrange(len(bodies))
-        body, at = bodies[harmed], dice.randrange(8)
-        bodies[harmed] = dice.choice([body[:-1], body[:at] + b"!" + body[at + 1 :]])
-        given = bodies, dice.randrange(len(bodies)), 6, 3, dice.randint(1, 12)
-        counts.add(count := kernel.count_packed(*given))
-        assert count == matrix.count_packed_purely(*given)
-    assert counts >= set(range(1, 8))
-    with pytest.raises(ValueError, match="do not fit"):
-        kernel.count_packed([b"short"], 0, 6, 1, 1)
+    steps = [(0, 3, 1, 0, 3, 1), (0, 3, 2, 4, 1, 0), (0, 0, 2, 1, 4, 1)]
+    program = b"".join(matrix.STEP.pack(*step, 1) for step in steps)
+    for _ in range(100):
+        terms = [dice.choices(range(2000), k=5) for _ in range(2)]
+        widths = kernel.widths_of_sums(program, terms, 6)
+        assert widths == matrix.widths_of_sums_purely(program, terms, 6)
+        assert widths[3] == max(terms[0][0], terms[1][4])
+    for terms, count in (([[0] * 5], 6), ([[0] * 5, [0] * 4], 6), ([[0] * 5] * 2, 5)):
+        with pytest.raises(ValueError, match="do not fit"):
+            kernel.widths_of_sums(program, terms, count)
