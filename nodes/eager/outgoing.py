@@ -200,7 +200,7 @@ class Outgoing:
         room = 0.0 if self.queue.packets else path.room_for_parity(now)
         bodies = self.fec.grouper.take_due(room, self._clock(now), now)
         if bodies and now < self._budget.withheld_at + SPAN:
-            path.delay.pressed_at = now
+            path.window.on_pressed(now)
         return Transmit(path, PARITY, bodies) if bodies else None
 
     def _notice_of_skips(self, now: float) -> Transmit | None:

@@ -178,7 +178,8 @@ class Recovery:
 
     def _paths_in_time(self, sent: SentRun, now: float) -> list[Path]:
         """The best first. Where no window applies, only a queue that was measured counts: a
-        forecast may be wrong, and the record has no other chance."""
+        forecast may be wrong, and the record has no other chance. Nor does a step in another
+        path's delay, which is a round trip old, and may end as it began."""
         if (time_left := sent.ingress + self._deadline - now) <= 0 or not sent.records:
             return []
         routes, size = self._routes, len(sent.records[0])
@@ -187,7 +188,12 @@ class Recovery:
             scheduler.forecasts(routes, size, now), sent.path, time_left
         ):
             delay -= path.wait(now)
-            delay += path.bottleneck.wait(now) if path.window.applies(now) else path.delay.queue
+            if path.window.applies(now):
+                delay += path.bottleneck.wait(now)
+            else:
+                delay += max(
+                    0.0, path.delay.queue - path.delay.unexcused_step * (path is not sent.path)
+                )
             paths += [path] * (delay < time_left)
         return paths
 

@@ -24,7 +24,7 @@ class Bottleneck:
         self.limit = jitter + min(LIMIT_SHARE * deadline, LONGEST_LIMIT)
         self.noticeable = jitter + self.limit / 2
         """A queue that is well on its way to the limit."""
-        self.delay, self._estimator = OneWayDelay(jitter, self.limit), RateEstimator()
+        self.delay, self._estimator = OneWayDelay(deadline, jitter, self.limit), RateEstimator()
         self.rate = math.inf
         self.unsteadiness = 0.0
         """By how much packets have lately missed their forecast, on average."""

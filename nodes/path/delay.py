@@ -42,7 +42,7 @@ class _Span:
 
 
 class OneWayDelay:
-    def __init__(self, jitter: float, noticeable: float) -> None:
+    def __init__(self, deadline: float, jitter: float, noticeable: float) -> None:
         """No delay is excused, and no loss blamed on a queue, below `noticeable`."""
         self.least = -math.inf
         """With the offset between the two clocks."""
@@ -51,14 +51,14 @@ class OneWayDelay:
         """The latest packet's delay above the least; how much of it is no queue; and by how much a
         packet is usually slower than the quickest ones around it."""
         self.step = 0.0
-        """The largest single rise in the excess. A longer route or a stall comes in one step, and
-        a queue that the stream builds does not."""
+        """How much of the excess came at a stroke. A longer route or a stall does, and a queue
+        that the stream builds does not."""
         self.peak = 0.0
         """The greatest excess of late."""
         self.overflows = False
         self.pressed_at = -math.inf
         """When the sender last took all the room that it found. Delay is then its own doing."""
-        self._jitter, self._noticeable = jitter, noticeable
+        self._deadline, self._jitter, self._noticeable = deadline, jitter, noticeable
         self._recent = deque([0.0], maxlen=LASTING_SAMPLES)
         self._earlier = self._span = _Span(-math.inf)
         self._standing = self._usual_loss = 0.0
@@ -77,17 +77,23 @@ class OneWayDelay:
         """The one that stands, whatever the jitter."""
         return self._standing - self.excused if self._standing > self.excused else 0.0
 
+    @property
+    def unexcused_step(self) -> float:
+        """What counts as a queue for now, and may be none at all."""
+        return max(0.0, self.step - self.excused)
+
     def note_round_trip(self, seconds: float) -> None:
         """A keepalive's is shorter than the data's, by the time that a full packet takes."""
         self.least_round_trip = min(self.least_round_trip, seconds)
 
-    def measure(self, one_way: float, round_trip: float, now: float) -> None:
+    def measure(self, one_way: float, round_trip: float, ack_delay: float, now: float) -> None:
         """`one_way` may be off by any constant."""
         if now >= self._span.began + SPAN:
             self._end_span(now)
         self.note_round_trip(round_trip)
         excess = min(max(0.0, one_way - self.least), round_trip - self.least_round_trip)
-        self.step = min(excess, max(self.step, excess - self.excess))
+        rise = excess - self.excess
+        self.step = min(excess, max(self.step, rise, self._steps_with(rise, ack_delay)))
         self.least, self.excess = one_way - excess, excess
         self._recent.append(excess)
         self._standing, self.peak = min(self._recent), max(self.peak, excess)
@@ -102,6 +108,13 @@ class OneWayDelay:
     def excuse(self) -> None:
         """The delay as it has lately been."""
         self.excused, self.step = self._standing, self.excess
+
+    def _steps_with(self, rise: float, ack_delay: float) -> float:
+        """A link that keeps delivering is measured every `ack_delay`, so its queue cannot grow by
+        much more at once. Larger rises add up, but only to the deadline: on a very narrow link,
+        each packet makes one."""
+        is_step = rise > ack_delay + self._noticeable
+        return min(self.step + rise, self._deadline) if is_step else 0.0
 
     def _end_span(self, now: float) -> None:
         earlier, ended = self._earlier, self._span

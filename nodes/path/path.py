@@ -14,10 +14,12 @@ from .flight import Flight, SentPackets
 from .losses import LossHistory, LossRun
 from .round_trip import RoundTrip
 from .size_search import ProbeEcho, SizeSearch
-from .window import MEMORY, ONSET, Window
+from .window import MEMORY, Window
 
 NOISE_MARGIN = 3
 """A delay of up to so many times the usual error may be all jitter."""
+LOST_TARGETS = 1.5
+"""A known loss joins a queue of so many of the window's targets: data alone keeps it at one."""
 OUTAGE_ERROR = 1.5
 """An outage is timed by the packets that it took, and may seem so much longer than it was."""
 REORDERING = 0.015
@@ -142,7 +144,7 @@ class Path:
             self.round_trip.add(round_trip)
             self.sizes.crossed(outcome.largest_crossed)
             self.losses.add(outcome.packets, self._confirm_losses(ack, outcome.losses, now), now)
-            self.delay.measure(ack.came - newest.time, round_trip, now)
+            self.delay.measure(ack.came - newest.time, round_trip, self.ack_delay, now)
             self.bottleneck.on_ack(
                 settled, outcome, self.flight.sent, self.window.applies(now), now
             )
@@ -169,10 +171,9 @@ class Path:
     def _room_for_a_burst(self, is_speculative: bool, now: float) -> float:
         """Repair comes in bursts, and must not build a queue even where no window applies."""
         bottleneck = self.bottleneck
-        longest = bottleneck.limit if is_speculative else ONSET * self.window.target(now)
+        longest = bottleneck.limit if is_speculative else LOST_TARGETS * self.window.target(now)
         if not self.window.applies(now):  # what is not of our making may be no queue at all
-            longest += max(0.0, self.delay.step - self.delay.excused)
-            longest += NOISE_MARGIN * bottleneck.unsteadiness
+            longest += self.delay.unexcused_step + NOISE_MARGIN * bottleneck.unsteadiness
         return min(self.room(now), bottleneck.room_below(longest, now))
 
     def room_for_parity(self, now: float) -> float:

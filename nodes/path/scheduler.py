@@ -24,10 +24,9 @@ LOSS_COST = 1.0
 """Loss that a retransmission can make good is charged at its share of this."""
 DOUBLED_LOSS_COST = 1 / 8
 """Loss that none can make good is charged so much, each time that it doubles beyond slight."""
-LATE_COST = 1 / 2
-"""For a path that has lately been later than the deadline, as it may be again without warning."""
-METERED_COST = 1 / 2
-"""The least for a metered path, so that it takes only what would otherwise be at risk."""
+RESERVE_COST, RESERVE_SLOPE = 1 / 2, 1 / 8
+"""The least for a path that is metered, or has lately been later than the deadline, so that it
+takes only what would otherwise be at risk. The slope still tells two such paths apart."""
 SAME_PATH_COST = 1 / 3
 """For a repair, which may share its original's fate."""
 
@@ -73,10 +72,10 @@ def forecasts(routes: Routes, size: int, now: float) -> list[Forecast]:
         delay = own + path.wait(now)
         cost = delay + path.bottleneck.unsteadiness + _loss_cost(path, own, routes.main, now)
         cost += max(0.0, path.overdue(now) - path.deadline)  # so long a silence is no hiccup
-        cost += LATE_COST * path.deadline * (path.delay.peak > path.deadline)
-        if path.metered:
-            cost = max(cost, METERED_COST * path.deadline)
-        found.append(Forecast(path, delay, cost - STICKINESS * (path is routes.main)))
+        cost -= STICKINESS * (path is routes.main)
+        if path.metered or path.delay.peak > path.deadline:
+            cost = max(cost, RESERVE_COST * path.deadline + RESERVE_SLOPE * cost)
+        found.append(Forecast(path, delay, cost))
     return sorted(found, key=_cost_of)
 
 

@@ -1,7 +1,7 @@
 """How many bytes a path may have in flight, so that a backlog waits in the node and not the modem.
 
-A path has no window until the stream has built a queue in it. A longer route or a stall also
-raises the delay, but in one step, and holding data back would cure neither.
+A path has no window until the stream has built a queue past the target. A longer route or a stall
+also raises the delay, but in steps, and holding data back would cure neither.
 """
 
 import math
@@ -13,8 +13,6 @@ TARGET_SHARE, LONGEST_TARGET = 1 / 3, 0.1
 """Of the deadline: the queue that is allowed in the link. Less would let a modem run dry."""
 SPARSE_TARGET = 0.02
 """The same while a sparse flow shares the link, as it must wait through all of that queue."""
-ONSET = 1.5
-"""In targets: the queue from which the window applies. Bursts and jitter stay below it."""
 MEMORY = 10.0
 """For so long it goes on applying after it last held anything back. Dips come in clusters."""
 SHALLOW_SHARE = 3 / 4
@@ -53,9 +51,16 @@ class Window:
     def on_sparse_flow(self, now: float) -> None:
         self._sparse_until = now + MEMORY
 
-    def on_held_back(self, now: float) -> None:
+    def on_pressed(self, now: float) -> None:
+        """The sender has taken all the room that it found."""
+        self._delay.pressed_at = now
         if self.applies(now):
-            self._applies_until, self._delay.pressed_at = now + MEMORY, now
+            self._applies_until = now + MEMORY
+
+    def on_held_back(self, now: float) -> None:
+        """Data waits for this path."""
+        if self.applies(now):
+            self.on_pressed(now)
             if now >= self._drain_at and self._draining_from is None:
                 self._draining_from = self._delay.excess
 
@@ -67,7 +72,7 @@ class Window:
         """The delay has been measured, of a packet that left at that time."""
         delay, target = self._delay, self.target(now)
         self._overflowed = now if delay.overflows else self._overflowed
-        if delay.excess - delay.step > ONSET * target or delay.overflows:
+        if delay.excess - delay.step > target or delay.overflows:
             if not self.applies(now):
                 delay.excused = min(delay.excused, delay.step)
             self._applies_until = now + MEMORY

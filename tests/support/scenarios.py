@@ -279,6 +279,30 @@ def a_path_with_late_spells():
     return missed(rig, 7, 200, since=4)
 
 
+def resent_for_a_quicker_path_with_late_spells():
+    rig = one_hop(modem("none", steps="steps:0ms:1s,280ms:300ms"), clean(45))
+    before = resent(rig, 2)
+    return resent(rig, 4) - before
+
+
+def two_paths_in_reserve():
+    """Each has been late once."""
+    rig = one_hop(*(modem("none", ms, steps="steps:0ms:1s,250ms:300ms,0ms:60s") for ms in (80, 20)))
+    rig.stream(3)
+    return round(1000 * max(rig.delays(since=3)))
+
+
+def a_fading_path_beside_one_in_reserve():
+    fading = modem("steps:10mbit:2500ms,700kbit:60s")
+    rig = one_hop(fading, modem("steps:2mbit:1s,0kbit:300ms,2mbit:1200ms,1100kbit:60s"))
+    return missed(rig, 5, 200)
+
+
+def delay_that_climbs_in_steps():
+    rig = one_hop(modem("none", steps="steps:0ms:1s,80ms:300ms,170ms:600ms"))
+    return missed(rig, 5, 200)
+
+
 def paths_whose_delays_jump():
     steps = "steps:0ms:700ms,120ms:300ms,240ms:300ms", "steps:10ms:200ms,150ms:200ms,50ms:200ms"
     rig = one_hop(*(modem("none", steps=each) for each in steps))
@@ -289,6 +313,13 @@ def paths_whose_delays_jump():
 def a_key_frame_on_a_narrow_path():
     rig = one_hop(modem("2mbit", 12), modem("50mbit", 35))
     play_video(rig, 0.5, 24)
+    return rig.source.hops[1].resent
+
+
+def a_key_frame_after_a_sparse_stream():
+    rig = one_hop(modem("1mbit", 12), modem("50mbit", 35))
+    rig.stream(1, 30)
+    play_video(rig, 0.5, 12)
     return rig.source.hops[1].resent
 
 

@@ -244,3 +244,9 @@ def test_a_node_that_falls_behind_a_dense_stream_gives_up_parity(is_dense, monke
     rig.stream(0.6, 1000, 100)
     rig.wait(0.5)
     assert rig.source.hops[1].repair_bytes > spent and not rig.missing()
+
+
+def test_a_link_so_narrow_that_each_packet_looks_like_a_stall_still_gets_a_window():
+    rig = one_hop(modem("70kbit"), max_late_us=0)
+    rig.stream(10, rate=40)
+    assert max(rig.delays(since=6)) < 1 and rig.source.drops["expired"] > 200
