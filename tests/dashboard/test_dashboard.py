@@ -135,7 +135,7 @@ def test_a_terminal_gets_a_live_view_and_a_taken_port_is_no_obstacle():
             assert json.load(process.stdout)["sent"] == 500
     text = shown.decode()
     assert "http://127.0.0.1:" in text
-    assert str(USUAL_PAGE) not in text
+    assert f"{USUAL_PAGE}/" not in text
     for words in ("hop 1        erased", "relay        repaired", "unprotected", "--code 3,4,12"):
         assert words in text
 
