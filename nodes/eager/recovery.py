@@ -190,10 +190,10 @@ class Recovery:
             delay -= path.wait(now)
             if path.window.applies(now):
                 delay += path.bottleneck.wait(now)
+            elif path is sent.path:
+                delay += path.delay.queue
             else:
-                delay += max(
-                    0.0, path.delay.queue - path.delay.unexcused_step * (path is not sent.path)
-                )
+                delay += max(0.0, path.delay.queue - path.delay.unexcused_step)
             paths += [path] * (delay < time_left)
         return paths
 

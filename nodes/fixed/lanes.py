@@ -21,6 +21,8 @@ from ...codec.matrix import Matrix
 
 LACKING = -1
 """As a width: the sender lacks that symbol."""
+FOR_EVER = 0xFFFF
+"""Where a stretch stops that takes in all later lanes."""
 
 
 class _Shape:
@@ -123,11 +125,7 @@ def _stretch(
                 _, wire, rest = _around_shape(body)
                 shape, head = _read_shape(wire, rows, width), body[: -len(rest) or None] + after
             symbols = body[len(head) + 2 :]
-            if shape.size:
-                count, spare = divmod(len(symbols), shape.size)
-                stop = whole(0 if spare else start + count, start + 1, lanes)
-            else:
-                stop = whole(int.from_bytes(symbols[:2]) * (len(symbols) > 1), start + 1, 0xFFFF)
+            stop = _stop_of(shape, start, symbols, lanes)
             is_next = body.startswith(head + start.to_bytes(2)) and body.startswith(before)
             if not is_next or shape.lacking != lacking:
                 return
@@ -137,13 +135,24 @@ def _stretch(
         return
 
 
+def _stop_of(shape: _Shape, start: int, symbols: bytes, lanes: int) -> int:
+    """The lane after a body's last. Raises Rejected."""
+    if not shape.size:
+        if len(symbols) < 2:
+            raise Rejected
+        return whole(int.from_bytes(symbols[:2]), start + 1, FOR_EVER)
+    count, spare = divmod(len(symbols), shape.size)
+    if spare:
+        raise Rejected
+    return whole(start + count, start + 1, lanes)
+
+
 def _around_shape(body: bytes) -> tuple[bytes, object, bytes]:
     reader = msgpack.Unpacker(max_buffer_size=len(body) + 1)
     reader.feed(body)
     try:
-        if reader.read_array_header() < 3 or {type(reader.unpack()), type(reader.unpack())} != {
-            int
-        }:
+        items, slot, lanes = reader.read_array_header(), reader.unpack(), reader.unpack()
+        if items < 3 or type(slot) is not int or type(lanes) is not int:
             raise Rejected
         return body[: reader.tell()], reader.unpack(), body[reader.tell() :]
     except (ValueError, msgpack.UnpackException):

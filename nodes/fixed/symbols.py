@@ -18,12 +18,10 @@ from ...codec.recoder import NO_ERASURES
 from ...codec.store import SlotStore
 from ..monitoring.conditions import Protection
 from ..session.transport.connection import Connection
-from .lanes import LACKING, find_stretch, pack_lanes, unpack_lanes
+from .lanes import FOR_EVER, LACKING, find_stretch, pack_lanes, unpack_lanes
 from .layout import Layout
 
 MAX_SLOT = (1 << 39) - 1
-FOR_EVER = 0xFFFF
-"""Where a stretch stops that takes in all later lanes."""
 
 
 class Summary(NamedTuple):
