@@ -5,8 +5,10 @@ import contextlib
 import json
 import os
 import pty
+import re
 import socket
 import subprocess
+import time
 
 import pytest
 from burstline.cli.commands.demo import USUAL_PAGE
@@ -119,12 +121,19 @@ def test_watch_refuses_one_proxy_for_two_paths(capsys):
     assert "give --hop1 once for each path's own proxy" in capsys.readouterr().err
 
 
+def occupied(address):
+    """Another test's demo may have it for now, and would free it too soon. What keeps it for a
+    whole minute will do as the occupant."""
+    for _ in range(600):
+        with contextlib.suppress(OSError):
+            return socket.create_server(address)
+        time.sleep(0.1)
+    return contextlib.nullcontext()
+
+
 def test_a_terminal_gets_a_live_view_and_a_taken_port_is_no_obstacle():
     screen, terminal = pty.openpty()
-    with socket.socket() as occupant:
-        with contextlib.suppress(OSError):  # then it is taken already
-            occupant.bind(USUAL_PAGE)
-            occupant.listen()
+    with occupied(USUAL_PAGE):
         command = [*BURSTLINE, "demo", "--seconds", "1", "--json"]
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal) as process:
             os.close(terminal)
@@ -135,7 +144,7 @@ def test_a_terminal_gets_a_live_view_and_a_taken_port_is_no_obstacle():
             assert json.load(process.stdout)["sent"] == 500
     text = shown.decode()
     assert "http://127.0.0.1:" in text
-    assert f"{USUAL_PAGE}/" not in text
+    assert not re.search(rf"{re.escape(str(USUAL_PAGE))}(?!\d)", text)
     for words in ("hop 1        erased", "relay        repaired", "unprotected", "--code 3,4,12"):
         assert words in text
 
